@@ -1,0 +1,1 @@
+"""A language and simulator for agents that decide by decision trees."""

@@ -1,0 +1,93 @@
+"""Runs the checks in order, starting over whenever a name brings in another file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from dtsim.check import environment as environments
+from dtsim.check import review
+from dtsim.check import world as worlds
+from dtsim.check.kinds import KindChecker
+from dtsim.check.loader import Loader, Unit
+from dtsim.check.namespace import Namespace
+from dtsim.check.scope import Place, Scope
+from dtsim.check.symbols import Kind, World, code_of
+from dtsim.diagnostics import Report
+from dtsim.syntax import ast
+
+
+def _declared(loader: Loader, function_place: Place = Place.FUNCTION) -> KindChecker:
+    while True:
+        known = len(loader.kinds)
+        checker = KindChecker(Namespace(loader, Report()), function_place)
+        checker.declare()
+        if len(loader.kinds) == known:
+            return checker
+
+
+def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[World, Namespace]:
+    """The model and its names, whose report holds all that was found."""
+    assert isinstance(unit.syntax, ast.World)
+    for line in unit.syntax.groups:
+        loader.quoted(line.file, unit)
+    while True:
+        checker = _declared(loader)
+        known, names = len(loader.kinds), checker.names
+        checker.check_code()
+        world = _world(names, checker.kinds, unit, environment)
+        if len(loader.kinds) == known:
+            break
+    review.effects(names.report, world.kinds, world.code())
+    names.report.extend(loader.report.diagnostics)
+    if not names.report.failed:
+        review.unhandled_events(names, world.kinds, world.code(), ())
+        review.idle_temperature(names.report, world)
+    return world, names
+
+
+def _world(names: Namespace, kinds: list[Kind], unit: Unit, environment: Unit | None) -> World:
+    assert isinstance(unit.syntax, ast.World)
+    events = [*names.built_in.values(), *names.events.values()]
+    world = World(unit.syntax.span, kinds, events, *events[:3])
+    scope = Scope(names, unit, Place.CONSTANT, world=world)
+    settings = environment.syntax if environment and isinstance(environment.syntax, ast.Environment) else None
+    outside = replace(scope, unit=environment or unit)
+    worlds.populate(scope, world, unit.syntax)
+    worlds.interventions(outside, world, settings.interventions if settings else (), "environment")
+    worlds.house_created(scope, world)
+    worlds.outputs(scope, world, unit.syntax)
+    if settings:
+        environments.check(outside, world, settings)
+    return world
+
+
+def check_kind(loader: Loader, unit: Unit, neighbours: Sequence[Unit] = ()) -> Report:
+    """A kind with no world. Its events may be declared, or handled, by its neighbours."""
+    loader.adopt(unit)
+    others = [(other, other.syntax) for other in neighbours if isinstance(other.syntax, ast.Kind)]
+    while True:
+        checker = _declared(loader)
+        known, names = len(loader.kinds), checker.names
+        checker.check_code()
+        for other, syntax in others:
+            if names.unknown_events & {event.name.word for event in syntax.events}:
+                names.unknown_events -= {event.name.word for event in syntax.events}
+                loader.adopt(other)
+        if len(loader.kinds) == known:
+            break
+    code = tuple(map(code_of, checker.kinds))
+    review.effects(names.report, checker.kinds, code)
+    names.report.extend(loader.report.diagnostics)
+    if not names.report.failed:
+        handled = {handler.event.word for _, syntax in others for handler in syntax.handlers}
+        review.unhandled_events(names, checker.kinds, code, handled)
+    return names.report
+
+
+def check_samplers(loader: Loader, unit: Unit) -> Kind:
+    """The kind that holds the samplers, which alone may use the intrinsics."""
+    loader.adopt(unit)
+    checker = _declared(loader, Place.SAMPLER)
+    checker.check_code()
+    loader.report.raise_errors()
+    checker.report.raise_errors()
+    return checker.kinds[0]

@@ -1,0 +1,121 @@
+"""Finds and parses the files of a model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from dtsim.diagnostics import Location, ModelError, Report, Source, Span, Where, did_you_mean, failure
+from dtsim.files import Files, portable, tidy
+from dtsim.resources import LIBRARIES, shipped
+from dtsim.syntax import ast
+from dtsim.syntax.parser import parse
+from dtsim.text import LEGACY_NOTE, decode, listed
+
+MAX_FILE_BYTES = 16 * 2**20
+
+
+@dataclass(eq=False)
+class Unit:
+    """One file. `syntax` is None if it did not parse; `library` is the standard library that it is part of."""
+
+    path: Path
+    library: str | None
+    syntax: ast.File | None
+    parent: "Unit | None" = None
+
+
+class Loader:
+    """`kinds` grows as files are named. `incomplete` says that one of them could not be had."""
+
+    def __init__(
+        self, files: Files, world: Path, folders: Sequence[Path] = (), standard: Path | None = None
+    ) -> None:
+        self.files = files
+        self.report = Report()
+        self.kinds: dict[Path, Unit] = {}
+        self.incomplete = False
+        self.standard = standard or shipped("kinds")
+        self._folders = [*folders, tidy(world.parent / ".." / "kinds")]
+
+    def given(self, path: Path) -> Unit:
+        """A file that the user named, of any sort."""
+        found = self.files.find(path)
+        if found is None:
+            names = (str(other) for other in self.files.beside(path.parent, path.suffix))
+            message = f"'{path}' is a folder, not a file" if path.is_dir() else f"there is no file '{path}'"
+            raise failure(None, message, did_you_mean(str(path), names))
+        folders = found.absolute().parts[-3:-1]
+        library = folders[1] if folders in [("kinds", name) for name in LIBRARIES] else None
+        return self.kinds.get(found) or Unit(found, library, self._parse(found, None))
+
+    def adopt(self, unit: Unit) -> None:
+        """Make a kind part of the model, along with those that it extends."""
+        while unit.path not in self.kinds:
+            self.kinds[unit.path] = unit
+            if not isinstance(unit.syntax, ast.Kind):
+                self.incomplete = True
+            elif unit.syntax.parent:
+                unit.parent = self._quoted(unit.syntax.parent, unit)
+                unit = unit.parent or unit
+
+    def quoted(self, file: ast.Literal, origin: Unit) -> Unit | None:
+        """The kind in a file that `origin` names in quotes."""
+        unit = self._quoted(file, origin)
+        if unit:
+            self.adopt(unit)
+        return unit
+
+    def named(self, file: str, origin: Unit, where: Where) -> Unit | None:
+        """The kind in that file, if there is such a file."""
+        unit = self._search(file, origin, where)
+        if unit:
+            self.adopt(unit)
+        return unit
+
+    def _quoted(self, file: ast.Literal, origin: Unit) -> Unit | None:
+        written = portable(str(file.value))
+        unit = self._search(written, origin, file.span)
+        if unit is None:
+            self.incomplete = True
+            hint = did_you_mean(written, self.offered(origin, Path(written).parent))
+            places = listed(f"'{folder}'" for folder in dict.fromkeys(self._places(written, origin)))
+            self.report.error(file.span, f"cannot find the file '{written}'", hint or f"it is not in {places}")
+        return unit
+
+    def offered(self, origin: Unit, within: Path = Path()) -> list[str]:
+        """The kind files that `origin` could name."""
+        places = self._places(f"{within}/", origin)
+        found = (path for folder in places for path in self.files.beside(folder / within, ".kind"))
+        return [(within / path.name).as_posix() for path in found]
+
+    def _places(self, written: str, origin: Unit) -> list[Path]:
+        standard = [self.standard] if written.partition("/")[0] in LIBRARIES else []
+        return [origin.path.parent, *self._folders, *standard]
+
+    def _search(self, written: str, origin: Unit, where: Where) -> Unit | None:
+        for rank, folder in enumerate(self._places(written, origin)):
+            if path := self.files.find(folder / written):
+                if path in self.kinds:
+                    return self.kinds[path]
+                prefix = written.partition("/")[0]
+                inherited = origin.library if rank == 0 and not written.startswith("..") else None
+                syntax = self._parse(path, where)
+                if syntax and not isinstance(syntax, ast.Kind):
+                    self.report.error(where, f"'{path}' does not hold a kind")
+                return Unit(path, prefix if prefix in LIBRARIES else inherited, syntax)
+        return None
+
+    def _parse(self, path: Path, named_at: Where) -> ast.File | None:
+        try:
+            text, legacy = decode(self.files.read(path, named_at, MAX_FILE_BYTES))
+        except ModelError as error:
+            self.report.extend(error.diagnostics)
+            return None
+        except UnicodeError:
+            self.report.error(Location(str(path)), "this is not a text file", "save it as plain text, in UTF-8")
+            return None
+        source = Source(str(path), text)
+        if legacy:
+            first = next(place for place, character in enumerate(text + "é") if not character.isascii())
+            self.report.note(Span(source, first, first + 1), LEGACY_NOTE)
+        return parse(source, self.report)

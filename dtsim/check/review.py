@@ -1,0 +1,66 @@
+"""The checks that need the whole model: what code does through its calls, and what is probably a mistake."""
+
+from collections.abc import Collection
+
+from dtsim.check import typed
+from dtsim.check.effects import Analysis, Effect
+from dtsim.check.namespace import Namespace
+from dtsim.check.symbols import Event, Form, Kind, Statistic, World
+from dtsim.diagnostics import Report, Span
+from dtsim.nodes import walk
+
+_OF_RULE = "it may read only the instance's own attributes, directly or through its functions"
+
+
+def effects(report: Report, kinds: list[Kind], code: object) -> None:
+    analysis = Analysis(kinds)
+    for kind in kinds:
+        for statistic in kind.statistics.values():
+            _statistic(report, analysis, statistic)
+    for node in walk(code):
+        if isinstance(node, typed.Log):
+            for value in node.values:
+                if Effect.DRAWS in analysis.of(value):
+                    hint = "draw it first, with 'let', and log that"
+                    report.error(value.span, "the arguments of 'log' may not draw random numbers", hint)
+
+
+def _statistic(report: Report, analysis: Analysis, statistic: Statistic) -> None:
+    if statistic.subject:
+        done = analysis.of(statistic.subject)
+        for effect in (Effect.DRAWS, Effect.READS_CLOCK, Effect.READS_OTHERS):
+            if effect in done:
+                report.error(statistic.subject.span, f"the expression after 'of' {effect.value}", _OF_RULE)
+    for key in statistic.breakdown.values():
+        done = analysis.of(key)
+        if Effect.DRAWS in done:
+            report.error(key.span, "the key of a statistic may not draw random numbers")
+        if Effect.READS_CLOCK in done and statistic.form is Form.TIME_AVERAGE:
+            hint = "keep it in an attribute, and change that in a handler"
+            report.error(key.span, "the key of a timeAverage may not read the clock", hint)
+
+
+def unhandled_events(names: Namespace, kinds: list[Kind], code: object, handled_elsewhere: Collection[str]) -> None:
+    handled = {event for kind in kinds for event in kind.handlers}
+    sent: dict[Event, Span] = {}
+    for node in walk(code):
+        if isinstance(node, typed.Post) and isinstance(node.event.type, Event):
+            sent.setdefault(node.event.type, node.event.span)
+    library_files = {str(unit.path) for unit in names.loader.kinds.values() if unit.library}
+    for event in names.events.values():
+        span = sent.get(event) or (None if event in names.stored_events else event.span)
+        # A library may announce what only some of its users listen to.
+        if span and span.source.name not in library_files:
+            if event not in handled and event.name not in handled_elsewhere:
+                hint = f"add a handler to the kind that should get it: on {event} {{ ... }}"
+                names.report.warn(span, f"nobody handles the event {event}", hint)
+
+
+def idle_temperature(report: Report, world: World) -> None:
+    temperature = world.environment.settings.get("temperature")
+    written = temperature.value if isinstance(temperature, typed.Convert) else temperature
+    if temperature is None or (isinstance(written, typed.Literal) and written.value == 0):
+        return
+    if not any(isinstance(node, typed.YesOrNo) and node.roughly for node in walk(world.code())):
+        message = "the temperature has no effect, because no question is asked 'roughly'"
+        report.warn(temperature.span, message, "a plain 'ask' is always exact; write: ask roughly (a < b)")

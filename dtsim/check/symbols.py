@@ -1,0 +1,320 @@
+"""Types, and the things that a model gives names to. Symbols compare by identity."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from dtsim.diagnostics import Span
+
+if TYPE_CHECKING:
+    from dtsim.check.typed import Expression, Tree
+
+
+class Basic(Enum):
+    INTEGER = "integer"
+    REAL = "real"
+    BOOLEAN = "boolean"
+    TEXT = "text"
+    STREAM = "stream"
+    INSTANCE = "instance"
+    NONE = "none"
+    NOTHING = "nothing"  # what `[]` holds
+    UNKNOWN = "unknown"  # after an error; it fits everywhere, so that one mistake gives one message
+
+    def __str__(self) -> str:
+        return self.value
+
+
+INTEGER, REAL, BOOLEAN, TEXT, STREAM, INSTANCE, NONE, NOTHING, UNKNOWN = Basic
+
+
+@dataclass(frozen=True)
+class ListOf:
+    item: Type
+
+    def __str__(self) -> str:
+        return "empty list" if self.item is NOTHING else f"list of {self.item}"
+
+
+@dataclass(eq=False, repr=False)
+class Event:
+    """An event's declaration, and the type of a stored copy of it. `span` is None if it is built in."""
+
+    name: str
+    library: str | None
+    span: Span | None
+    priority: int = 0
+    shuffled: bool = False
+    fields: dict[str, Type] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return f"{self.library}.{self.name}" if self.library else self.name
+
+
+@dataclass(eq=False, repr=False)
+class Kind:
+    """A kind, and the type of a reference to it. Its dictionaries include what it inherits."""
+
+    name: str
+    library: str | None
+    span: Span
+    parent: Kind | None = None
+    children: list[Kind] = field(default_factory=list)
+    attributes: dict[str, Attribute] = field(default_factory=dict)
+    defaults: dict[Attribute, Expression] = field(default_factory=dict)
+    key: tuple[Attribute, ...] = ()
+    statistics: dict[str, Statistic] = field(default_factory=dict)
+    declares_statistics: bool = False
+    routines: dict[str, Routine] = field(default_factory=dict)
+    handlers: dict[Event, Routine] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return f"{self.library}.{self.name}" if self.library else self.name
+
+    def lineage(self) -> Iterator[Kind]:
+        """This kind, its parent, and so on."""
+        kind: Kind | None = self
+        while kind:
+            yield kind
+            kind = kind.parent
+
+    def family(self) -> Iterator[Kind]:
+        """This kind and all that extend it, each before its own children."""
+        yield self
+        for child in self.children:
+            yield from child.family()
+
+    def extends(self, other: Kind) -> bool:
+        return other in self.lineage()
+
+    @property
+    def root(self) -> Kind:
+        return list(self.lineage())[-1]
+
+    @property
+    def key_owner(self) -> Kind:
+        """The kind that declared the key, within whose family keys are unique."""
+        return [kind for kind in self.lineage() if kind.key][-1]
+
+
+Type = Basic | ListOf | Kind | Event
+
+
+@dataclass(eq=False, repr=False)
+class Attribute:
+    name: str
+    type: Type
+    owner: Kind
+    span: Span
+
+
+@dataclass(eq=False, repr=False)
+class Variable:
+    """A local. `fixed` is the reason why it cannot be assigned, if it cannot."""
+
+    name: str
+    type: Type
+    fixed: str | None = None
+
+
+@dataclass(eq=False, repr=False)
+class Routine:
+    name: str
+    role: Literal["function", "procedure", "handler"]
+    owner: Kind
+    span: Span
+    arguments: tuple[Variable, ...]
+    result: Type | None
+    overridden: Routine | None
+    tree: Tree = ()
+
+
+class Form(Enum):
+    COUNT = "count"
+    SUM = "sum"
+    AVERAGE = "average"
+    MINIMUM = "minimum"
+    MAXIMUM = "maximum"
+    QUANTILE = "quantile"
+    RATIO = "ratio"
+    TIME_AVERAGE = "timeAverage"
+    FINAL = "final"
+    MEAN_FINAL = "mean final value"  # what a kind with no Statistics section reports
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether a group's value is the sum of its members', and so 0 when there is nothing."""
+        return self in (Form.COUNT, Form.SUM, Form.TIME_AVERAGE, Form.FINAL)
+
+    @property
+    def observes(self) -> bool:
+        """Whether it has an `of` expression, in place of `record`."""
+        return self in (Form.TIME_AVERAGE, Form.FINAL, Form.MEAN_FINAL)
+
+
+@dataclass(eq=False, repr=False)
+class Statistic:
+    name: str
+    form: Form
+    owner: Kind
+    span: Span
+    share: float = 0.0  # of a quantile
+    subject: Expression | None = None
+    breakdown: dict[str, Expression] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[object, ...]:
+        """Related kinds pool their statistics if these are equal."""
+        keys = tuple((name, key.type) for name, key in self.breakdown.items())
+        return self.name, self.form, self.share, keys
+
+
+@dataclass(eq=False, repr=False)
+class Parameter:
+    name: str
+    type: Type
+    span: Span
+    default: Expression | None = None
+
+
+@dataclass(eq=False, repr=False)
+class Column:
+    """A use of `row.NAME`, with the type that its place needs."""
+
+    name: str
+    type: Type
+    span: Span
+
+
+@dataclass(eq=False, repr=False)
+class Group:
+    """A line of the world, or the home of created instances, which has neither `count` nor `table`."""
+
+    name: str
+    kind: Kind
+    span: Span
+    number: int
+    single: bool = False
+    from_table: bool = False
+    count: Expression | None = None
+    table: Expression | None = None
+    bindings: list[tuple[Attribute, Expression]] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
+
+    @property
+    def kinds(self) -> list[Kind]:
+        """The kinds that its members can have."""
+        return list(self.kind.family()) if self.from_table else [self.kind]
+
+    @property
+    def can_have_names(self) -> bool:
+        return self.from_table or bool(self.kind.key)
+
+    @property
+    def settable(self) -> list[Attribute]:
+        """The attributes that a column of its table can set."""
+        found = dict.fromkeys(attribute for kind in self.kinds for attribute in kind.attributes.values())
+        held = ((each, each.type.item if isinstance(each.type, ListOf) else each.type) for each in found)
+        return [each for each, type_ in held if type_ is not STREAM and not isinstance(type_, Event)]
+
+    @property
+    def statistics(self) -> dict[str, Statistic]:
+        return {name: found for kind in self.kinds for name, found in kind.statistics.items()}
+
+
+@dataclass(eq=False, repr=False)
+class Output:
+    name: str
+    span: Span
+    value: Expression
+
+
+@dataclass(eq=False, repr=False)
+class Intervention:
+    """An `at` block. `name` tells it from the others, and keys its stream."""
+
+    name: str
+    span: Span
+    time: Expression
+    tree: Tree
+
+
+@dataclass(eq=False, repr=False)
+class Axis:
+    """One parameter of a sweep: a list of values, or the first, the last and the step of a range."""
+
+    parameter: Parameter
+    span: Span
+    values: tuple[Expression, ...]
+    is_range: bool
+
+
+@dataclass(eq=False, repr=False)
+class Scenario:
+    name: str
+    span: Span
+    values: dict[Parameter, Expression]
+
+
+@dataclass(eq=False, repr=False)
+class ScenarioTable:
+    path: Path
+    span: Span
+
+
+@dataclass(eq=False, repr=False)
+class Target:
+    """`Within(NAME, share)`. The name is as it stands in the results."""
+
+    name: str
+    span: Span
+    share: Expression
+
+
+@dataclass(eq=False, repr=False)
+class Environment:
+    settings: dict[str, Expression] = field(default_factory=dict)
+    targets: dict[str, Target] = field(default_factory=dict)
+    stop_when: Expression | None = None
+    overrides: dict[Parameter, Expression] = field(default_factory=dict)
+    scenarios: list[Scenario | ScenarioTable] = field(default_factory=list)
+    sweep: list[Axis] = field(default_factory=list)
+
+
+@dataclass(eq=False, repr=False)
+class World:
+    """A checked model: a world with its kinds and its environment."""
+
+    span: Span
+    kinds: list[Kind]
+    events: list[Event]
+    init: Event
+    start: Event
+    end: Event
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    groups: dict[str, Group] = field(default_factory=dict)
+    homes: dict[Kind, Group] = field(default_factory=dict)  # the group that a created instance joins
+    interventions: list[Intervention] = field(default_factory=list)
+    outputs: dict[str, Output] = field(default_factory=dict)
+    environment: Environment = field(default_factory=Environment)
+
+    def code(self) -> tuple[object, ...]:
+        """Everything that can run, for `walk`."""
+        bindings = tuple(value for group in self.groups.values() for _, value in group.bindings)
+        blocks = tuple((block.time, block.tree) for block in self.interventions)
+        outputs = tuple(output.value for output in self.outputs.values())
+        return tuple(map(code_of, self.kinds)), bindings, blocks, outputs, self.environment.stop_when
+
+
+def routines_of(kind: Kind) -> list[Routine]:
+    """The functions, procedures and handlers written in the kind itself."""
+    return [found for found in (*kind.routines.values(), *kind.handlers.values()) if found.owner is kind]
+
+
+def code_of(kind: Kind) -> tuple[object, ...]:
+    statistics = tuple((found.subject, *found.breakdown.values()) for found in kind.statistics.values())
+    return tuple(found.tree for found in routines_of(kind)), tuple(kind.defaults.values()), statistics

@@ -1,0 +1,317 @@
+"""The typed tree: names are symbols, every expression has a type, and every conversion is written out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from dtsim.check import symbols
+from dtsim.check.symbols import Attribute, Event, Group, Kind, Routine, Statistic, Type, Variable
+from dtsim.nodes import Node
+
+# Expressions
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expression(Node):
+    type: Type
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Literal(Expression):
+    value: bool | int | float | str | None
+
+
+class Self(Expression):
+    pass
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Local(Expression):
+    variable: Variable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AttributeOf(Expression):
+    owner: Expression
+    attribute: Attribute
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FieldOf(Expression):
+    """A field of an event, or its `sender`."""
+
+    event: Expression
+    name: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ItemOf(Expression):
+    items: Expression
+    index: Expression
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NewList(Expression):
+    items: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NewEvent(Expression):
+    fields: tuple[tuple[str, Expression], ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Create(Expression):
+    kind: Kind
+    values: tuple[tuple[Attribute, Expression], ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Convert(Expression):
+    """Widens an integer, or narrows a reference with a check; in a list, each item."""
+
+    value: Expression
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Apply(Expression):
+    """An operator or a built-in function."""
+
+    name: str
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Draw(Expression):
+    sampler: str
+    arguments: tuple[Expression, ...]
+    stream: Expression | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Call(Expression):
+    """Of a function or a procedure. Unless it is `exact` (by `super`), the owner's kind picks the routine."""
+
+    owner: Expression
+    routine: Routine
+    arguments: tuple[Expression, ...]
+    exact: bool = False
+
+    def targets(self) -> list[Routine]:
+        if self.exact or not isinstance(self.owner.type, Kind):
+            return [self.routine]
+        return list(dict.fromkeys(kind.routines[self.routine.name] for kind in self.owner.type.family()))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Population(Expression):
+    """The living instances of a kind or of a group, as a list."""
+
+    of: Kind | Group
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Query(Expression):
+    name: str
+    over: Expression
+    candidate: Variable
+    condition: Expression
+    value: Expression | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Is(Expression):
+    instance: Expression
+    kind: Kind
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Find(Expression):
+    kind: Kind
+    key: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MemberOf(Expression):
+    """The member of a group with that index or name."""
+
+    group: Group
+    which: Expression
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Parameter(Expression):
+    parameter: symbols.Parameter
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cell(Expression):
+    group: Group
+    column: symbols.Column
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Output(Expression):
+    output: symbols.Output
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Expression):
+    """A statistic of a group, of one named `member`, or of one `key` of its breakdown."""
+
+    group: Group
+    statistic: Statistic
+    member: Expression | None = None
+    key: tuple[Expression, ...] = ()
+
+
+# Steps
+
+
+class Step(Node):
+    pass
+
+
+Tree = tuple[Step, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assign(Step):
+    """With an `operator`, as in `+=`, the target is worked out once."""
+
+    target: Expression
+    operator: str | None
+    value: Expression
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Let(Step):
+    variable: Variable
+    value: Expression
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluate(Step):
+    value: Call | Create
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Post(Step):
+    """`send`, `addEvent` or `addEventAt`, as `how` says."""
+
+    how: str
+    event: Expression
+    time: Expression | None
+    target: Expression | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cancel(Step):
+    event: Event
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Edit(Step):
+    """`append`, `insert`, `removeAt`, `clear` or `shuffle`, as `how` says."""
+
+    how: str
+    items: Expression
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sort(Step):
+    items: Expression
+    candidate: Variable
+    key: Expression
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record(Step):
+    statistic: Statistic
+    values: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Log(Step):
+    label: str
+    values: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Step):
+    condition: Expression
+    message: str
+    values: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Return(Step):
+    value: Expression | None
+
+
+class Break(Step):
+    pass
+
+
+class Remove(Step):
+    pass
+
+
+class Stop(Step):
+    pass
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Question(Step):
+    """`label` is the one written, or else the source text of what is asked."""
+
+    label: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class YesOrNo(Question):
+    condition: Expression
+    roughly: bool
+    yes: Tree
+    no: Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ManyWay(Question):
+    subject: Expression
+    branches: tuple[tuple[int | str, Tree], ...]
+    otherwise: Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Choose(Question):
+    branches: tuple[tuple[Expression, Tree], ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ForEach(Step):
+    variable: Variable
+    over: Expression
+    tree: Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ForRange(Step):
+    variable: Variable
+    first: Expression
+    last: Expression
+    tree: Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class While(Step):
+    condition: Expression
+    tree: Tree
+
+
+def holder(place: Expression) -> Expression:
+    """The attribute or local that a place such as `orders[0].amount` is part of."""
+    while isinstance(place, ItemOf | FieldOf):
+        place = place.items if isinstance(place, ItemOf) else place.event
+    return place

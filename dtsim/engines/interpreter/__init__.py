@@ -1,0 +1,1 @@
+"""The interpreter: the readable definition of the core, and the fallback where llvmlite cannot be loaded."""

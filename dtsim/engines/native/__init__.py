@@ -1,0 +1,1 @@
+"""The native engine: compiles the core with llvmlite, in process."""

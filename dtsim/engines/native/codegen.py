@@ -1,0 +1,295 @@
+"""Writes a core Program as LLVM text.
+
+Every function takes the machine's state first and gives, beside its result, whether it failed. Once calls
+are inlined, LLVM turns that into a jump straight from the fault to its handler.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+
+from dtsim.core import nodes as core
+from dtsim.core.nodes import PLACE, PROBLEM, Block, Expr, Function, Local, Program, Stmt, Trouble
+from dtsim.engines.native import calendar, lists, memory, operations
+from dtsim.engines.native.layout import (
+    LIST_BYTES,
+    STACK_BYTES,
+    STACK_FLOOR,
+    Layout,
+    is_lent,
+    llvm_type,
+    size_of,
+)
+from dtsim.engines.native.writer import (
+    I1,
+    I32,
+    I64,
+    PTR,
+    VOID,
+    WORD,
+    Module,
+    Slot,
+    Value,
+    Variable,
+    Writer,
+    words,
+)
+
+ENTRY = "dtsim_main"
+
+
+class Generator:
+    def __init__(self, program: Program) -> None:
+        self.layout = Layout(program)
+        self.calendar = calendar.Calendar(program, self.call)
+        self.module = Module()
+        self._program = program
+        self._functions: dict[Function, Any] = {}
+
+    def text(self) -> str:
+        for function in self._program.functions:
+            result = ir.LiteralStructType([llvm_type(function.result or core.BOOL), I1])
+            types = [PTR, *(llvm_type(parameter.type) for parameter in function.parameters)]
+            self._functions[function] = self.module.function(function.name, result, types, function.hint)
+        for function, declared in self._functions.items():
+            _Body(self, function, Writer(self.module, declared)).write()
+        entry = self.module.function(ENTRY, VOID, [PTR, *[I64] * len(self._program.main.parameters)])
+        entry.linkage = ""
+        w = Writer(self.module, entry)
+        w.state[STACK_FLOOR] = _stack_pointer(w) - w.state[STACK_BYTES]
+        self.call(w, self._program.main, w.parameters)
+        memory.give_back(w, self.layout)
+        w.finish()
+        return str(self.module.ir)
+
+    def call(self, w: Writer, function: Function, arguments: Sequence[Value]) -> tuple[Value, Value]:
+        both = w.call(self._functions[function], w.state, *arguments)
+        return both.part(0), both.part(1)
+
+
+def _stack_pointer(w: Writer) -> Value:
+    return w.external("llvm.frameaddress.p0", PTR, w.value(0, I32)).cast("ptrtoint", I64)
+
+
+class _Body:
+    def __init__(self, generator: Generator, function: Function, w: Writer) -> None:
+        self.generator = generator
+        self.layout = generator.layout
+        self.function = function
+        self.w = w
+        self.variables: dict[Local, Variable] = {}
+        self.lists: dict[Local, Value] = {}
+        self.result = w.variable(w.value(None, llvm_type(function.result or core.BOOL)))
+        self.on_return, self.on_failure = w.block(), w.block()
+
+    def write(self) -> None:
+        w = self.w
+        for parameter, value in zip(self.function.parameters, w.parameters, strict=True):
+            self.assign(parameter, value)
+        self.block(self.function.body)
+        w.ir.branch(self.on_return)
+        # The lists of a call that fails are left for `reset`.
+        w.continue_at(self.on_failure)
+        w.finish(w.struct([self.result.value, w.value(1, I1)]))
+        w.continue_at(self.on_return)
+        for items in self.lists.values():
+            lists.release(w, items)
+        w.finish(w.struct([self.result.value, w.value(0, I1)]))
+
+    # Expressions
+
+    def value(self, node: Expr) -> Value:
+        w = self.w
+        match node:
+            case core.Const():
+                return w.value(node.value, llvm_type(node.type))
+            case Local(owns=True):
+                if node not in self.lists:
+                    self.lists[node] = w.stack(words(LIST_BYTES // WORD), zeroed=True)
+                return self.lists[node]
+            case Local():
+                return self.variable(node).value
+            case core.Global() | core.Get() | core.Item():
+                holder, slot = self.address(node)
+                return holder + slot.offset if is_lent(node.type) else holder[slot]
+            case core.Part():
+                return self.value(node.whole).part(node.position)
+            case core.Lookup():
+                table = Value(w, w.module.table(llvm_type(node.type), node.table))
+                return w.load(table + self.value(node.index) * WORD, llvm_type(node.type))
+            case core.Choice():
+                return self.choice(node)
+        assert isinstance(node, core.Op)
+        return operations.OPERATIONS[node.name](w, *[self.value(operand) for operand in node.operands])
+
+    def choice(self, node: core.Choice) -> Value:
+        w, condition = self.w, self.value(node.condition)
+        if isinstance(node.yes, core.Const | Local) and isinstance(node.no, core.Const | Local):
+            return w.select(condition, self.value(node.yes), self.value(node.no))
+        chosen = Variable(w, llvm_type(node.type))
+        with w.if_(condition):
+            chosen.value = self.value(node.yes)
+        with w.else_():
+            chosen.value = self.value(node.no)
+        return chosen.value
+
+    def variable(self, local: Local) -> Variable:
+        if local not in self.variables:
+            self.variables[local] = Variable(self.w, llvm_type(local.type))
+        return self.variables[local]
+
+    def address(self, node: Expr) -> tuple[Value, Slot]:
+        if isinstance(node, core.Global):
+            return self.w.state, self.layout.of_global(node)
+        if isinstance(node, core.Get):
+            return self.record(node.reference, node.field.record), self.layout.of_field(node.field)
+        assert isinstance(node, core.Item)
+        return self.item(self.value(node.items), self.value(node.index), node.type)
+
+    def record(self, reference: Expr, record: core.Record) -> Value:
+        value = self.value(reference)
+        return memory.address_of(self.w, value) if record in self.layout.tagged else value
+
+    def item(self, items: Value, index: Value, type_: core.Type) -> tuple[Value, Slot]:
+        return items[lists.FIRST] + index * size_of(type_), Slot(0, llvm_type(type_), ("item", type_))
+
+    # Statements
+
+    def assign(self, target: Expr | None, value: Value) -> None:
+        if isinstance(target, Local):
+            self.variable(target).value = value
+        elif target:
+            holder, slot = self.address(target)
+            holder[slot] = value
+
+    def fail(self, problem: Value | int, place: Expr) -> None:
+        self.assign(PROBLEM, self.w.value(problem))
+        self.assign(PLACE, self.value(place))
+        self.w.jump(self.on_failure)
+
+    def fail_if(self, condition: Value, trouble: Trouble, place: Expr) -> None:
+        with self.w.if_(condition, rare=True):
+            self.fail(int(trouble), place)
+
+    def block(self, block: Block) -> None:
+        for statement in block:
+            self.statement(statement)
+
+    def statement(self, node: Stmt) -> None:
+        w = self.w
+        match node:
+            case core.Assign():
+                self.assign(node.target, self.value(node.value))
+            case core.Invoke():
+                result, failed = self.generator.call(w, node.function, list(map(self.value, node.arguments)))
+                w.jump_if(failed, self.on_failure, rare=True)
+                self.assign(node.result, result)
+            case core.Do():
+                if outcome := self.primitive(node, *map(self.value, node.operands)):
+                    self.assign(node.result, outcome)
+            case core.New():
+                reference = memory.new_record(w, self.layout, node.record)
+                self.fail_if(reference.eq(None), Trouble.OUT_OF_MEMORY, node.place)
+                self.assign(node.result, reference)
+            case core.Free():
+                self.free(node)
+            case core.Schedule():
+                values = map(self.value, (node.time, *node.arguments))
+                failed = calendar.schedule(w, self.generator.calendar, node.function, node.rank, *values)
+                self.fail_if(failed, Trouble.OUT_OF_MEMORY, node.place)
+            case core.If():
+                with w.if_(self.value(node.condition), rare=_is_rare(node.yes)):
+                    self.block(node.yes)
+                if node.no:
+                    with w.else_():
+                        self.block(node.no)
+            case core.Switch():
+                blocks = [*(block for _, block in node.cases), node.otherwise]
+                for case in w.switch(self.value(node.subject), [keys for keys, _ in node.cases]):
+                    self.block(blocks[case])
+            case core.Loop():
+                with w.loop():
+                    self.block(node.body)
+            case core.Break():
+                w.break_()
+            case core.Return():
+                if node.value:
+                    self.result.value = self.value(node.value)
+                w.jump(self.on_return)
+            case core.Try():
+                self.attempt(node)
+
+    def attempt(self, node: core.Try) -> None:
+        w, outer = self.w, self.on_failure
+        handler, after = w.block(), w.block()
+        self.on_failure = handler
+        self.block(node.body)
+        w.ir.branch(after)
+        self.on_failure = outer
+        w.continue_at(handler)
+        self.block(node.handler)
+        w.ir.branch(after if node.recovers else outer)
+        w.continue_at(after)
+
+    def free(self, node: core.Free) -> None:
+        address = self.record(node.reference, node.record)
+        for field in self.layout.program.layout(node.record):
+            if isinstance(field.type, core.ListOf):
+                lists.release(self.w, address + self.layout.of_field(field).offset)
+        memory.free_record(self.w, self.layout, node.record, address)
+
+    def primitive(self, node: core.Do, *operands: Value) -> Value | None:
+        w, schedule = self.w, self.generator.calendar
+        match node.name:
+            case "checked+" | "checked-" | "checked*":
+                result, wrong = operations.checked(w, node.name[-1], *operands)
+                self.fail_if(wrong, Trouble.OVERFLOW if result.type == I64 else Trouble.NOT_A_NUMBER, node.place)
+                return result
+            case "append" | "insert" | "delete" | "clear" | "copy":
+                self.edit(node, *operands)
+            case "seed":
+                operations.seed(*operands)
+            case "draw":
+                return operations.draw(*operands)
+            case "peek":
+                return calendar.peek(w, schedule)
+            case "run_next":
+                w.jump_if(calendar.run_next(w, schedule), self.on_failure, rare=True)
+            case "purge":
+                calendar.purge(w, schedule)
+            case "emit":
+                operations.emit(w, *operands)
+            case "flush":
+                return operations.flush(w, *operands)
+            case "poll" | "descend":
+                self.fail_if(operations.interrupted(w), Trouble.INTERRUPTED, node.place)
+                if node.name == "descend":
+                    self.fail_if(_stack_pointer(w) < w.state[STACK_FLOOR], Trouble.OUT_OF_STACK, node.place)
+            case "fail":
+                self.fail(operands[0], node.place)
+            case _:
+                assert node.name == "reset"
+                memory.reset(w, self.layout)
+        return None
+
+    def edit(self, node: core.Do, items: Value, *operands: Value) -> None:
+        w, type_ = self.w, node.operands[0].type
+        assert isinstance(type_, core.ListOf)
+        stride = size_of(type_.item)
+        if node.name == "clear":
+            lists.clear(w, items)
+        elif node.name == "delete":
+            lists.delete(w, items, operands[0], stride)
+        elif node.name == "copy":
+            self.fail_if(lists.copy(w, items, operands[0], w.value(stride)), Trouble.OUT_OF_MEMORY, node.place)
+        else:
+            index = items[lists.SIZE] if node.name == "append" else operands[0]
+            failed = lists.extend(w, items, stride) if node.name == "append" else lists.open_gap(w, items, index, stride)
+            self.fail_if(failed, Trouble.OUT_OF_MEMORY, node.place)
+            holder, slot = self.item(items, index, type_.item)
+            holder[slot] = operands[-1]
+
+
+def _is_rare(block: Block) -> bool:
+    return bool(block) and isinstance(block[-1], core.Do) and block[-1].name == "fail"

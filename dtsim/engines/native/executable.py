@@ -1,0 +1,68 @@
+"""Runs compiled code from Python. The call releases the GIL, so machines run side by side on threads."""
+
+import ctypes
+
+import numpy as np
+
+from dtsim.core.nodes import Global, Program
+from dtsim.engines.interface import CHANNEL_WORDS, Host, Words
+from dtsim.engines.native import jit
+from dtsim.engines.native.codegen import ENTRY, Generator
+from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INPUTS, INTERRUPTED, STACK_BYTES
+from dtsim.engines.native.writer import WORD
+
+_Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
+# Keeps the states of two machines off one cache line.
+_PADDING_WORDS = 16
+
+
+class Native:
+    def __init__(self, program: Program) -> None:
+        generator = Generator(program)
+        self.layout = generator.layout
+        self._code = jit.Loaded(jit.compile_object(generator.text()))
+        signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * len(program.main.parameters))
+        self.entry = signature(self._code.address(ENTRY))
+
+    def machine(self, inputs: Words, host: Host, stack_bytes: int) -> "NativeMachine":
+        return NativeMachine(self, inputs, host, stack_bytes)
+
+
+class NativeMachine:
+    def __init__(self, native: Native, inputs: Words, host: Host, stack_bytes: int) -> None:
+        channels = native.layout.program.channels
+        self._native = native
+        self._host = host
+        self._inputs = np.ascontiguousarray(inputs, dtype=np.int64)
+        self._buffers = np.empty((channels, CHANNEL_WORDS), dtype=np.int64)
+        self._filled = np.zeros(channels + _PADDING_WORDS, dtype=np.int64)
+        self._state = np.zeros(native.layout.state_bytes // WORD + _PADDING_WORDS, dtype=np.int64)
+        self._error: BaseException | None = None
+        for slot, array in ((INPUTS, self._inputs), (BUFFERS, self._buffers), (FILLED, self._filled)):
+            self._state[slot.offset // WORD] = array.ctypes.data
+        self._state[STACK_BYTES.offset // WORD] = stack_bytes
+
+    def run(self, *arguments: int) -> None:
+        callback = _Callback(self._drain)
+        self._state[HOST.offset // WORD] = ctypes.cast(callback, ctypes.c_void_p).value
+        self._native.entry(self._state.ctypes.data, *arguments)
+        for channel in np.flatnonzero(self._filled):
+            self._drain(int(channel))
+        if self._error:
+            raise self._error
+
+    def interrupt(self) -> None:
+        self._state[INTERRUPTED.offset // WORD] = 1
+
+    def peek(self, variable: Global) -> float:
+        return float(self._state.view(np.float64)[self._native.layout.of_global(variable).offset // WORD])
+
+    def _drain(self, channel: int) -> int:
+        filled, self._filled[channel] = self._filled[channel], 0
+        try:
+            return 0 if self._error else self._host(channel, self._buffers[channel, :filled].copy())
+        except BaseException as error:
+            # An exception cannot cross native frames, so it waits until they have unwound.
+            self._error = error
+            self.interrupt()
+            return 0

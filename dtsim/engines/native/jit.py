@@ -1,0 +1,71 @@
+"""Turns LLVM text into running code. The only caller of `llvmlite.binding`, whose API moves."""
+
+import ctypes
+import ctypes.util
+import sys
+import threading
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as llvm
+
+# They get a prefix so that LLVM cannot fold or rewrite them: both engines must call the very same code.
+MATH_FUNCTIONS = ("exp", "log", "log1p", "sin", "cos", "pow", "fmod")
+MEMORY_FUNCTIONS = ("malloc", "realloc", "free")
+PREFIX = "dtsim_"
+_LLVM = threading.Lock()
+
+
+@cache
+def probe() -> None:
+    """Get LLVM ready. Raises OSError or RuntimeError if it cannot run code here."""
+    if not hasattr(llvm, "create_pass_builder"):
+        raise RuntimeError("this llvmlite is too old")
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    llvm.check_jit_execution()
+    library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+    for name in MATH_FUNCTIONS + MEMORY_FUNCTIONS:
+        home = library if hasattr(library, name) else ctypes.CDLL(ctypes.util.find_library("m"))
+        llvm.add_symbol(PREFIX + name, ctypes.cast(getattr(home, name), ctypes.c_void_p).value)
+
+
+def _target_machine() -> Any:
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=llvm.get_host_cpu_name(), features=features, opt=2, jit=True)
+
+
+def compile_object(text: str) -> bytes:
+    probe()
+    with _LLVM:
+        machine = _target_machine()
+        module = llvm.parse_assembly(text, llvm.create_context())
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        # Handlers have few loops worth unrolling or vectorising, and trying takes long.
+        tuning.loop_unrolling = tuning.loop_vectorization = tuning.slp_vectorization = False
+        passes = llvm.create_pass_builder(machine, tuning)
+        passes.getModulePassManager().run(module, passes)
+        return bytes(machine.emit_object(module))
+
+
+class Loaded:
+    """Object code in memory. Its addresses are good for as long as this is kept."""
+
+    def __init__(self, code: bytes) -> None:
+        probe()
+        with _LLVM:
+            module = llvm.parse_assembly("")
+            module.triple = llvm.get_process_triple()
+            self._engine = llvm.create_mcjit_compiler(module, _target_machine())
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+
+    def address(self, name: str) -> int:
+        with _LLVM:
+            return int(self._engine.get_function_address(name))

@@ -1,0 +1,200 @@
+"""Memory for one replication: records with generations, and blocks in sizes that are powers of two.
+
+Small things are cut from chunks and recycled through free lists. `reset` takes everything back at once, so
+a failure leaks nothing. Whatever allocates gives null when memory runs out.
+"""
+
+from dtsim.core.nodes import Record
+from dtsim.engines.native import jit
+from dtsim.engines.native.layout import (
+    CHUNKS,
+    FREE_BLOCKS,
+    GENERATION,
+    LARGE_BLOCKS,
+    NEXT_FREE,
+    NUMBER,
+    RESET_FROM,
+    SIZE_CLASSES,
+    SPARE_CHUNKS,
+    UNUSED,
+    UNUSED_BYTES,
+    Layout,
+)
+from dtsim.engines.native.writer import I1, I32, I64, PTR, VOID, WORD, Operand, Slot, Value, Writer, helper, slots
+
+_CHUNK_BYTES = 1 << 20
+_LARGEST_SMALL = 1 << (SIZE_CLASSES - 1)
+_NEXT, _PREVIOUS = slots(None, PTR, PTR)
+_HEADER = 2 * WORD
+# A reference keeps its record's generation in the 16 bits that no address uses.
+_ADDRESS_BITS = 48
+_LAST_GENERATION = 0xFFFF
+
+
+def _malloc(w: Writer, size: Operand) -> Value:
+    return w.external(jit.PREFIX + "malloc", PTR, size)
+
+
+def _free(w: Writer, address: Value) -> None:
+    w.external(jit.PREFIX + "free", VOID, address)
+
+
+@helper(PTR, "cold")
+def _allocate_large(w: Writer, size: Value) -> Value:
+    block = _malloc(w, size + _HEADER)
+    w.return_if(block.eq(None), None)
+    following = w.state[LARGE_BLOCKS]
+    block[_NEXT], block[_PREVIOUS] = following, None
+    with w.if_(following.ne(None)):
+        following[_PREVIOUS] = block
+    w.state[LARGE_BLOCKS] = block
+    return block + _HEADER
+
+
+@helper(VOID, "cold")
+def _release_large(w: Writer, address: Value) -> None:
+    block = address - _HEADER
+    following, previous = block[_NEXT], block[_PREVIOUS]
+    with w.if_(following.ne(None)):
+        following[_PREVIOUS] = previous
+    with w.if_(previous.ne(None)):
+        previous[_NEXT] = following
+    with w.else_():
+        w.state[LARGE_BLOCKS] = following
+    _free(w, block)
+
+
+@helper(PTR, "call")
+def _cut(w: Writer, size: Value) -> Value:
+    with w.if_(size > w.state[UNUSED_BYTES], rare=True):
+        with w.if_(size > _LARGEST_SMALL):
+            w.return_(_allocate_large(w, size))
+        chunk = w.variable(w.state[SPARE_CHUNKS])
+        with w.if_(chunk.value.ne(None)):
+            w.state[SPARE_CHUNKS] = chunk.value[_NEXT]
+        with w.else_():
+            chunk.value = _malloc(w, _CHUNK_BYTES)
+            w.return_if(chunk.value.eq(None), None)
+        chunk.value[_NEXT] = w.state[CHUNKS]
+        w.state[CHUNKS] = chunk.value
+        w.state[UNUSED], w.state[UNUSED_BYTES] = chunk.value + _HEADER, _CHUNK_BYTES - _HEADER
+    address = w.state[UNUSED]
+    w.state[UNUSED] = address + size
+    w.state[UNUSED_BYTES] -= size
+    return address
+
+
+def block_size(w: Writer, size: Value) -> Value:
+    """The size of the block that holds so many bytes, of which there must be at least a word."""
+    return w.value(1) << _size_class(w, size)
+
+
+def _size_class(w: Writer, size: Value) -> Value:
+    return w.value(64) - w.external("llvm.ctlz.i64", I64, size - 1, w.value(0, I1))
+
+
+def _free_list(w: Writer, size: Value) -> Value:
+    return w.state + FREE_BLOCKS + _size_class(w, size) * WORD
+
+
+@helper(PTR)
+def allocate(w: Writer, size: Value) -> Value:
+    with w.if_(size > _LARGEST_SMALL, rare=True):
+        w.return_(_allocate_large(w, size))
+    free = _free_list(w, size)
+    block = free[_NEXT]
+    with w.if_(block.eq(None), rare=True):
+        w.return_(_cut(w, block_size(w, size)))
+    free[_NEXT] = block[_NEXT]
+    return block
+
+
+@helper()
+def release(w: Writer, block: Value, size: Value) -> None:
+    with w.if_(size > _LARGEST_SMALL, rare=True):
+        _release_large(w, block)
+    with w.else_():
+        free = _free_list(w, size)
+        block[_NEXT] = free[_NEXT]
+        free[_NEXT] = block
+
+
+@helper(PTR, "cold")
+def enlarge(w: Writer, block: Value, size: Value, new_size: Value) -> Value:
+    """A larger block with the same contents. A large one grows in place if it can, to save a second copy."""
+    with w.if_(size <= _LARGEST_SMALL):
+        larger = allocate(w, new_size)
+        with w.if_(larger.ne(None) & size.ne(0)):
+            w.move(larger, block, size)
+            release(w, block, size)
+        w.return_(larger)
+    moved = w.external(jit.PREFIX + "realloc", PTR, block - _HEADER, new_size + _HEADER)
+    w.return_if(moved.eq(None), None)
+    with w.if_(moved[_NEXT].ne(None)):
+        moved[_NEXT][_PREVIOUS] = moved
+    with w.if_(moved[_PREVIOUS].ne(None)):
+        moved[_PREVIOUS][_NEXT] = moved
+    with w.else_():
+        w.state[LARGE_BLOCKS] = moved
+    return moved + _HEADER
+
+
+def _free_all(w: Writer, first: Slot) -> None:
+    with w.loop():
+        block = w.state[first]
+        w.break_if(block.eq(None))
+        w.state[first] = block[_NEXT]
+        _free(w, block)
+
+
+@helper(VOID, "call")
+def reset(w: Writer, layout: Layout) -> None:
+    _free_all(w, LARGE_BLOCKS)
+    with w.loop():
+        chunk = w.state[CHUNKS]
+        w.break_if(chunk.eq(None))
+        w.state[CHUNKS] = chunk[_NEXT]
+        chunk[_NEXT] = w.state[SPARE_CHUNKS]
+        w.state[SPARE_CHUNKS] = chunk
+    w.fill_zero(w.state + RESET_FROM, layout.state_bytes - RESET_FROM)
+
+
+def give_back(w: Writer, layout: Layout) -> None:
+    reset(w, layout)
+    _free_all(w, SPARE_CHUNKS)
+
+
+def address_of(w: Writer, reference: Value) -> Value:
+    return w.external("llvm.ptrmask.p0.i64", PTR, reference, (1 << _ADDRESS_BITS) - 1)
+
+
+@helper(I1, "inline")
+def is_alive(w: Writer, reference: Value) -> Value:
+    w.return_if(reference.eq(None), 0, rare=True)
+    carried = (reference.cast("ptrtoint", I64) >> _ADDRESS_BITS).cast("trunc", I32)
+    return address_of(w, reference)[GENERATION].eq(carried)
+
+
+@helper(PTR)
+def new_record(w: Writer, layout: Layout, record: Record) -> Value:
+    size = layout.record_bytes(record)
+    if free := layout.free_lists.get(record):
+        used = w.state[free]
+        with w.if_(used.ne(None)):
+            w.state[free] = used[NEXT_FREE]
+            w.fill_zero(used + WORD, size - WORD)
+            w.return_(used + (used[GENERATION].cast("zext", I64) << _ADDRESS_BITS))
+    fresh = _cut(w, w.value(size))
+    w.return_if(fresh.eq(None), None, rare=True)
+    w.fill_zero(fresh, size)
+    fresh[NUMBER] = record.number
+    return fresh
+
+
+def free_record(w: Writer, layout: Layout, record: Record, address: Value) -> None:
+    generation = address[GENERATION] + 1
+    address[GENERATION] = generation
+    # A record whose generations are used up is never used again, so an old reference cannot reach a new one.
+    with w.if_(generation <= _LAST_GENERATION):
+        address[NEXT_FREE] = w.state[layout.free_lists[record]]
+        w.state[layout.free_lists[record]] = address

@@ -1,0 +1,53 @@
+"""Lowers a whole model, or one value that is fixed before the run."""
+
+from functools import cache
+from pathlib import Path
+
+from dtsim.check import typed
+from dtsim.check.driver import check_samplers
+from dtsim.check.loader import Loader
+from dtsim.check.symbols import Kind, World
+from dtsim.core.link import link
+from dtsim.core.nodes import INT, Function, Program
+from dtsim.files import Files
+from dtsim.lower import expressions, faults, instances, replication
+from dtsim.lower.context import Code, Lowering
+from dtsim.lower.depth import limit_depth
+from dtsim.lower.legend import Features, Legend
+from dtsim.nodes import allow_recursion, walk
+
+
+@cache
+def _samplers() -> Kind:
+    path = Path(__file__).with_name("samplers.kind")
+    loader = Loader(Files(), path)
+    return check_samplers(loader, loader.given(path))
+
+
+def lower(world: World, features: Features) -> tuple[Program, Legend]:
+    """`main` takes the first and last replication, the lines to log in each, and whether to go on after a fault."""
+    draws = any(isinstance(node, typed.Draw) for node in walk(world.code()))
+    lowering = Lowering(world, features, _samplers() if draws else None)
+    return _finish(lowering, lowering.function("main", "main", [INT] * 4, None, None, replication.main))
+
+
+def lower_value(world: World, value: typed.Expression) -> tuple[Program, Legend]:
+    """`main` takes nothing, and describes the value on the channel of results."""
+
+    def main(b: Code) -> None:
+        with b.try_():
+            instances.describe(b, b.channel("results"), expressions.value(b, value), value.type)
+        with b.on_failure(recovers=True):
+            faults.report(b)
+
+    bare = World(world.span, [], [], world.init, world.start, world.end)
+    lowering = Lowering(bare, Features(), None)
+    return _finish(lowering, lowering.function("main", "main", [], None, None, main))
+
+
+def _finish(lowering: Lowering, main: Function) -> tuple[Program, Legend]:
+    allow_recursion()
+    lowering.write_functions()
+    limit_depth(lowering, lowering.functions)
+    lowering.write_functions()
+    return link(main, len(lowering.legend.channels)), lowering.legend

@@ -1,0 +1,247 @@
+"""Lowers expressions. What can fail or draw becomes a statement, in order; the rest stays an expression."""
+
+import math
+from collections.abc import Sequence
+
+from dtsim.check import symbols, typed
+from dtsim.check.effects import Effect, Effects
+from dtsim.check.symbols import NOTHING, TEXT, Event, Kind, ListOf, Type
+from dtsim.core import nodes as core
+from dtsim.core.builder import alive, choice, from_word, pack, real
+from dtsim.core.nodes import BOOL, FALSE, NULL, REAL, REF, TRUE, Expr, Global, Local, const
+from dtsim.lower import arithmetic, faults, instances, lifecycle, lists, problems, queries, readings, rosters, routines, streams
+from dtsim.lower.context import NOW, Code, core_type, input_at, outlined
+from dtsim.nodes import walk
+
+_LONGEST_WRITTEN_OUT = 8
+
+
+def value(b: Code, node: typed.Expression) -> Expr:
+    match node:
+        case typed.Literal():
+            return b.text(node.value) if isinstance(node.value, str) else const(node.value)
+        case typed.Self():
+            return b.myself
+        case typed.Local():
+            return b.variables[node.variable]
+        case typed.AttributeOf():
+            owner = reachable(b, node.owner, value(b, node.owner), f"'{node.attribute.name}'")
+            return instances.attribute(b, owner, node.attribute)
+        case typed.FieldOf():
+            return value(b, node.event)[field_position(node)]
+        case typed.ItemOf():
+            items, index = map(b.let, operands(b, (node.items, node.index)))
+            lists.check_index(b, items, index, b.place(node.span))
+            return items[index]
+        case typed.NewList():
+            return _new_list(b, node)
+        case typed.NewEvent():
+            assert isinstance(node.type, Event)
+            given = dict(zip((name for name, _ in node.fields), operands(b, [x for _, x in node.fields]), strict=True))
+            return pack(b.myself, *(given[name] for name in node.type.fields))
+        case typed.Create():
+            values = map(b.let, operands(b, [each for _, each in node.values]))
+            pairs = list(zip((attribute for attribute, _ in node.values), values, strict=True))
+            return lifecycle.create(b, node.kind, pairs, b.place(node.span))
+        case typed.Convert():
+            return _convert(b, value(b, node.value), node.value.type, node.type, b.place(node.span))
+        case typed.Apply():
+            return _apply(b, node)
+        case typed.Draw():
+            return _draw(b, node)
+        case typed.Call():
+            return _call(b, node)
+        case typed.Query():
+            return queries.query(b, node)
+        case typed.Is():
+            instance = b.let(value(b, node.instance))
+            return instances.exists(b, instance, node.instance.type) & instances.is_of_kind(b, instance, node.kind)
+        case typed.Find():
+            return lifecycle.find(b, node.kind, operands(b, node.key))
+    return _of_the_world(b, node)
+
+
+def _of_the_world(b: Code, node: typed.Expression) -> Expr:
+    match node:
+        case typed.Population():
+            return rosters.living(b, b.facts.roster_of(node.of), b.place(node.span))
+        case typed.MemberOf():
+            find = lifecycle.member_named if node.which.type is TEXT else lifecycle.member_at
+            return find(b, node.group, value(b, node.which), b.place(node.span))
+        case typed.Parameter():
+            return from_input(b, b.input(node.parameter), node.type)
+        case typed.Cell():
+            return from_input(b, input_at(b.input(node.column) + instances.index_of(b.myself)), node.type)
+        case typed.Output():
+            _unless_missing(b, output_value(node.output))
+            return exact_output(node.output)
+    assert isinstance(node, typed.Result)
+    return _unless_missing(b, readings.result(b, node))
+
+
+def output_value(output: symbols.Output) -> Expr:
+    """As a real, which is NaN if it is missing."""
+    return Global(REAL, ("output", output))
+
+
+def exact_output(output: symbols.Output) -> Expr:
+    return Global(core_type(output.value.type), ("exact output", output))
+
+
+def _unless_missing(b: Code, operand: Expr) -> Expr:
+    b.return_if(operand.ne(operand), math.nan)
+    return operand
+
+
+def from_input(b: Code, word: Expr, type_: Type) -> Expr:
+    """A reference comes as its place among the founders or -1, and a list as where its size and items are."""
+    if isinstance(type_, ListOf):
+        start, items = b.let(word), b.new_list(core_type(type_.item))
+        with b.count(input_at(start)) as index:
+            b.do("append", items, from_input(b, input_at(start + index + 1), type_.item))
+        return items
+    if core_type(type_) is REF:
+        return choice(word < 0, NULL, lifecycle.FOUNDERS[word])
+    return from_word(word, core_type(type_))
+
+
+def field_position(node: typed.FieldOf) -> int:
+    assert isinstance(node.event.type, Event)
+    return ["sender", *node.event.type.fields].index(node.name)
+
+
+def creates(b: Code, code: object) -> bool:
+    return b.facts.creates_in_expressions and any(isinstance(node, typed.Create) for node in walk(code))
+
+
+def operands(b: Code, nodes: Sequence[typed.Expression]) -> list[Expr]:
+    """Left to right. Only `create` can change anything in mid-expression, so only then are values held."""
+    values = []
+    for position, node in enumerate(nodes):
+        found = value(b, node)
+        values.append(held(b, found) if creates(b, tuple(nodes[position + 1 :])) else found)
+    return values
+
+
+def held(b: Code, found: Expr) -> Expr:
+    return b.copy_of(found) if isinstance(found.type, core.ListOf) else b.let(found)
+
+
+def lent(b: Code, node: typed.Expression, found: Expr, meanwhile: Effects) -> Expr:
+    """A value for use while other code runs. A list is copied only if that code might change it."""
+    if isinstance(node.type, ListOf):
+        for part in walk(node):
+            if isinstance(part, typed.AttributeOf) and isinstance(part.type, ListOf):
+                if part.attribute in meanwhile or Effect.RUNS_HANDLERS in meanwhile:
+                    return b.copy_of(found, b.place(node.span))
+            elif isinstance(part, typed.Local) and isinstance(part.type, ListOf) and part.variable in meanwhile:
+                return b.copy_of(found, b.place(node.span))
+    return b.let(found)
+
+
+def reachable(b: Code, node: typed.Expression, instance: Expr, what: str) -> Expr:
+    """The reference, once it is known to lead to a living instance."""
+    if isinstance(node, typed.Self):
+        return instance
+    instance = b.let(instance)
+    faults.readable(b, instance, node.type, what, b.place(node.span))
+    return instance
+
+
+def _new_list(b: Code, node: typed.NewList) -> Expr:
+    assert isinstance(node.type, ListOf)
+    item_type, place = core_type(node.type.item), b.place(node.span)
+    values, items = operands(b, node.items), b.new_list(item_type)
+    numbers = [each.value for each in values if isinstance(each, core.Const) and each.type not in (BOOL, REF)]
+    if len(values) == len(numbers) > _LONGEST_WRITTEN_OUT:
+        with b.count(len(numbers)) as index:
+            table = tuple(number for number in numbers if number is not None)
+            b.do("append", items, core.Lookup(item_type, table, index), place=place)
+    else:
+        for each in values:
+            b.do("append", items, each, place=place)
+    return items
+
+
+def _convert(b: Code, found: Expr, given: Type, wanted: Type, place: Expr) -> Expr:
+    if isinstance(given, ListOf) and isinstance(wanted, ListOf):
+        source, converted = b.let(found), b.new_list(core_type(wanted.item))
+        if given.item is not NOTHING:
+            with b.each(source) as item:
+                b.do("append", converted, _convert(b, item, given.item, wanted.item, place), place=place)
+        return converted
+    if isinstance(wanted, Kind):
+        return _narrow(b, wanted, found, place)
+    return real(found)
+
+
+@outlined(REF, "inline")
+def _narrow(b: Code, kind: Kind, instance: Expr, place: Expr) -> Expr:
+    wrong = instance.ne(NULL) & ~instances.is_of_kind(b, instance, kind)
+    faults.fail_if(b, wrong, problems.WRONG_KIND.about(kind=kind), place, instance)
+    return instance
+
+
+def _apply(b: Code, node: typed.Apply) -> Expr:
+    name, place = node.name, b.place(node.span)
+    if name in ("and", "or", "If"):
+        return _conditional(b, node)
+    if name == "Size" and isinstance(node.operands[0], typed.Population):
+        return rosters.size(b, b.facts.roster_of(node.operands[0].of))
+    values = operands(b, node.operands)
+    match name:
+        case "Now":
+            return NOW
+        case "Index":
+            return instances.index_of(b.myself)
+        case "Size":
+            return values[0].size
+        case "Contains":
+            return lists.contains(b, *values)
+        case "Alive":
+            return instances.exists(b, values[0], node.operands[0].type)
+        case "Name":
+            return instances.name_text(b, reachable(b, node.operands[0], values[0], "the name"))
+        case "Bits":
+            return streams.bits(b, running_stream(b))
+        case "Between":
+            return streams.between(b, running_stream(b), *values)
+        case "ExpEdge" | "ExpHeight" | "NormEdge" | "NormHeight":
+            return core.Lookup(REAL, streams.ziggurat_table(name), values[0])
+    return arithmetic.apply(b, name, values, place)
+
+
+def _conditional(b: Code, node: typed.Apply) -> Expr:
+    condition, result = value(b, node.operands[0]), Local(core_type(node.type))
+    with b.if_(condition):
+        b.set(result, TRUE if node.name == "or" else value(b, node.operands[1]))
+    with b.else_():
+        b.set(result, FALSE if node.name == "and" else value(b, node.operands[-1]))
+    return result
+
+
+def running_stream(b: Code) -> Expr:
+    assert b.stream
+    return b.stream
+
+
+def _draw(b: Code, node: typed.Draw) -> Expr:
+    values = operands(b, (*node.arguments, *([node.stream] if node.stream else [])))
+    if node.stream:
+        holder = b.let(values.pop())
+        if b.facts.streams_may_go:
+            faults.fail_if(b, ~alive(holder), problems.READ_REMOVED.about(what="the stream"), b.place(node.stream.span))
+        stream: Expr = instances.STREAM_STATE.of(holder)
+    else:
+        stream = running_stream(b)
+    return routines.sample(b, node.sampler, values, stream, b.place(node.span))
+
+
+def _call(b: Code, node: typed.Call) -> Expr:
+    if b.caller_place:
+        return routines.sample(b, node.routine.name, operands(b, node.arguments), running_stream(b), b.caller_place)
+    owner, *arguments = operands(b, (node.owner, *node.arguments))
+    if node.routine.role == "procedure":
+        meanwhile = frozenset().union(*map(b.facts.effects.of_routine, node.targets()))
+        arguments = [lent(b, *pair, meanwhile) for pair in zip(node.arguments, arguments, strict=True)]
+    return routines.call(b, node, reachable(b, node.owner, owner, f"'{node.routine.name}'"), arguments)

@@ -1,0 +1,101 @@
+"""What is known of a model as a whole, which lets lowering leave out what the model never needs."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+from dtsim.check import typed
+from dtsim.check.effects import Analysis
+from dtsim.check.symbols import INSTANCE, STREAM, TEXT, Event, Group, Kind, Statistic, Type, World, routines_of
+from dtsim.nodes import walk
+
+# The groups and kinds whose living instances are kept in one list, in order of creation.
+Roster = frozenset[tuple[Group, Kind]]
+
+
+class Facts:
+    def __init__(self, world: World, samplers: Kind | None) -> None:
+        self.world = world
+        self.effects = Analysis([*world.kinds, *([samplers] if samplers else [])])
+        self.numbers = {kind: number for number, kind in enumerate(world.kinds)}
+        self._members = [(group, kind) for group in world.groups.values() for kind in group.kinds]
+        present = {kind for _, kind in self._members}
+        self.concrete = [kind for kind in world.kinds if kind in present]
+        self._nodes = list(walk(world.code()))
+        self.senders_read = {n.event.type for n in self._nodes if isinstance(n, typed.FieldOf) and n.name == "sender"}
+        self.groups_read_by_name = {
+            node.group for node in self._nodes if isinstance(node, typed.MemberOf) and node.which.type is TEXT
+        }
+        self.creates_in_expressions = sum(isinstance(node, typed.Create) for node in self._nodes) > sum(
+            isinstance(node, typed.Evaluate | typed.Let) and isinstance(node.value, typed.Create)
+            for node in self._nodes
+        )
+        self.ranks = {priority: rank for rank, priority in enumerate(sorted({e.priority for e in world.events}))}
+        self._removable: set[Kind] = set()
+        self._cancelled: dict[Kind, dict[Event, None]] = {}
+        for kind in world.kinds:
+            for node in walk(tuple(routine.tree for routine in routines_of(kind))):
+                if isinstance(node, typed.Remove):
+                    self._removable.update(kind.family())
+                elif isinstance(node, typed.Cancel):
+                    self._cancelled.setdefault(kind.root, {})[node.event] = None
+
+    def kinds_of(self, type_: Type) -> list[Kind]:
+        """The kinds that a reference of that type can lead to."""
+        if isinstance(type_, Kind):
+            return [kind for kind in self.concrete if kind.extends(type_)]
+        return self.concrete if type_ is INSTANCE else []
+
+    def is_removable(self, kind: Kind) -> bool:
+        return kind in self._removable
+
+    def may_be_removed(self, type_: Type) -> bool:
+        return bool(self._removable) and any(map(self.is_removable, self.kinds_of(type_)))
+
+    def cancelled_by(self, kind: Kind | None) -> list[Event]:
+        return list(self._cancelled.get(kind.root, ())) if kind else []
+
+    @cached_property
+    def events_go_stale(self) -> bool:
+        return bool(self._cancelled or self._removable)
+
+    @cached_property
+    def streams_may_go(self) -> bool:
+        return any(a.type is STREAM for kind in self._removable for a in kind.attributes.values())
+
+    def roster_of(self, population: Kind | Group) -> Roster:
+        if isinstance(population, Group):
+            return frozenset((population, kind) for kind in population.kinds)
+        return self._roster(population.family())
+
+    def _roster(self, kinds: Iterable[Kind]) -> Roster:
+        wanted = set(kinds)
+        return frozenset(member for member in self._members if member[1] in wanted)
+
+    def listeners(self, event: Event) -> Roster:
+        return self._roster(kind for kind in self.concrete if event in kind.handlers)
+
+    @cached_property
+    def observed(self) -> Roster:
+        return self._roster(k for k in self.concrete if any(s.form.observes for s in k.statistics.values()))
+
+    @cached_property
+    def rosters(self) -> list[Roster]:
+        found = [self.listeners(self.world.end), self.observed]
+        for node in self._nodes:
+            if isinstance(node, typed.Population):
+                found.append(self.roster_of(node.of))
+            elif isinstance(node, typed.MemberOf) and node.group in self.world.homes.values():
+                found.append(self.roster_of(node.group))
+            elif isinstance(node, typed.Post) and not node.target and isinstance(node.event.type, Event):
+                found.append(self.listeners(node.event.type))
+        return [roster for roster in dict.fromkeys(found) if roster]
+
+    def groups_of(self, kind: Kind) -> list[Group]:
+        return [group for group, member in self._members if member is kind]
+
+    def families(self) -> dict[Kind, list[Statistic]]:
+        shapes: dict[Kind, dict[object, Statistic]] = {kind.root: {} for kind in self.concrete}
+        for kind in self.concrete:
+            for statistic in kind.statistics.values():
+                shapes[kind.root].setdefault(statistic.shape, statistic)
+        return {root: list(found.values()) for root, found in shapes.items()}

@@ -1,0 +1,65 @@
+"""Raising a fault, and saying whose it was."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dtsim.check import symbols
+from dtsim.check.symbols import Event
+from dtsim.core.builder import alive, choice
+from dtsim.core.nodes import BOOL, INT, NULL, PLACE, PROBLEM, Expr, Global, const
+from dtsim.lower import instances, problems
+from dtsim.lower.context import NOW, REPLICATION, Code, outlined
+from dtsim.lower.legend import NOBODY
+from dtsim.lower.problems import Problem
+
+_BLAMED = Global(BOOL, "blamed")
+_EVENT, _IDENTITY, _NAME = (Global(INT, f"blamed {part}") for part in ("event", "identity", "name"))
+# Set while a fault would be recovered from, and so must leave nothing on the channel.
+QUIET = Global(BOOL, "quiet faults")
+
+
+def fail(b: Code, problem: Problem, place: Expr, *values: Expr) -> None:
+    if values:
+        _tell(b, problem.types, *values)
+    b.do("fail", b.legend.problems.number(problem), place=place)
+
+
+def fail_if(b: Code, condition: Expr, problem: Problem, place: Expr, *values: Expr) -> None:
+    with b.if_(condition):
+        fail(b, problem, place, *values)
+
+
+@outlined(hint="cold")
+def _tell(b: Code, types: tuple[symbols.Type, ...], *values: Expr) -> None:
+    b.return_if(QUIET)
+    for value, type_ in zip(values, types, strict=True):
+        instances.describe(b, b.channel("fault values"), value, type_)
+
+
+def readable(b: Code, instance: Expr, type_: symbols.Type, what: str, place: Expr) -> None:
+    """Fail unless the reference leads to a living instance."""
+    fail_if(b, instance.eq(NULL), problems.READ_NONE.about(what=what), place)
+    if b.facts.may_be_removed(type_):
+        fail_if(b, ~alive(instance), problems.READ_REMOVED.about(what=what), place)
+
+
+@contextmanager
+def blamed_on(b: Code, instance: Expr, event: Event | None) -> Iterator[None]:
+    """A fault inside is this instance's, unless it comes from a delivery further in. It costs nothing till then."""
+    with b.try_():
+        yield
+    with b.on_failure():
+        _blame(b, instance, const(b.world.events.index(event) + 1 if event else 0))
+
+
+@outlined(hint="cold")
+def _blame(b: Code, instance: Expr, event: Expr) -> None:
+    b.return_if(_BLAMED)
+    b.set(_BLAMED, const(True))
+    b.set(_EVENT, event)
+    b.set(_IDENTITY, instances.IDENTITY.of(instance))
+    b.set(_NAME, instances.name_word(b, instance))
+
+
+def report(b: Code) -> None:
+    b.emit(b.channel("faults"), REPLICATION, PROBLEM, PLACE, NOW, _EVENT, choice(_BLAMED, _IDENTITY, NOBODY), _NAME)

@@ -1,0 +1,154 @@
+"""What the words that go into and come out of a lowered program mean."""
+
+import re
+import threading
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Generic, NamedTuple, TypeVar
+
+from dtsim.check.symbols import Event, Group, Kind, Statistic, Type, World
+from dtsim.diagnostics import Span
+from dtsim.lower.problems import TROUBLES, Problem
+
+T = TypeVar("T", bound=Hashable)
+
+# An instance's identity is its group's number above its index.
+INDEX_BITS = 40
+NOBODY, REMOVED = -1, -2
+STOP_REASONS = ("maxTime", "empty", "stop", "stopWhen")
+MOST_NAMED = 100
+
+
+class Numbering(Generic[T]):
+    """Gives each thing a number, from 0, in order of first mention."""
+
+    def __init__(self, *first: T) -> None:
+        self._things = list(first)
+        self._numbers = {thing: number for number, thing in enumerate(first)}
+
+    def number(self, thing: T) -> int:
+        if thing not in self._numbers:
+            self._things.append(thing)
+            self._numbers[thing] = len(self._things) - 1
+        return self._numbers[thing]
+
+    def __getitem__(self, number: int) -> T:
+        return self._things[number]
+
+    def __iter__(self) -> Iterator[T]:
+        return iter(self._things)
+
+    def __len__(self) -> int:
+        return len(self._things)
+
+
+class Texts:
+    """A text is a number: 0 if it is empty, and below 0 if it is what an instance with no name is called.
+
+    `Name` can thus give `client[17]` without making a text, and still compare equal to that literal.
+    """
+
+    def __init__(self, groups: list[Group]) -> None:
+        self._groups = groups
+        self._by_name = {group.name: group for group in groups}
+        self._known = Numbering("")
+        self._lock = threading.Lock()
+
+    def number(self, text: str) -> int:
+        found = re.fullmatch(r"(.+)\[([0-9]{1,12})\]", text) if text.endswith("]") else None
+        if group := self._by_name.get(found[1] if found else text):
+            identity = group.number << INDEX_BITS | (int(found[2]) if found else 0)
+            if self.label(identity, 0) == text:
+                return -1 - identity
+        with self._lock:
+            return self._known.number(text)
+
+    def __getitem__(self, number: int) -> str:
+        return self._known[number] if number >= 0 else self.label(-1 - number, 0)
+
+    def locate(self, identity: int) -> tuple[Group, int]:
+        return self._groups[identity >> INDEX_BITS], identity & ((1 << INDEX_BITS) - 1)
+
+    def label(self, identity: int, name: int) -> str:
+        """How logs and errors call an instance: `shop`, `client[17]`, `stores[Leeds]`."""
+        if identity < 0:
+            return "none" if identity == NOBODY else "(removed)"
+        group, index = self.locate(identity)
+        if group.single and index == 0:
+            return group.name
+        return f"{group.name}[{self[name] if name else index}]"
+
+
+class Channel(NamedTuple):
+    """What a channel carries. Rows are of fixed width, and a real is its 64 bits.
+
+    results         replication, end time, stop reason, deliveries, each of `columns`, each output
+    samples         replication, time, each of `columns`, and each output if those are sampled
+    named           replication, time, group, kind, name, each statistic of the family `about`
+    named samples   the same, for an interval
+    breakdown       replication, group, each key, the value of the statistic `about`
+    faults          replication, problem, place, time, event + 1, identity, name
+    fault values    the values of each fault's problem, described
+    log             a LogMark or the number of a log entry, then what goes with it
+    naming          a kind and its key, described; the host replies with the name
+
+    A value is described as one word, but a reference as its identity and name, an event as its fields, and
+    a list as its size and items.
+    """
+
+    sort: str
+    about: Kind | Statistic | None = None
+
+
+class LogMark(IntEnum):
+    END = -1  # of a delivery
+    REPLICATION = -2  # then its number
+    CUT = -3  # then the time
+
+
+class Delivery(NamedTuple):
+    """Followed by the time, the sender, the receiver and the fields."""
+
+    event: Event
+
+
+class Answer(NamedTuple):
+    question: str
+    answer: str | int
+
+
+class Note(NamedTuple):
+    """Followed by the time, the instance and the values."""
+
+    label: str
+    types: tuple[Type, ...]
+
+
+@dataclass(frozen=True)
+class Features:
+    """What a program is built to do beyond giving results. What is left out costs nothing."""
+
+    logs: bool = False
+    samples: bool = False
+    sampled_outputs: bool = False
+
+
+@dataclass
+class Legend:
+    """The input starts with a word for each of `inputs`: the value, or where a list or a column starts."""
+
+    world: World
+    features: Features
+    texts: Texts
+    inputs: Numbering[Hashable] = field(default_factory=Numbering)
+    channels: Numbering[Channel] = field(default_factory=Numbering)
+    places: Numbering[Span | None] = field(default_factory=lambda: Numbering(None))
+    problems: Numbering[Problem] = field(default_factory=lambda: Numbering(*TROUBLES))
+    log_entries: Numbering[Delivery | Answer | Note] = field(default_factory=Numbering)
+    families: dict[Kind, list[Statistic]] = field(default_factory=dict)  # one statistic for each shape
+
+    @property
+    def columns(self) -> list[tuple[Group, Statistic]]:
+        groups = self.world.groups.values()
+        return [(group, statistic) for group in groups for statistic in self.families[group.kind.root]]

@@ -1,0 +1,125 @@
+"""Writes the log, as words for the host to spell out. See LogMark."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dtsim.check import symbols
+from dtsim.check.symbols import Event
+from dtsim.core.builder import alive, choice
+from dtsim.core.nodes import BOOL, FALSE, INT, NULL, TRUE, Expr, Global, const
+from dtsim.lower import instances
+from dtsim.lower.context import NOW, REPLICATION, Code, outlined
+from dtsim.lower.legend import Answer, Delivery, LogMark, Note
+
+LOGGING = Global(BOOL, "logging")
+_CUT = Global(BOOL, "log is cut")
+_LINES_LEFT, _ANSWERS_LEFT = Global(INT, "lines left"), Global(INT, "answers left")
+# The deliveries under way that have a line, and those inside them that came too late for one.
+_OPEN, _SKIPPED = Global(INT, "open lines"), Global(INT, "skipped lines")
+# Who scheduled the event now being delivered, in case it has been removed since.
+SCHEDULER = (Global(INT, "scheduler's identity"), Global(INT, "scheduler's name"))
+_ANSWERS_A_LINE = 100
+
+
+def start(b: Code, lines: Expr) -> None:
+    """Log this replication, up to so many lines."""
+    if b.features.logs:
+        with b.if_(lines > 0):
+            b.set(LOGGING, TRUE)
+            b.set(_LINES_LEFT, lines)
+            b.set(_ANSWERS_LEFT, choice(lines < 2**50, lines * _ANSWERS_A_LINE, lines))
+            b.emit(b.channel("log"), int(LogMark.REPLICATION), REPLICATION)
+
+
+@outlined(BOOL, "cold")
+def _take(b: Code, answer: Expr) -> Expr:
+    """Whether there is room for one more line, or answer."""
+    with b.if_(~_CUT & choice(answer, _ANSWERS_LEFT, _LINES_LEFT).eq(0)):
+        b.set(_CUT, TRUE)
+        b.emit(b.channel("log"), int(LogMark.CUT), NOW)
+    with b.if_(_CUT):
+        b.set(LOGGING, _OPEN > 0)
+        b.return_if(~answer | _ANSWERS_LEFT.eq(0), FALSE)
+    b.increase(_ANSWERS_LEFT, choice(answer, -1, 0))
+    b.increase(_LINES_LEFT, choice(answer, 0, -1))
+    return TRUE
+
+
+@contextmanager
+def delivery(b: Code, event: Event, receiver: Expr, value: Expr) -> Iterator[None]:
+    if b.features.logs:
+        with b.if_(LOGGING):
+            _open(b, event, receiver, value)
+    yield
+    if b.features.logs:
+        with b.if_(LOGGING):
+            _close(b)
+
+
+@outlined(hint="cold")
+def _open(b: Code, event: Event, receiver: Expr, value: Expr) -> None:
+    with b.if_(_open_line(b, const(b.legend.log_entries.number(Delivery(event))), value[0], receiver)):
+        instances.describe(b, b.channel("log"), value, event)
+
+
+@outlined(BOOL, "cold")
+def _open_line(b: Code, entry: Expr, sender: Expr, receiver: Expr) -> Expr:
+    with b.if_(~_take(b, FALSE)):
+        b.increase(_SKIPPED)
+        b.return_(FALSE)
+    channel = b.channel("log")
+    b.increase(_OPEN)
+    b.emit(channel, entry, NOW)
+    with b.if_(sender.eq(NULL) | alive(sender)):
+        instances.describe(b, channel, sender, symbols.INSTANCE)
+    with b.else_():
+        b.emit(channel, *SCHEDULER)
+    instances.describe(b, channel, receiver, symbols.INSTANCE)
+    return TRUE
+
+
+@outlined(hint="cold")
+def _close(b: Code) -> None:
+    with b.if_(_SKIPPED > 0):
+        b.increase(_SKIPPED, -1)
+    with b.else_():
+        b.increase(_OPEN, -1)
+        b.emit(b.channel("log"), int(LogMark.END))
+
+
+def answered(b: Code, question: str, answer: str | int) -> None:
+    if b.features.logs and not b.caller_place:
+        with b.if_(LOGGING):
+            _answer(b, const(b.legend.log_entries.number(Answer(question, answer))))
+
+
+@outlined(hint="cold")
+def _answer(b: Code, entry: Expr) -> None:
+    b.return_if(_OPEN.eq(0) | (_SKIPPED > 0))
+    with b.if_(_take(b, TRUE)):
+        b.emit(b.channel("log"), entry)
+
+
+def note(b: Code, label: str, types: tuple[symbols.Type, ...], values: list[Expr]) -> None:
+    if b.features.logs:
+        with b.if_(LOGGING):
+            _note(b, types, const(b.legend.log_entries.number(Note(label, types))), b.myself, *values)
+
+
+@outlined(hint="cold")
+def _note(b: Code, types: tuple[symbols.Type, ...], entry: Expr, *values: Expr) -> None:
+    with b.if_(_take(b, FALSE)):
+        b.emit(b.channel("log"), entry, NOW)
+        for value, type_ in zip(values, (symbols.INSTANCE, *types), strict=True):
+            instances.describe(b, b.channel("log"), value, type_)
+
+
+@contextmanager
+def muted(b: Code, needed: bool = True) -> Iterator[None]:
+    """For code that the simulator runs when it sees fit, and whose questions are nobody's decisions."""
+    was = b.let(LOGGING) if b.features.logs and needed else None
+    if was:
+        b.set(LOGGING, FALSE)
+    yield
+    if was:
+        b.set(LOGGING, was)

@@ -1,0 +1,113 @@
+"""Reading statistics: for outputs, and for the rows that go to the host. See Channel for the rows."""
+
+import math
+
+from dtsim.check import typed
+from dtsim.check.symbols import TEXT, Kind, Statistic
+from dtsim.core.nodes import INT, NULL, Expr, Lookup, const
+from dtsim.lower import cells, expressions, faults, hashing, instances, problems, rosters, statistics
+from dtsim.lower.cells import INTERVAL, RUN, Ledger
+from dtsim.lower.context import NOW, REPLICATION, Code, outlined
+from dtsim.lower.legend import MOST_NAMED
+
+
+def _read(b: Code, ledger: Ledger, statistic: Statistic, cell: Expr) -> Expr:
+    return cells.read(b, ledger, statistic.form, statistic.share, cell)
+
+
+@outlined(hint="cold")
+def end_warm_up(b: Code) -> None:
+    with rosters.each(b, b.facts.observed) as instance:
+        for averages in instances.by_kind(b, instance, _observed_kinds(b), statistics.time_averages):
+            statistics.bring_up_to_date(b, instance, averages)
+    cells.clear(b, RUN)
+
+
+def _observed_kinds(b: Code) -> list[Kind]:
+    observed = {kind for _, kind in b.facts.observed}
+    return [kind for kind in b.facts.concrete if kind in observed]
+
+
+@outlined()
+def settle(b: Code, ledger: Ledger) -> None:
+    """Complete the ledger as of now. After this it can only be read or cleared."""
+    with rosters.each(b, b.facts.observed) as instance:
+        with faults.blamed_on(b, instance, None):
+            for kind in instances.by_kind(b, instance, _observed_kinds(b), lambda kind: kind):
+                statistics.observe(b, ledger, instance, kind)
+    starts = tuple(statistics.group_block(b, group) for group in b.world.groups.values())
+    for root in _named_families(b):
+        with b.each(statistics.named_blocks(root)) as named:
+            into = b.let(Lookup(INT, starts, named[0]))
+            for statistic in b.legend.families[root]:
+                step = statistics.offset(b, statistic)
+                cells.merge(b, ledger, statistic.form, into + step, named[3] + step, b.place(statistic.span))
+
+
+def _named_families(b: Code) -> list[Kind]:
+    roots = dict.fromkeys(group.kind.root for group in b.world.groups.values() if group.can_have_names)
+    return [root for root in roots if b.legend.families[root]]
+
+
+@outlined()
+def emit_block(b: Code, ledger: Ledger, root: Kind, channel: int, block: Expr) -> None:
+    for statistic in b.legend.families[root]:
+        b.emit(channel, _read(b, ledger, statistic, block + statistics.offset(b, statistic)))
+
+
+def emit_groups(b: Code, ledger: Ledger, channel: int) -> None:
+    for group in b.world.groups.values():
+        emit_block(b, ledger, group.kind.root, channel, const(statistics.group_block(b, group)))
+
+
+def emit_named(b: Code, ledger: Ledger) -> None:
+    for root in _named_families(b):
+        channel = b.channel("named" if ledger is RUN else "named samples", root)
+        with b.each(statistics.named_blocks(root)) as named:
+            with b.if_(const(True) if ledger is RUN else named[4] < MOST_NAMED):
+                b.emit(channel, REPLICATION, NOW, named[0], named[1], named[2])
+                emit_block(b, ledger, root, channel, named[3])
+
+
+def emit_breakdowns(b: Code) -> None:
+    for statistic in (each for family in b.legend.families.values() for each in family if each.breakdown):
+        length = len(statistic.breakdown) + 2
+        with b.each(statistics.breakdown_entries(b, statistic)) as entry:
+            key = (hashing.key_word(entry, length, position) for position in range(1, length))
+            found = _read(b, RUN, statistic, hashing.NUMBER.of(entry))
+            b.emit(b.channel("breakdown", statistic), REPLICATION, *key, found)
+
+
+def result(b: Code, node: typed.Result) -> Expr:
+    """A statistic as an output reads it."""
+    statistic, group = node.statistic, const(node.group.number)
+    ledger = INTERVAL if b.in_interval and not node.key else RUN
+    if node.member:
+        entry = _block_of(b, node, node.member)
+        cell, absent = hashing.NUMBER.of(entry) + statistics.offset(b, statistic), math.nan
+    elif node.key:
+        words = [b.let(statistics.key_word(b, key)) for key in expressions.operands(b, node.key)]
+        entry = hashing.find(b, *statistics.breakdown_key(b, statistic, group, words))
+        cell, absent = hashing.NUMBER.of(entry), 0.0 if statistic.form.adds_up else math.nan
+    else:
+        cell = const(statistics.group_block(b, node.group) + statistics.offset(b, statistic))
+        return b.let(_read(b, ledger, statistic, cell))
+    found = b.variable(absent)
+    with b.if_(entry.ne(NULL)):
+        b.set(found, _read(b, ledger, statistic, cell))
+    return found
+
+
+def _block_of(b: Code, node: typed.Result, member: typed.Expression) -> Expr:
+    assert isinstance(member, typed.MemberOf)
+    if member.which.type is TEXT:
+        name = b.let(expressions.value(b, member.which))
+    else:
+        instance = expressions.reachable(b, member, expressions.value(b, member), "the name")
+        name = b.let(instances.name_text(b, instance))
+    entry = hashing.find(b, *statistics.block_key(b, const(node.group.number), name))
+    # In a group that gains members, a name may just not have come up in this replication.
+    if node.group not in b.world.homes.values():
+        problem = problems.NO_SUCH_NAME.about(group=node.group.name)
+        faults.fail_if(b, entry.eq(NULL), problem, b.place(member.span), name)
+    return entry

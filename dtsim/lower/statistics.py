@@ -1,0 +1,223 @@
+"""Collecting statistics while a run goes on.
+
+A block is a cell for each statistic of a family of kinds. Every group has one, and so has every instance
+with a name; an instance adds to its own block if it has one, and else to its group's. Each key of a
+breakdown has a cell of its own.
+"""
+
+from dtsim.check import typed
+from dtsim.check.effects import Effect
+from dtsim.check.symbols import Form, Group, Kind, Routine, Statistic
+from dtsim.core.builder import alive, choice, greatest, pack, word
+from dtsim.core.nodes import INT, NULL, REAL, REF, Expr, Global, ListOf, TupleOf, const
+from dtsim.lower import cells, expressions, hashing, instances, lifecycle, logs
+from dtsim.lower.cells import INTERVAL, RUN, Ledger
+from dtsim.lower.context import NOW, Code, outlined
+
+
+def named_blocks(root: Kind) -> Expr:
+    """The group, kind, name and block of each named instance of the family, and its place in its group."""
+    return Global(ListOf(TupleOf((INT,) * 5)), ("named blocks", root))
+
+
+def breakdown_entries(b: Code, statistic: Statistic) -> Expr:
+    """Hash entries keyed by the statistic, the group and the keys, which hold a cell."""
+    return Global(ListOf(REF), ("breakdown", pooled(b, statistic)))
+
+
+def pooled(b: Code, statistic: Statistic) -> Statistic:
+    """The statistic that stands for all in the family with this shape."""
+    return next(each for each in b.legend.families[statistic.owner.root] if each.shape == statistic.shape)
+
+
+def offset(b: Code, statistic: Statistic) -> int:
+    return cells.WIDTH * b.legend.families[statistic.owner.root].index(pooled(b, statistic))
+
+
+def group_block(b: Code, group: Group) -> int:
+    before = list(b.world.groups.values())[: group.number]
+    return cells.WIDTH * sum(len(b.legend.families[each.kind.root]) for each in before)
+
+
+def _own_block(b: Code, instance: Expr, kind: Kind) -> Expr:
+    return instances.hidden(b, instance, kind, "block", INT)
+
+
+def _cell(b: Code, instance: Expr, statistic: Statistic) -> Expr:
+    groups = [group for group in b.world.groups.values() if group.kind.root is statistic.owner.root]
+    if len(groups) == 1 and not groups[0].can_have_names:
+        return const(group_block(b, groups[0]) + offset(b, statistic))
+    return b.let(_own_block(b, instance, statistic.owner) + offset(b, statistic))
+
+
+def join(b: Code, instance: Expr, group: Group, kind: Kind) -> None:
+    b.set(_own_block(b, instance, kind), group_block(b, group))
+
+
+def accumulates(kind: Kind) -> bool:
+    """Whether it has statistics beyond final values, which need no block until they are read."""
+    return any(each.form not in (Form.FINAL, Form.MEAN_FINAL) for each in kind.statistics.values())
+
+
+def block_key(b: Code, group_number: Expr, name: Expr) -> tuple[Expr, ...]:
+    return const(b.tag("block")), group_number, name
+
+
+@outlined()
+def open_own(b: Code, root: Kind, instance: Expr, place: Expr) -> None:
+    """Give a named instance its block. One that reuses a removed instance's name carries on in that one's."""
+    width = len(b.legend.families[root])
+    name, group = b.let(instances.name_word(b, instance)), b.let(instances.group_of(instance))
+    b.return_if(name.eq(0) if width else const(True))
+    entry = b.variable(hashing.find(b, *block_key(b, group, name)))
+    with b.if_(entry.eq(NULL)):
+        b.set(entry, hashing.add(b, place, *block_key(b, group, name)))
+        b.set(hashing.NUMBER.of(entry), cells.allocate(b, const(width), place))
+        case = b.switch(group)
+        for each in b.world.groups.values():
+            if each.kind.root is root:
+                with case(each.number):
+                    count = Global(INT, ("named", each.number))
+                    row = pack(group, instances.kind_of(instance), name, hashing.NUMBER.of(entry), count)
+                    b.do("append", named_blocks(root), row, place=place)
+                    b.increase(count)
+    b.set(_own_block(b, instance, root), hashing.NUMBER.of(entry))
+
+
+def key_word(b: Code, key: Expr) -> Expr:
+    """A key of a breakdown as one word. An instance goes by its name."""
+    if key.type is not REF:
+        return word(key + 0.0 if key.type is REAL else key)
+    instance = b.let(key)
+    name = b.variable(choice(instance.eq(NULL), b.text("none"), b.text("(removed)")))
+    with b.if_(alive(instance)):
+        b.set(name, instances.name_text(b, instance))
+    return name
+
+
+def breakdown_key(b: Code, statistic: Statistic, group_number: Expr, words: list[Expr]) -> list[Expr]:
+    return [const(b.tag("breakdown", pooled(b, statistic))), group_number, *words]
+
+
+def _observed(b: Code, node: typed.Expression) -> Expr:
+    with logs.muted(b, Effect.ASKS in b.facts.effects.of(node)):
+        return b.let(expressions.value(b, node))
+
+
+@outlined(INT)
+def _breakdown_cell(b: Code, statistic: Statistic, instance: Expr) -> Expr:
+    lifecycle.adopt(b, instance, statistic.owner)
+    words = [b.let(key_word(b, _observed(b, key))) for key in statistic.breakdown.values()]
+    key, place = breakdown_key(b, statistic, instances.group_of(instance), words), b.place(statistic.span)
+    entry = b.variable(hashing.find(b, *key))
+    with b.if_(entry.eq(NULL)):
+        b.set(entry, hashing.add(b, place, *key))
+        b.set(hashing.NUMBER.of(entry), cells.allocate(b, const(1), place))
+        b.do("append", breakdown_entries(b, statistic), entry, place=place)
+    return hashing.NUMBER.of(entry)
+
+
+def _add(
+    b: Code, ledgers: tuple[Ledger, ...], statistic: Statistic, instance: Expr, value: Expr, weight: Expr, place: Expr
+) -> None:
+    cell = _cell(b, instance, statistic)
+    for ledger in ledgers:
+        cells.add(b, ledger, statistic.form, cell, value, weight, place)
+    if statistic.breakdown and RUN in ledgers:
+        cells.add(b, RUN, statistic.form, _breakdown_cell(b, statistic, instance), value, weight, place)
+
+
+def record(b: Code, statistic: Statistic, values: list[Expr], place: Expr) -> None:
+    if statistic.owner.root in b.legend.families and b.facts.kinds_of(statistic.owner):
+        value, weight, *_ = (*map(b.let, values), const(1.0), const(1.0))
+        _add(b, cells.ledgers(b), statistic, b.myself, value, weight, place)
+
+
+# Time averages. An instance keeps each one's level and when it took it, and adds up the area when it changes.
+
+
+def time_averages(kind: Kind) -> tuple[Statistic, ...]:
+    return tuple(each for each in kind.statistics.values() if each.form is Form.TIME_AVERAGE)
+
+
+def moved_by(b: Code, kind: Kind, handler: Routine) -> tuple[Statistic, ...]:
+    effects, done = b.facts.effects, b.facts.effects.of_routine(handler)
+
+    def moves(statistic: Statistic) -> bool:
+        code = statistic.subject, *statistic.breakdown.values()
+        return not done.isdisjoint(effects.attributes_read(code)) or Effect.READS_OTHERS in effects.of(code)
+
+    return tuple(filter(moves, time_averages(kind)))
+
+
+def _state(b: Code, instance: Expr, statistic: Statistic) -> tuple[Expr, Expr, Expr]:
+    """The level, since when it has stood, and the cell of the breakdown that it counts towards."""
+    level, since, key = (("time average", part, statistic) for part in ("level", "since", "key"))
+    owner = statistic.owner
+    return (
+        instances.hidden(b, instance, owner, level, REAL),
+        instances.hidden(b, instance, owner, since, REAL),
+        instances.hidden(b, instance, owner, key, INT),
+    )
+
+
+def _area(b: Code, level: Expr, since: Expr) -> Expr:
+    # An infinite level that lasted no time has no area.
+    area = b.let(level * (NOW - since))
+    return b.let(choice(b.let(NOW > since), area, 0.0))
+
+
+def _close_stretch(b: Code, instance: Expr, statistic: Statistic, until: Expr) -> None:
+    """Add the area up to `until`, which is now, or else the start of the stretch to add nothing."""
+    level, since, key = _state(b, instance, statistic)
+    cell, closing = _cell(b, instance, statistic), b.let(until > since)
+    area = b.let(level * (until - since))
+    area = b.let(choice(closing, area, 0.0))
+    b.increase(RUN.cells[cell], area)
+    if statistic.breakdown:
+        b.increase(RUN.cells[key], area)
+    if b.features.samples:
+        b.increase(INTERVAL.cells[cell], choice(closing, _area(b, level, greatest(since, INTERVAL.since)), 0.0))
+    b.set(since, until)
+
+
+def follow(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
+    """Take the levels as they now are."""
+    for statistic in statistics:
+        _follow(b, statistic, instance)
+
+
+@outlined()
+def _follow(b: Code, statistic: Statistic, instance: Expr) -> None:
+    assert statistic.subject
+    lifecycle.adopt(b, instance, statistic.owner)
+    level, since, key = _state(b, instance, statistic)
+    new_level = _observed(b, statistic.subject)
+    new_key = _breakdown_cell(b, statistic, instance) if statistic.breakdown else None
+    changed = new_level.ne(level) | new_key.ne(key) if new_key else new_level.ne(level)
+    # Whether the level changed is hard to predict, so this is written with no branch.
+    _close_stretch(b, instance, statistic, b.let(choice(changed, b.let(NOW), b.let(since))))
+    b.set(level, new_level)
+    if new_key:
+        b.set(key, new_key)
+
+
+def bring_up_to_date(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
+    for statistic in statistics:
+        _close_stretch(b, instance, statistic, NOW)
+
+
+def observe(b: Code, ledger: Ledger, instance: Expr, kind: Kind) -> None:
+    """Add what a living instance has not yet told the ledger: its final values and its open stretches."""
+    lifecycle.adopt(b, instance, kind)
+    if kind.key and not accumulates(kind):
+        open_own(b, kind.root, instance, b.place(kind.span))
+    for statistic in kind.statistics.values():
+        if statistic.form is Form.TIME_AVERAGE:
+            level, since, key = _state(b, instance, statistic)
+            area = _area(b, level, greatest(since, ledger.since))
+            for cell in [_cell(b, instance, statistic), *([key] if statistic.breakdown and ledger is RUN else [])]:
+                cells.add(b, ledger, statistic.form, cell, area, level, b.place(statistic.span))
+        elif statistic.subject:
+            value = _observed(b, statistic.subject)
+            _add(b, (ledger,), statistic, instance, value, const(1.0), b.place(statistic.span))

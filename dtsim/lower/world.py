@@ -1,0 +1,151 @@
+"""Builds the world at the start of a replication, and gets it going."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dtsim.check.symbols import Group, Intervention, Kind
+from dtsim.core.builder import alive, choice, pack
+from dtsim.core.nodes import INT, NULL, REAL, Expr, Global, const
+from dtsim.lower import cells, events, expressions, faults, instances, lifecycle, lists, problems, scheduling, statistics, steps, streams
+from dtsim.lower.context import Code, Outlined, input_at, outlined
+from dtsim.lower.lifecycle import FOUNDERS, first_founder, founder_count
+
+
+def _lines(b: Code) -> list[Group]:
+    return [group for group in b.world.groups.values() if group.count or group.table]
+
+
+@contextmanager
+def _founders(b: Code, group: Group) -> Iterator[Expr]:
+    with b.count(first_founder(group) + founder_count(group), first_founder(group)) as position:
+        b.poll()
+        yield b.let(FOUNDERS[position])
+
+
+@outlined()
+def build(b: Code) -> None:
+    cells.allocate(b, const(len(b.legend.columns)), b.place(b.world.span))
+    for event in b.world.events:
+        if event.shuffled:
+            streams.seed(b, events.shuffling_stream(event), streams.mix(b, streams.ROOT_KEY, f"event {event}"))
+    for group in _lines(b):
+        _make_members(b, group)
+    for group in _lines(b):
+        if group.from_table:
+            _fill_from_table(b, group)
+    for group in _lines(b):
+        _finish_members(b, group)
+    for intervention in b.world.interventions:
+        _plan(b, intervention)
+
+
+@outlined()
+def _make_members(b: Code, group: Group) -> None:
+    size = group.count or group.table
+    assert size
+    count, place = b.let(expressions.value(b, size) if group.count else b.input((group, "rows"))), b.place(size.span)
+    faults.fail_if(b, count < 0, problems.NEGATIVE_COUNT, place, count)
+    limit = b.input("maxInstances")
+    faults.fail_if(b, count > limit - lifecycle.LIVING, problems.TOO_MANY_INSTANCES, place, limit)
+    b.set(first_founder(group), FOUNDERS.size)
+    b.set(founder_count(group), count)
+    group_key = streams.mix(b, streams.ROOT_KEY, f"group {group.name}")
+    with b.count(count) as row:
+        b.poll()
+        if group.from_table:
+            _make_from_row(b, group, group_key, row, place)
+        else:
+            made = lifecycle.make(b, group, group.kind, streams.mix(b, group_key, row), const(0), place)
+            b.do("append", FOUNDERS, made, place=place)
+
+
+def _make_from_row(b: Code, group: Group, group_key: Expr, row: Expr, place: Expr) -> None:
+    name = b.let(input_at(b.input((group, "names")) + row))
+    key = streams.mix(b, group_key, choice(name.eq(0), row, input_at(b.input((group, "name hashes")) + row)))
+    case = b.switch(input_at(b.input((group, "kinds")) + row))
+    for kind in group.kinds:
+        with case(b.facts.numbers[kind]):
+            b.do("append", FOUNDERS, lifecycle.make(b, group, kind, key, name, place), place=place)
+
+
+def _key_owner(kind: Kind) -> Kind | None:
+    return kind.key_owner if kind.key else None
+
+
+@outlined()
+def _fill_from_table(b: Code, group: Group) -> None:
+    """A column has two words for each row: whether the cell is filled, and its value."""
+    place = b.place(group.span)
+    for attribute in group.settable:
+        column = b.input((group, attribute))
+        with b.if_(column.ne(0)):
+            with _founders(b, group) as instance:
+                cell = b.let(column + instances.index_of(instance) * 2)
+                with b.if_(input_at(cell).ne(0)):
+                    found = expressions.from_input(b, input_at(cell + 1), attribute.type)
+                    lists.store(b, instances.attribute(b, instance, attribute), found, place)
+    bound = {attribute for attribute, _ in group.bindings}
+    with _founders(b, group) as instance:
+        with faults.blamed_on(b, instance, None):
+            # A key that the table alone gives is fixed now, so that any `with` block can Find it.
+            for owner in instances.by_kind(b, instance, group.kinds, _key_owner):
+                if bound.isdisjoint(owner.key):
+                    lifecycle.register_key(b, owner, instance, place)
+            if group in b.facts.groups_read_by_name:
+                lifecycle.register_name(b, group, instance, place)
+
+
+@outlined()
+def _finish_members(b: Code, group: Group) -> None:
+    place = b.place(group.span)
+    with _founders(b, group) as instance:
+        lifecycle.adopt(b, instance, group.kind)
+        with faults.blamed_on(b, instance, None):
+            for attribute, value in group.bindings:
+                lists.store(b, instances.attribute(b, instance, attribute), expressions.value(b, value), place)
+            for owner in instances.by_kind(b, instance, group.kinds, _key_owner):
+                lifecycle.register_key(b, owner, instance, place)
+            if group.can_have_names:
+                statistics.open_own(b, group.kind.root, instance, place)
+
+
+def _step_outside(b: Code, block: Intervention) -> None:
+    b.stream = streams.shared("at", block.name)
+    b.creator = Global(INT, ("key of", block)), Global(INT, ("created by", block))
+
+
+def _intervene(b: Code, block: Intervention) -> None:
+    _step_outside(b, block)
+    steps.tree(b, block.tree)
+
+
+_INTERVENE = Outlined(_intervene, None, "cold")
+
+
+@outlined()
+def _plan(b: Code, block: Intervention) -> None:
+    _step_outside(b, block)
+    assert b.stream and b.creator
+    b.set(b.creator[0], streams.mix(b, streams.ROOT_KEY, f"at {block.name}"))
+    streams.seed(b, b.stream, b.creator[0])
+    time, place = b.let(expressions.value(b, block.time) + 0.0), b.place(block.time.span)
+    faults.fail_if(b, time < 0, problems.PAST_TIME, place, time)
+    with b.if_(time <= b.input("horizon", REAL)):
+        scheduling.enter_call(b, time, _INTERVENE, block, place)
+
+
+@outlined()
+def start(b: Code) -> None:
+    for event in (b.world.init, b.world.start):
+        for group in _lines(b):
+            if any(event in kind.handlers for kind in group.kinds):
+                with _founders(b, group) as instance:
+                    b.break_if(events.STOPPED)
+                    events.deliver_if_alive(b, event, group.kind, instance, pack(NULL))
+    for group in _lines(b):
+        if any(map(statistics.time_averages, group.kinds)):
+            with _founders(b, group) as instance:
+                with b.if_(alive(instance)):
+                    with faults.blamed_on(b, instance, None):
+                        for averages in instances.by_kind(b, instance, group.kinds, statistics.time_averages):
+                            statistics.follow(b, instance, averages)

@@ -1,0 +1,266 @@
+"""The syntax tree: what was written, with no meaning attached yet."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from dtsim.nodes import Node
+
+# Expressions
+
+
+class Expression(Node):
+    pass
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Name(Expression):
+    """A word. As a type or an event it may be qualified: `rm.product`."""
+
+    word: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Literal(Expression):
+    value: bool | int | float | str | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ListLiteral(Expression):
+    items: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Operation(Expression):
+    operator: str
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Member(Expression):
+    owner: Expression
+    name: Name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Index(Expression):
+    owner: Expression
+    keys: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Call(Expression):
+    callee: Expression
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Binding(Node):
+    name: Name
+    value: Expression
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Construction(Expression):
+    """`EVENT { field = e }` or `kind { attribute = e }`."""
+
+    head: Expression
+    bindings: tuple[Binding, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ListType(Node):
+    item: TypeName
+
+
+TypeName = Name | ListType
+
+# Trees
+
+
+class Step(Node):
+    pass
+
+
+Tree = tuple[Step, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assignment(Step):
+    target: Expression
+    operator: str
+    value: Expression
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Perform(Step):
+    call: Expression
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Let(Step):
+    name: Name
+    type: TypeName | None
+    value: Expression
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Return(Step):
+    value: Expression | None
+
+
+class Break(Step):
+    pass
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Branch(Node):
+    """In `ask` the key is a Literal, or the Name `yes`, `no` or `else`. In `choose` it is the weight."""
+
+    key: Expression
+    tree: Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ask(Step):
+    label: str | None
+    roughly: bool
+    subject: Expression
+    branches: tuple[Branch, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Choose(Step):
+    label: str | None
+    branches: tuple[Branch, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class For(Step):
+    """With `last`, `over` is the first number of a range."""
+
+    name: Name
+    over: Expression
+    last: Expression | None
+    tree: Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class While(Step):
+    condition: Expression
+    tree: Tree
+
+
+# Kinds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Declaration(Node):
+    name: Name
+    type: TypeName
+    default: Expression | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Event(Node):
+    name: Name
+    priority: int
+    shuffled: bool
+    fields: tuple[Declaration, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Statistic(Node):
+    name: Name
+    form: Name
+    argument: Expression | None
+    subject: Expression | None
+    breakdown: tuple[Name, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Routine(Node):
+    """A function or, with no result, a procedure."""
+
+    name: Name
+    arguments: tuple[Declaration, ...]
+    result: TypeName | None
+    tree: Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Handler(Node):
+    event: Name
+    tree: Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Kind(Node):
+    """`statistics` is None if there is no such section, which is not the same as an empty one."""
+
+    name: Name
+    parent: Literal | None
+    attributes: tuple[Declaration, ...]
+    key: tuple[Name, ...]
+    events: tuple[Event, ...]
+    statistics: tuple[Statistic, ...] | None
+    routines: tuple[Routine, ...]
+    handlers: tuple[Handler, ...]
+
+
+# Worlds and environments
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Group(Node):
+    """`size` is the count or, with `from_table`, the table's path."""
+
+    file: Literal
+    size: Expression
+    from_table: bool
+    name: Name | None
+    bindings: tuple[Binding, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Intervention(Node):
+    time: Expression
+    tree: Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class World(Node):
+    parameters: tuple[Declaration, ...]
+    groups: tuple[Group, ...]
+    interventions: tuple[Intervention, ...]
+    outputs: tuple[Binding, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario(Node):
+    name: Name
+    bindings: tuple[Binding, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Axis(Node):
+    """One parameter of a sweep: a list of values, or with `last` a range that starts at `values`."""
+
+    name: Name
+    values: Expression
+    last: Expression | None
+    step: Expression | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Environment(Node):
+    """A Literal among the scenarios is the path of a table of them."""
+
+    settings: tuple[Binding, ...]
+    overrides: tuple[Binding, ...]
+    scenarios: tuple[Scenario | Literal, ...]
+    sweep: tuple[Axis, ...]
+    interventions: tuple[Intervention, ...]
+
+
+File = Kind | World | Environment

@@ -1,0 +1,145 @@
+"""Parses one file.
+
+Takes a Source and gives a syntax tree no deeper than MAX_NESTING, or None after reporting why not.
+Tokens are fed to Lark one at a time, which lets most keywords serve as names and lets common slips
+(`&&`, `=` for `==`) be reported without ending the parse.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import lark
+from lark import Lark, Token, UnexpectedToken
+from lark.lark import PostLex
+from lark.parsers.lalr_analysis import Shift
+from lark.parsers.lalr_interactive_parser import InteractiveParser
+
+from dtsim.diagnostics import ModelError, Report, Source, Span, failure
+from dtsim.nodes import MAX_NESTING, allow_recursion
+from dtsim.resources import cache_folder, shipped
+from dtsim.syntax import ast, mistakes
+from dtsim.syntax.build import build, too_deep
+
+_AFTER_A_NAME = frozenset({":", "=", "+=", "-=", "*=", "/="})
+
+
+def grammar() -> str:
+    return (shipped("grammar") / "dtsim.lark").read_text(encoding="utf-8")
+
+
+class _KeepStrays(PostLex):
+    """Stops Lark from dropping the one terminal that no rule uses."""
+
+    always_accept = ("STRAY",)
+
+    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
+        return stream
+
+
+@cache
+def _lark() -> Lark:
+    folder = cache_folder()
+    options = {"parser": "lalr", "lexer": "basic", "propagate_positions": True, "postlex": _KeepStrays()}
+    if folder:
+        # Lark checks the cache against the grammar and its own version, and rebuilds it if they differ.
+        try:
+            return Lark(grammar(), cache=str(folder / f"parser-{lark.__version__}"), **options)
+        except OSError:
+            pass
+    return Lark(grammar(), **options)
+
+
+def parse(source: Source, report: Report) -> ast.File | None:
+    allow_recursion()
+    try:
+        return build(_Feeder(source, report).parse(), source, report)
+    except ModelError as error:
+        report.extend(error.diagnostics)
+        return None
+
+
+class _Feeder:
+    def __init__(self, source: Source, report: Report) -> None:
+        self.source = source
+        self.report = report
+        self.parser: InteractiveParser = _lark().parse_interactive(source.text)
+        self.tokens = list(self.parser.lexer_thread.lex(self.parser.parser_state))
+        self.open_brackets: list[Token] = []
+
+    def parse(self) -> lark.Tree[Token]:
+        end = len(self.source.text.rstrip())
+        self.tokens.append(Token("$END", "", start_pos=end, end_pos=end))
+        for position, token in enumerate(self.tokens):
+            try:
+                tree: lark.Tree[Token] = self.parser.feed_token(self._read(position, token))
+            except UnexpectedToken:
+                raise self._unexpected(position) from None
+            self._track_brackets(token)
+        return tree
+
+    def _span(self, token: Token) -> Span:
+        return Span(self.source, token.start_pos or 0, token.end_pos or 0)
+
+    def _read(self, position: int, token: Token) -> Token:
+        """The token as the parser should take it here."""
+        if token.type == "NAME":
+            if not token.isidentifier():
+                raise failure(self._span(token), *mistakes.odd_letter(token))
+        elif token.isidentifier():
+            if token not in mistakes.RESERVED and not self._is_keyword(token, self.tokens[position + 1]):
+                return token.update("NAME")
+        elif token in mistakes.RESPELLINGS and (token != "=" or self._in_condition()):
+            right, terminal = mistakes.RESPELLINGS[token]
+            if self._accepts(terminal):
+                self.report.error(self._span(token), *mistakes.misspelt_operator(token, right))
+                return token.update(terminal, right)
+        return token
+
+    def _is_keyword(self, word: Token, following: Token) -> bool:
+        if not self._accepts(word.type):
+            return False
+        if not self._accepts("NAME"):
+            return True
+        if word in ("list", "instance", "instances"):
+            return following in ("of", "from")
+        return following not in _AFTER_A_NAME
+
+    def _accepts(self, terminal: str) -> bool:
+        """Whether the terminal can come next. LALR merges look-aheads, so this has to try the reductions."""
+        table, stack = self.parser.parser_state.parse_conf.states, self.parser.parser_state.state_stack
+        kept, pushed = len(stack), list[Any]()
+        while terminal in (row := table[pushed[-1] if pushed else stack[kept - 1]]):
+            action, rule = row[terminal]
+            if action is Shift:
+                return True
+            kept -= max(0, len(rule.expansion) - len(pushed))
+            del pushed[max(0, len(pushed) - len(rule.expansion)) :]
+            pushed.append(table[pushed[-1] if pushed else stack[kept - 1]][rule.origin.name][1])
+        return False
+
+    def _in_condition(self) -> bool:
+        return bool(self.open_brackets) and self.open_brackets[-1] == "("
+
+    def _track_brackets(self, token: Token) -> None:
+        if token in ("(", "[", "{"):
+            self.open_brackets.append(token)
+            if len(self.open_brackets) > 2 * MAX_NESTING:
+                raise too_deep(self._span(token))
+        elif token in (")", "]", "}"):
+            self.open_brackets.pop()
+
+    def _unexpected(self, position: int) -> ModelError:
+        spellings = {
+            terminal.name: terminal.pattern.value
+            for terminal in _lark().terminals
+            if terminal.pattern.type == "str"
+        }
+        situation = mistakes.Situation(
+            before=[str(token) for token in self.tokens[max(0, position - 200) : position]],
+            found=str(self.tokens[position]),
+            after=[str(token) for token in self.tokens[position + 1 : position + 3]],
+            expected={spellings.get(name, f"<{name}>") for name in self.parser.accepts()},
+            unclosed=self._span(self.open_brackets[-1]) if self.open_brackets else None,
+        )
+        return failure(self._span(self.tokens[position]), *mistakes.explain(situation))

@@ -1,0 +1,64 @@
+"""Reading text as people save it, and showing it without letting it act."""
+
+import codecs
+import unicodedata
+from collections.abc import Iterable
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NO_BREAK_SPACES = dict.fromkeys((0x00A0, 0x2007, 0x202F), " ")
+LEGACY_NOTE = "this file is not UTF-8, so it was read as Windows-1252"
+
+
+def decode(data: bytes) -> tuple[str, bool]:
+    """The text in NFC with plain spaces and line ends, and whether it had to be read as Windows-1252.
+
+    Raises UnicodeError if the bytes are not text.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    legacy = False
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+        text, legacy = data.decode("cp1252"), True
+    if "\0" in text:
+        raise UnicodeError("not text")
+    return normalised(text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")), legacy
+
+
+def normalised(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_NO_BREAK_SPACES))
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    # Mostly Latin text in UTF-16 has a zero in every other byte.
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) * 4 <= len(data[:400]):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that it cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def listed(words: Iterable[str], conjunction: str = "and", most: int = 12) -> str:
+    """`a, b and c`, cut short after `most`."""
+    items = list(words)
+    if len(items) > most:
+        items[most:] = [f"{len(items) - most:,} more"]
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
