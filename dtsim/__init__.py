@@ -1,1 +1,25 @@
 """A language and simulator for agents that decide by decision trees."""
+
+from typing import TYPE_CHECKING, Any
+
+from dtsim.diagnostics import ModelError, ModelWarning
+from dtsim.version import __version__
+
+if TYPE_CHECKING:
+    from dtsim.api import Model, load, open_run
+    from dtsim.experiment.results import Results
+
+__all__ = ["Model", "ModelError", "ModelWarning", "Results", "__version__", "load", "open_run"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded when first used, so that `dtsim check` does not wait for NumPy.
+    if name in __all__:
+        from dtsim import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'dtsim' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -100,6 +100,10 @@ class ModelError(Exception):
         return "\n\n".join(map(str, self.diagnostics))
 
 
+class ModelWarning(UserWarning):
+    """Something in a model or its results that is probably not what was meant."""
+
+
 Where = Span | Location | None
 
 

@@ -2,7 +2,6 @@
 
 import os
 import stat
-from collections.abc import Mapping
 from pathlib import Path
 
 from dtsim.diagnostics import Where, failure
@@ -21,21 +20,37 @@ def portable(written: str) -> str:
 
 
 class Files:
-    """Reads each file once and remembers it. Given `stored`, it serves those files and leaves the disk alone."""
+    """Reads each file once and remembers it, and how it was found.
 
-    def __init__(self, stored: Mapping[Path, bytes] | None = None) -> None:
-        self.contents: dict[Path, bytes] = dict(stored or {})
-        self._on_disk = stored is None
+    A `frozen` copy answers the same questions with no disk, as on another machine.
+    """
+
+    def __init__(self) -> None:
+        self.contents: dict[Path, bytes] = {}
+        self._found: dict[Path, Path] = {}
         self._identities: dict[str, Path] = {}
+        self._on_disk = True
+
+    def copy(self, frozen: bool = False) -> "Files":
+        other = Files()
+        other.absorb(self)
+        other._on_disk = self._on_disk and not frozen
+        return other
+
+    def absorb(self, other: "Files") -> None:
+        self.contents |= other.contents
+        self._found |= other._found
+        self._identities |= other._identities
+
+    def provide(self, path: Path, content: bytes) -> None:
+        """A file that exists only in memory."""
+        self._found[path], self.contents[path] = path, content
 
     def find(self, path: Path) -> Path | None:
-        """The name under which this file is known, or None if there is no such file."""
-        if not self._on_disk:
-            path = Path(os.path.normpath(path))
-            return path if path in self.contents else None
-        if not os.path.exists(path) or os.path.isdir(path):
-            return None
-        return self._identities.setdefault(os.path.realpath(path), tidy(path))
+        """The one name under which this file is known, or None if there is no such file."""
+        if path not in self._found and self._on_disk and os.path.exists(path) and not os.path.isdir(path):
+            self._found[path] = self._identities.setdefault(os.path.realpath(path), tidy(path))
+        return self._found.get(path)
 
     def read(self, path: Path, named_at: Where, most_bytes: int) -> bytes:
         if path not in self.contents:

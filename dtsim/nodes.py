@@ -1,6 +1,5 @@
 """What the syntax tree and the typed tree share: a way to visit their nodes."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -24,8 +23,3 @@ def walk(root: object) -> Iterator[Node]:
             pending += reversed(vars(item).values())
         elif type(item) is tuple:
             pending += reversed(item)
-
-
-def allow_recursion(frames: int = 40 * MAX_NESTING) -> None:
-    """Make room for passes that recurse over deep trees. It is never lowered: other threads may need it."""
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), min(frames, 2**31 - 1)))

@@ -12,6 +12,7 @@ from dtsim.check.namespace import Namespace
 from dtsim.check.scope import Place, Scope
 from dtsim.check.symbols import Kind, World, code_of
 from dtsim.diagnostics import Report
+from dtsim.recursion import deep_recursion
 from dtsim.syntax import ast
 
 
@@ -24,6 +25,7 @@ def _declared(loader: Loader, function_place: Place = Place.FUNCTION) -> KindChe
             return checker
 
 
+@deep_recursion()
 def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[World, Namespace]:
     """The model and its names, whose report holds all that was found."""
     assert isinstance(unit.syntax, ast.World)
@@ -60,6 +62,7 @@ def _world(names: Namespace, kinds: list[Kind], unit: Unit, environment: Unit | 
     return world
 
 
+@deep_recursion()
 def check_kind(loader: Loader, unit: Unit, neighbours: Sequence[Unit] = ()) -> Report:
     """A kind with no world. Its events may be declared, or handled, by its neighbours."""
     loader.adopt(unit)

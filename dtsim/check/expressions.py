@@ -120,7 +120,9 @@ def _operation(scope: Scope, node: ast.Operation) -> typed.Expression:
     sign, side = node.operator, f"each side of '{node.operator}'"
     if sign in ("and", "or", "not"):
         what = "what follows 'not'" if sign == "not" else side
-        return typed.Apply(node.span, BOOLEAN, sign, tuple(expect(scope, x, BOOLEAN, what) for x in node.operands))
+        return typed.Apply(
+            node.span, BOOLEAN, sign, tuple(expect(scope, x, BOOLEAN, what) for x in node.operands)
+        )
     if sign in ("==", "!="):
         return _equality(scope, node)
     if len(node.operands) == 1:

@@ -35,7 +35,7 @@ class Loader:
         self.kinds: dict[Path, Unit] = {}
         self.incomplete = False
         self.standard = standard or shipped("kinds")
-        self._folders = [*folders, tidy(world.parent / ".." / "kinds")]
+        self._folders = [*folders, world.parent / ".." / "kinds"]
 
     def given(self, path: Path) -> Unit:
         """A file that the user named, of any sort."""
@@ -78,8 +78,12 @@ class Loader:
         if unit is None:
             self.incomplete = True
             hint = did_you_mean(written, self.offered(origin, Path(written).parent))
-            places = listed(f"'{folder}'" for folder in dict.fromkeys(self._places(written, origin)))
-            self.report.error(file.span, f"cannot find the file '{written}'", hint or f"it is not in {places}")
+            places = listed(
+                f"'{folder}'" for folder in dict.fromkeys(map(tidy, self._places(written, origin)))
+            )
+            self.report.error(
+                file.span, f"cannot find the file '{written}'", hint or f"it is not in {places}"
+            )
         return unit
 
     def offered(self, origin: Unit, within: Path = Path()) -> list[str]:
@@ -112,7 +116,9 @@ class Loader:
             self.report.extend(error.diagnostics)
             return None
         except UnicodeError:
-            self.report.error(Location(str(path)), "this is not a text file", "save it as plain text, in UTF-8")
+            self.report.error(
+                Location(str(path)), "this is not a text file", "save it as plain text, in UTF-8"
+            )
             return None
         source = Source(str(path), text)
         if legacy:

@@ -94,7 +94,9 @@ class Namespace:
         if isinstance(written, ast.ListType):
             item = self.type(written.item, origin)
             if isinstance(item, ListOf) or item is STREAM:
-                self.report.error(written.span, f"a list cannot hold a {'stream' if item is STREAM else 'list'}")
+                self.report.error(
+                    written.span, f"a list cannot hold a {'stream' if item is STREAM else 'list'}"
+                )
                 return UNKNOWN
             return ListOf(item)
         word = written.word

@@ -151,6 +151,16 @@ class Form(Enum):
         return self in (Form.COUNT, Form.SUM, Form.TIME_AVERAGE, Form.FINAL)
 
     @property
+    def grows(self) -> bool:
+        """Whether it is in proportion to the length of a run in steady state."""
+        return self in (Form.COUNT, Form.SUM)
+
+    @property
+    def has_steady_state(self) -> bool:
+        """Whether stretches of one long run each give an estimate of it."""
+        return self not in (Form.MINIMUM, Form.MAXIMUM, Form.FINAL, Form.MEAN_FINAL)
+
+    @property
     def observes(self) -> bool:
         """Whether it has an `of` expression, in place of `record`."""
         return self in (Form.TIME_AVERAGE, Form.FINAL, Form.MEAN_FINAL)

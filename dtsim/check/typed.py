@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from dtsim.check import symbols
 from dtsim.check.symbols import Attribute, Event, Group, Kind, Routine, Statistic, Type, Variable
-from dtsim.nodes import Node
+from dtsim.nodes import Node, walk
 
 # Expressions
 
@@ -308,6 +308,21 @@ class ForRange(Step):
 class While(Step):
     condition: Expression
     tree: Tree
+
+
+def has_steady_state(value: Expression) -> bool:
+    """Whether stretches of one long run each give an estimate of this output or statistic."""
+    reads, pending, seen = False, [value], set[symbols.Output]()
+    while pending:
+        for node in walk(pending.pop()):
+            if isinstance(node, Output) and node.output not in seen:
+                seen.add(node.output)
+                pending.append(node.output.value)
+            elif isinstance(node, Result):
+                if node.key or not node.statistic.form.has_steady_state:
+                    return False
+                reads = True
+    return reads
 
 
 def holder(place: Expression) -> Expression:

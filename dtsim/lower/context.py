@@ -20,6 +20,7 @@ Hint = Literal["inline", "cold", None]
 
 NOW = Global(REAL, "now")
 REPLICATION = Global(INT, "replication")
+DELIVERIES = Global(INT, "deliveries")
 
 
 def core_type(type_: symbols.Type) -> Type:
@@ -39,13 +40,21 @@ class Lowering:
         self.features = features
         self.samplers = samplers
         self.facts = Facts(world, samplers)
-        self.legend = Legend(world, features, Texts(list(world.groups.values())), families=self.facts.families())
+        self.legend = Legend(
+            world, features, Texts(list(world.groups.values())), families=self.facts.families()
+        )
         self.tags = Numbering[Hashable]()
         self._functions: dict[Hashable, Function] = {}
         self._unwritten: deque[tuple[Function, Callable[..., Expr | None]]] = deque()
 
     def function(
-        self, key: Hashable, name: str, types: list[Type], result: Type | None, hint: Hint, body: Callable[..., Any]
+        self,
+        key: Hashable,
+        name: str,
+        types: list[Type],
+        result: Type | None,
+        hint: Hint,
+        body: Callable[..., Any],
     ) -> Function:
         """The function with that key. Its body is written later, so that functions may call each other."""
         if key not in self._functions:
@@ -81,7 +90,7 @@ class Code(Builder):
         self.creator: tuple[Expr, Expr] | None = None  # a stream key, and the count of instances created
         self.result_list: Expr | None = None  # where a function puts the list that it returns
         self.caller_place: Expr | None = None  # in a sampler, which blames its caller
-        self.in_interval = False  # in an output that reads the last interval, not the whole run
+        self.in_interval = False  # in an output that estimates its final value from the last interval
 
     def place(self, span: Span) -> Expr:
         return self.caller_place or const(self.legend.places.number(span))
@@ -135,7 +144,9 @@ class Outlined:
 
 def outlined(
     result: Type | None = None, hint: Hint = None
-) -> Callable[[Callable[Concatenate[Code, Arguments], Expr | None]], Callable[Concatenate[Code, Arguments], Expr]]:
+) -> Callable[
+    [Callable[Concatenate[Code, Arguments], Expr | None]], Callable[Concatenate[Code, Arguments], Expr]
+]:
     """Makes the decorated function write a call to its body, in place of the body itself. See Outlined."""
 
     def decorate(body: Callable[..., Expr | None]) -> Callable[..., Expr]:

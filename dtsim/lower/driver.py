@@ -14,7 +14,8 @@ from dtsim.lower import expressions, faults, instances, replication
 from dtsim.lower.context import Code, Lowering
 from dtsim.lower.depth import limit_depth
 from dtsim.lower.legend import Features, Legend
-from dtsim.nodes import allow_recursion, walk
+from dtsim.nodes import walk
+from dtsim.recursion import deep_recursion
 
 
 @cache
@@ -24,6 +25,7 @@ def _samplers() -> Kind:
     return check_samplers(loader, loader.given(path))
 
 
+@deep_recursion()
 def lower(world: World, features: Features) -> tuple[Program, Legend]:
     """`main` takes the first and last replication, the lines to log in each, and whether to go on after a fault."""
     draws = any(isinstance(node, typed.Draw) for node in walk(world.code()))
@@ -45,8 +47,8 @@ def lower_value(world: World, value: typed.Expression) -> tuple[Program, Legend]
     return _finish(lowering, lowering.function("main", "main", [], None, None, main))
 
 
+@deep_recursion()
 def _finish(lowering: Lowering, main: Function) -> tuple[Program, Legend]:
-    allow_recursion()
     lowering.write_functions()
     limit_depth(lowering, lowering.functions)
     lowering.write_functions()

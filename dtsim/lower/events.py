@@ -4,9 +4,8 @@ from dtsim.check.symbols import INSTANCE, Event, Kind, Routine, Statistic, Type
 from dtsim.core.builder import alive
 from dtsim.core.nodes import BOOL, INT, Expr, Global
 from dtsim.lower import faults, instances, lifecycle, lists, logs, rosters, routines, statistics, streams
-from dtsim.lower.context import Code, Outlined, outlined
+from dtsim.lower.context import DELIVERIES, Code, Outlined, outlined
 
-DELIVERIES = Global(INT, "deliveries")
 STOPPED = Global(BOOL, "stopped")
 
 
@@ -16,7 +15,13 @@ def leaving(b: Code, instance: Expr, kind: Kind) -> Expr:
 
 @outlined()
 def _handle(
-    b: Code, event: Event, handler: Routine, changed: tuple[Statistic, ...], mortal: Kind | None, instance: Expr, value: Expr
+    b: Code,
+    event: Event,
+    handler: Routine,
+    changed: tuple[Statistic, ...],
+    mortal: Kind | None,
+    instance: Expr,
+    value: Expr,
 ) -> None:
     """One delivery. `changed` are the time averages that it may move; `mortal` is the kind, if it can leave."""
     under_way = instances.hidden(b, instance, handler.owner, "handlers under way", INT)
@@ -39,7 +44,11 @@ def _deliver(b: Code, event: Event, type_: Type, instance: Expr, value: Expr) ->
     def way(kind: Kind) -> tuple[Routine, tuple[Statistic, ...], Kind | None] | None:
         handler = kind.handlers.get(event)
         # Time averages start once START is over, when the attributes they read are ready.
-        changed = statistics.moved_by(b, kind, handler) if handler and event not in (b.world.init, b.world.start) else ()
+        changed = (
+            statistics.moved_by(b, kind, handler)
+            if handler and event not in (b.world.init, b.world.start)
+            else ()
+        )
         return (handler, changed, kind if b.facts.is_removable(kind) else None) if handler else None
 
     for handler, changed, mortal in instances.by_kind(b, instance, b.facts.kinds_of(type_), way):
@@ -49,7 +58,9 @@ def _deliver(b: Code, event: Event, type_: Type, instance: Expr, value: Expr) ->
 deliver = Outlined(_deliver, None, None)
 
 
-def deliver_if_alive(b: Code, event: Event, type_: Type, instance: Expr, value: Expr, place: Expr | None = None) -> None:
+def deliver_if_alive(
+    b: Code, event: Event, type_: Type, instance: Expr, value: Expr, place: Expr | None = None
+) -> None:
     if not any(event in kind.handlers for kind in b.facts.kinds_of(type_)):
         return
     if b.facts.may_be_removed(type_):

@@ -9,7 +9,19 @@ from dtsim.check.symbols import NOTHING, TEXT, Event, Kind, ListOf, Type
 from dtsim.core import nodes as core
 from dtsim.core.builder import alive, choice, from_word, pack, real
 from dtsim.core.nodes import BOOL, FALSE, NULL, REAL, REF, TRUE, Expr, Global, Local, const
-from dtsim.lower import arithmetic, faults, instances, lifecycle, lists, problems, queries, readings, rosters, routines, streams
+from dtsim.lower import (
+    arithmetic,
+    faults,
+    instances,
+    lifecycle,
+    lists,
+    problems,
+    queries,
+    readings,
+    rosters,
+    routines,
+    streams,
+)
 from dtsim.lower.context import NOW, Code, core_type, input_at, outlined
 from dtsim.nodes import walk
 
@@ -37,7 +49,9 @@ def value(b: Code, node: typed.Expression) -> Expr:
             return _new_list(b, node)
         case typed.NewEvent():
             assert isinstance(node.type, Event)
-            given = dict(zip((name for name, _ in node.fields), operands(b, [x for _, x in node.fields]), strict=True))
+            given = dict(
+                zip((name for name, _ in node.fields), operands(b, [x for _, x in node.fields]), strict=True)
+            )
             return pack(b.myself, *(given[name] for name in node.type.fields))
         case typed.Create():
             values = map(b.let, operands(b, [each for _, each in node.values]))
@@ -55,7 +69,9 @@ def value(b: Code, node: typed.Expression) -> Expr:
             return queries.query(b, node)
         case typed.Is():
             instance = b.let(value(b, node.instance))
-            return instances.exists(b, instance, node.instance.type) & instances.is_of_kind(b, instance, node.kind)
+            return instances.exists(b, instance, node.instance.type) & instances.is_of_kind(
+                b, instance, node.kind
+            )
         case typed.Find():
             return lifecycle.find(b, node.kind, operands(b, node.key))
     return _of_the_world(b, node)
@@ -94,14 +110,14 @@ def _unless_missing(b: Code, operand: Expr) -> Expr:
 
 
 def from_input(b: Code, word: Expr, type_: Type) -> Expr:
-    """A reference comes as its place among the founders or -1, and a list as where its size and items are."""
+    """A reference comes as an identity or -1, and a list as where its size and items are."""
     if isinstance(type_, ListOf):
         start, items = b.let(word), b.new_list(core_type(type_.item))
         with b.count(input_at(start)) as index:
             b.do("append", items, from_input(b, input_at(start + index + 1), type_.item))
         return items
     if core_type(type_) is REF:
-        return choice(word < 0, NULL, lifecycle.FOUNDERS[word])
+        return choice(word < 0, NULL, lifecycle.founder(word))
     return from_word(word, core_type(type_))
 
 
@@ -134,7 +150,9 @@ def lent(b: Code, node: typed.Expression, found: Expr, meanwhile: Effects) -> Ex
             if isinstance(part, typed.AttributeOf) and isinstance(part.type, ListOf):
                 if part.attribute in meanwhile or Effect.RUNS_HANDLERS in meanwhile:
                     return b.copy_of(found, b.place(node.span))
-            elif isinstance(part, typed.Local) and isinstance(part.type, ListOf) and part.variable in meanwhile:
+            elif (
+                isinstance(part, typed.Local) and isinstance(part.type, ListOf) and part.variable in meanwhile
+            ):
                 return b.copy_of(found, b.place(node.span))
     return b.let(found)
 
@@ -191,7 +209,7 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
     values = operands(b, node.operands)
     match name:
         case "Now":
-            return NOW
+            return b.input("maxTime", REAL) if b.in_interval else NOW
         case "Index":
             return instances.index_of(b.myself)
         case "Size":
@@ -230,7 +248,9 @@ def _draw(b: Code, node: typed.Draw) -> Expr:
     if node.stream:
         holder = b.let(values.pop())
         if b.facts.streams_may_go:
-            faults.fail_if(b, ~alive(holder), problems.READ_REMOVED.about(what="the stream"), b.place(node.stream.span))
+            faults.fail_if(
+                b, ~alive(holder), problems.READ_REMOVED.about(what="the stream"), b.place(node.stream.span)
+            )
         stream: Expr = instances.STREAM_STATE.of(holder)
     else:
         stream = running_stream(b)
@@ -239,7 +259,9 @@ def _draw(b: Code, node: typed.Draw) -> Expr:
 
 def _call(b: Code, node: typed.Call) -> Expr:
     if b.caller_place:
-        return routines.sample(b, node.routine.name, operands(b, node.arguments), running_stream(b), b.caller_place)
+        return routines.sample(
+            b, node.routine.name, operands(b, node.arguments), running_stream(b), b.caller_place
+        )
     owner, *arguments = operands(b, (node.owner, *node.arguments))
     if node.routine.role == "procedure":
         meanwhile = frozenset().union(*map(b.facts.effects.of_routine, node.targets()))

@@ -8,7 +8,7 @@ from dtsim.check.symbols import Event
 from dtsim.core.builder import alive, choice
 from dtsim.core.nodes import BOOL, INT, NULL, PLACE, PROBLEM, Expr, Global, const
 from dtsim.lower import instances, problems
-from dtsim.lower.context import NOW, REPLICATION, Code, outlined
+from dtsim.lower.context import DELIVERIES, NOW, REPLICATION, Code, outlined
 from dtsim.lower.legend import NOBODY
 from dtsim.lower.problems import Problem
 
@@ -62,4 +62,5 @@ def _blame(b: Code, instance: Expr, event: Expr) -> None:
 
 
 def report(b: Code) -> None:
-    b.emit(b.channel("faults"), REPLICATION, PROBLEM, PLACE, NOW, _EVENT, choice(_BLAMED, _IDENTITY, NOBODY), _NAME)
+    blamed = _EVENT, choice(_BLAMED, _IDENTITY, NOBODY), _NAME
+    b.emit(b.channel("faults"), REPLICATION, PROBLEM, PLACE, NOW, DELIVERIES, *blamed)

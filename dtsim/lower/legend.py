@@ -2,7 +2,7 @@
 
 import re
 import threading
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Generic, NamedTuple, TypeVar
@@ -64,6 +64,10 @@ class Texts:
         with self._lock:
             return self._known.number(text)
 
+    def numbers(self, texts: Sequence[str]) -> list[int]:
+        known = {text: self.number(text) for text in dict.fromkeys(texts)}
+        return [known[text] for text in texts]
+
     def __getitem__(self, number: int) -> str:
         return self._known[number] if number >= 0 else self.label(-1 - number, 0)
 
@@ -88,7 +92,7 @@ class Channel(NamedTuple):
     named           replication, time, group, kind, name, each statistic of the family `about`
     named samples   the same, for an interval
     breakdown       replication, group, each key, the value of the statistic `about`
-    faults          replication, problem, place, time, event + 1, identity, name
+    faults          replication, problem, place, time, deliveries, event + 1, identity, name
     fault values    the values of each fault's problem, described
     log             a LogMark or the number of a log entry, then what goes with it
     naming          a kind and its key, described; the host replies with the name

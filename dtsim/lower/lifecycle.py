@@ -26,10 +26,16 @@ from dtsim.lower.legend import INDEX_BITS
 LIVING = Global(INT, "living")
 # The instances that the world itself makes, group after group.
 FOUNDERS = Global(ListOf(REF), "founders")
+GROUP_STARTS = Global(ListOf(INT), "group starts")
 
 
 def first_founder(group: Group) -> Expr:
-    return Global(INT, ("first founder", group.number))
+    return GROUP_STARTS[group.number]
+
+
+def founder(identity: Expr) -> Expr:
+    group, index = op(INT, "shift", identity, INDEX_BITS), op(INT, "mod", identity, 1 << INDEX_BITS)
+    return FOUNDERS[GROUP_STARTS[group] + index]
 
 
 def founder_count(group: Group) -> Expr:
@@ -43,7 +49,10 @@ def _ever_made(group: Group) -> Expr:
 def adopt(b: Code, instance: Expr, kind: Kind) -> None:
     """Let the code that follows run as that instance."""
     b.kind, b.myself, b.stream = kind, instance, instances.own_stream(b, instance, kind)
-    b.creator = instances.hidden(b, instance, kind, "stream key", INT), instances.hidden(b, instance, kind, "created", INT)
+    b.creator = (
+        instances.hidden(b, instance, kind, "stream key", INT),
+        instances.hidden(b, instance, kind, "created", INT),
+    )
 
 
 @outlined(REF)
@@ -66,10 +75,14 @@ def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr) 
         for attribute in kind.attributes.values():
             if attribute.type is symbols.STREAM:
                 holder = b.new(instances.STREAM_RECORD, place)
-                streams.seed(b, instances.STREAM_STATE.of(holder), streams.mix(b, key, f"stream {attribute.name}"))
+                streams.seed(
+                    b, instances.STREAM_STATE.of(holder), streams.mix(b, key, f"stream {attribute.name}")
+                )
                 b.set(instances.attribute(b, instance, attribute), holder)
             elif default := kind.defaults.get(attribute):
-                lists.store(b, instances.attribute(b, instance, attribute), expressions.value(b, default), place)
+                lists.store(
+                    b, instances.attribute(b, instance, attribute), expressions.value(b, default), place
+                )
     return instance
 
 
@@ -103,7 +116,11 @@ _LAUNCH = Outlined(_launch, None, None)
 def _key_words(b: Code, owner: Kind, values: list[Expr]) -> list[Expr]:
     def as_word(value: Expr) -> Expr:
         # Adding zero turns -0.0 into 0.0, which it equals.
-        return op(INT, "identity", value) if value.type is REF else word(value + 0.0 if value.type is REAL else value)
+        return (
+            op(INT, "identity", value)
+            if value.type is REF
+            else word(value + 0.0 if value.type is REAL else value)
+        )
 
     return [const(b.tag("key", owner)), *map(as_word, values)]
 
@@ -119,7 +136,13 @@ def register_key(b: Code, owner: Kind, instance: Expr, place: Expr) -> None:
     key = _key_words(b, owner, [instances.attribute(b, instance, part) for part in owner.key])
     taken = hashing.find(b, *key)
     with b.if_(taken.ne(NULL)):
-        faults.fail(b, problems.REPEATED_KEY, place, hashing.INSTANCE.of(taken), instances.key_text(b, instance, owner))
+        faults.fail(
+            b,
+            problems.REPEATED_KEY,
+            place,
+            hashing.INSTANCE.of(taken),
+            instances.key_text(b, instance, owner),
+        )
     entry = hashing.add(b, place, *key)
     b.set(hashing.INSTANCE.of(entry), instance)
     b.set(_key_entry(b, instance, owner), entry)
@@ -163,7 +186,9 @@ def member_named(b: Code, group: Group, name: Expr, place: Expr) -> Expr:
 def member_at(b: Code, group: Group, index: Expr, place: Expr) -> Expr:
     """The member whose Index() that is. Removals do not shift the others."""
     made = _ever_made(group)
-    fail_if(b, (index < 0) | (index >= made), problems.NO_SUCH_MEMBER.about(group=group.name), place, index, made)
+    fail_if(
+        b, (index < 0) | (index >= made), problems.NO_SUCH_MEMBER.about(group=group.name), place, index, made
+    )
     if group in b.world.homes.values():
         with b.if_(index >= founder_count(group)):
             b.return_(rosters.find_index(b, b.facts.roster_of(group), index))

@@ -4,7 +4,7 @@ import math
 
 from dtsim.check import typed
 from dtsim.check.symbols import TEXT, Kind, Statistic
-from dtsim.core.nodes import INT, NULL, Expr, Lookup, const
+from dtsim.core.nodes import INT, NULL, REAL, Expr, Lookup, const
 from dtsim.lower import cells, expressions, faults, hashing, instances, problems, rosters, statistics
 from dtsim.lower.cells import INTERVAL, RUN, Ledger
 from dtsim.lower.context import NOW, REPLICATION, Code, outlined
@@ -79,7 +79,12 @@ def emit_breakdowns(b: Code) -> None:
 
 
 def result(b: Code, node: typed.Result) -> Expr:
-    """A statistic as an output reads it."""
+    """A statistic as an output reads it. In an interval, a total is scaled up to the length of the run."""
+    found = _result(b, node)
+    return b.let(found * b.input("intervals", REAL)) if b.in_interval and node.statistic.form.grows else found
+
+
+def _result(b: Code, node: typed.Result) -> Expr:
     statistic, group = node.statistic, const(node.group.number)
     ledger = INTERVAL if b.in_interval and not node.key else RUN
     if node.member:

@@ -7,7 +7,7 @@ from dtsim.core.builder import choice, least, pack, real
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, PROBLEM, REAL, TRUE, Expr, Global, Trouble, const
 from dtsim.lower import cells, events, expressions, faults, logs, problems, readings, streams, world
 from dtsim.lower.cells import INTERVAL, RUN, Ledger
-from dtsim.lower.context import NOW, REPLICATION, Code, outlined
+from dtsim.lower.context import DELIVERIES, NOW, REPLICATION, Code, outlined
 from dtsim.lower.legend import STOP_REASONS
 
 # The main loop tests this one time only: the earliest at which something other than an event is due.
@@ -48,7 +48,7 @@ def _replicate(b: Code, log_lines: Expr) -> None:
     readings.emit_named(b, RUN)
     readings.emit_breakdowns(b)
     channel = b.channel("results")
-    b.emit(channel, REPLICATION, NOW, reason, events.DELIVERIES)
+    b.emit(channel, REPLICATION, NOW, reason, DELIVERIES)
     readings.emit_groups(b, RUN, channel)
     b.emit(channel, *outputs)
 
@@ -69,7 +69,7 @@ def _run(b: Code) -> None:
                 b.return_(_run_out(b))
             _advance(b, time)
         limit = b.input("maxEvents")
-        faults.fail_if(b, events.DELIVERIES > limit, problems.NEVER_STOPS, b.place(b.world.span), limit)
+        faults.fail_if(b, DELIVERIES > limit, problems.NEVER_STOPS, b.place(b.world.span), limit)
         b.set(NOW, time)
         b.do("run_next")
         if rule:
@@ -115,7 +115,9 @@ def _advance(b: Code, time: Expr) -> None:
 @outlined(hint="cold")
 def _sample(b: Code) -> None:
     limit, setting = b.input("maxSamples"), b.world.environment.settings.get("sampleEvery")
-    faults.fail_if(b, _INTERVALS > limit, problems.TOO_MANY_SAMPLES, b.place((setting or b.world).span), limit)
+    faults.fail_if(
+        b, _INTERVALS > limit, problems.TOO_MANY_SAMPLES, b.place((setting or b.world).span), limit
+    )
     b.increase(_INTERVALS)
     readings.settle(b, INTERVAL)
     outputs = _outputs(b, INTERVAL) if b.features.sampled_outputs else []

@@ -23,7 +23,12 @@ def _result_type(routine: Routine) -> Type | None:
 
 
 def invoke(
-    b: Code, routine: Routine, owner: Expr, arguments: list[Expr], place: Expr | None = None, out: Expr | None = None
+    b: Code,
+    routine: Routine,
+    owner: Expr,
+    arguments: list[Expr],
+    place: Expr | None = None,
+    out: Expr | None = None,
 ) -> Expr:
     """Call exactly this routine. A list that it returns is put in `out`."""
     takes_stream = _takes_stream(b, routine)
@@ -74,5 +79,7 @@ def sample(b: Code, name: str, arguments: list[Expr], stream: Expr, place: Expr)
         steps.tree(inner, routine.tree)
 
     types = [*(each.type for each in arguments), STREAM, INT]
-    function = b.lowering.function(routine, name, types, _result_type(routine), _SAMPLER_HINTS.get(name), body)
+    function = b.lowering.function(
+        routine, name, types, _result_type(routine), _SAMPLER_HINTS.get(name), body
+    )
     return b.call(function, *arguments, stream, place)

@@ -107,7 +107,16 @@ _ARRIVE, _ARRIVE_IN_CHAIN = Outlined(_arrive, None, None), Outlined(_arrive_in_c
 _IS_WANTED = Outlined(_is_wanted, BOOL, "inline")
 
 
-def _enter(b: Code, route: Route, time: Expr, chain: Expr | None, place: Expr, sender: Expr, target: Expr, *fields: Expr) -> None:
+def _enter(
+    b: Code,
+    route: Route,
+    time: Expr,
+    chain: Expr | None,
+    place: Expr,
+    sender: Expr,
+    target: Expr,
+    *fields: Expr,
+) -> None:
     with b.if_(op(INT, "pending") >= _CROWDED):
         _make_room(b, place)
     parts = {"target": target, "sender": sender}
@@ -146,7 +155,13 @@ def schedule(b: Code, route: Route, absolute: bool, when: Expr, place: Expr, *wo
 
 @outlined(hint="cold")
 def _schedule_now(b: Code, route: Route, absolute: bool, when: Expr, place: Expr, *words: Expr) -> None:
-    fail_if(b, when < (NOW if absolute else 0), problems.PAST_TIME if absolute else problems.NEGATIVE_DELAY, place, when)
+    fail_if(
+        b,
+        when < (NOW if absolute else 0),
+        problems.PAST_TIME if absolute else problems.NEGATIVE_DELAY,
+        place,
+        when,
+    )
     limit = b.input("maxChain")
     fail_if(b, _CHAIN >= limit, problems.ENDLESS_CHAIN.about(event=route.event), place, limit)
     _enter(b, route, NOW, _CHAIN + 1, place, *words)
@@ -159,5 +174,7 @@ def _make_room(b: Code, place: Expr) -> None:
         b.do("purge")
     fail_if(b, pending >= limit, problems.TOO_MANY_PENDING, place, limit)
     # Each purge waits for a fixed share of new events, so that together they take constant time an event.
-    roomy = least(greatest(pending * 2, _FEWEST_TO_PURGE), greatest(limit, pending + op(INT, "div", pending, 8)))
+    roomy = least(
+        greatest(pending * 2, _FEWEST_TO_PURGE), greatest(limit, pending + op(INT, "div", pending, 8))
+    )
     b.set(_CROWDED, choice(TRUE if b.facts.events_go_stale else FALSE, roomy, limit))

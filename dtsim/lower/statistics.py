@@ -118,7 +118,13 @@ def _breakdown_cell(b: Code, statistic: Statistic, instance: Expr) -> Expr:
 
 
 def _add(
-    b: Code, ledgers: tuple[Ledger, ...], statistic: Statistic, instance: Expr, value: Expr, weight: Expr, place: Expr
+    b: Code,
+    ledgers: tuple[Ledger, ...],
+    statistic: Statistic,
+    instance: Expr,
+    value: Expr,
+    weight: Expr,
+    place: Expr,
 ) -> None:
     cell = _cell(b, instance, statistic)
     for ledger in ledgers:
@@ -177,7 +183,9 @@ def _close_stretch(b: Code, instance: Expr, statistic: Statistic, until: Expr) -
     if statistic.breakdown:
         b.increase(RUN.cells[key], area)
     if b.features.samples:
-        b.increase(INTERVAL.cells[cell], choice(closing, _area(b, level, greatest(since, INTERVAL.since)), 0.0))
+        b.increase(
+            INTERVAL.cells[cell], choice(closing, _area(b, level, greatest(since, INTERVAL.since)), 0.0)
+        )
     b.set(since, until)
 
 
@@ -216,7 +224,10 @@ def observe(b: Code, ledger: Ledger, instance: Expr, kind: Kind) -> None:
         if statistic.form is Form.TIME_AVERAGE:
             level, since, key = _state(b, instance, statistic)
             area = _area(b, level, greatest(since, ledger.since))
-            for cell in [_cell(b, instance, statistic), *([key] if statistic.breakdown and ledger is RUN else [])]:
+            for cell in [
+                _cell(b, instance, statistic),
+                *([key] if statistic.breakdown and ledger is RUN else []),
+            ]:
                 cells.add(b, ledger, statistic.form, cell, area, level, b.place(statistic.span))
         elif statistic.subject:
             value = _observed(b, statistic.subject)

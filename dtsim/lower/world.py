@@ -6,7 +6,20 @@ from contextlib import contextmanager
 from dtsim.check.symbols import Group, Intervention, Kind
 from dtsim.core.builder import alive, choice, pack
 from dtsim.core.nodes import INT, NULL, REAL, Expr, Global, const
-from dtsim.lower import cells, events, expressions, faults, instances, lifecycle, lists, problems, scheduling, statistics, steps, streams
+from dtsim.lower import (
+    cells,
+    events,
+    expressions,
+    faults,
+    instances,
+    lifecycle,
+    lists,
+    problems,
+    scheduling,
+    statistics,
+    steps,
+    streams,
+)
 from dtsim.lower.context import Code, Outlined, input_at, outlined
 from dtsim.lower.lifecycle import FOUNDERS, first_founder, founder_count
 
@@ -27,7 +40,9 @@ def build(b: Code) -> None:
     cells.allocate(b, const(len(b.legend.columns)), b.place(b.world.span))
     for event in b.world.events:
         if event.shuffled:
-            streams.seed(b, events.shuffling_stream(event), streams.mix(b, streams.ROOT_KEY, f"event {event}"))
+            streams.seed(
+                b, events.shuffling_stream(event), streams.mix(b, streams.ROOT_KEY, f"event {event}")
+            )
     for group in _lines(b):
         _make_members(b, group)
     for group in _lines(b):
@@ -43,11 +58,14 @@ def build(b: Code) -> None:
 def _make_members(b: Code, group: Group) -> None:
     size = group.count or group.table
     assert size
-    count, place = b.let(expressions.value(b, size) if group.count else b.input((group, "rows"))), b.place(size.span)
+    count, place = (
+        b.let(expressions.value(b, size) if group.count else b.input((group, "rows"))),
+        b.place(size.span),
+    )
     faults.fail_if(b, count < 0, problems.NEGATIVE_COUNT, place, count)
     limit = b.input("maxInstances")
     faults.fail_if(b, count > limit - lifecycle.LIVING, problems.TOO_MANY_INSTANCES, place, limit)
-    b.set(first_founder(group), FOUNDERS.size)
+    b.do("append", lifecycle.GROUP_STARTS, FOUNDERS.size, place=place)
     b.set(founder_count(group), count)
     group_key = streams.mix(b, streams.ROOT_KEY, f"group {group.name}")
     with b.count(count) as row:
@@ -102,7 +120,9 @@ def _finish_members(b: Code, group: Group) -> None:
         lifecycle.adopt(b, instance, group.kind)
         with faults.blamed_on(b, instance, None):
             for attribute, value in group.bindings:
-                lists.store(b, instances.attribute(b, instance, attribute), expressions.value(b, value), place)
+                lists.store(
+                    b, instances.attribute(b, instance, attribute), expressions.value(b, value), place
+                )
             for owner in instances.by_kind(b, instance, group.kinds, _key_owner):
                 lifecycle.register_key(b, owner, instance, place)
             if group.can_have_names:

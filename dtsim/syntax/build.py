@@ -13,7 +13,9 @@ from dtsim.syntax import ast
 # The rules of a file's body give (section, items), so that sections may come in any order.
 Section = tuple[str, tuple[Any, ...]]
 _CONSTANTS = {"true": True, "false": False, "none": None, "Infinity": math.inf}
-_NESTING_RULES = frozenset({"tree", "binary", "unary", "member", "index", "call", "construction", "list_type"})
+_NESTING_RULES = frozenset(
+    {"tree", "binary", "unary", "member", "index", "call", "construction", "list_type"}
+)
 _LARGEST_INTEGER = 2**63 - 1
 
 

@@ -16,7 +16,8 @@ from lark.parsers.lalr_analysis import Shift
 from lark.parsers.lalr_interactive_parser import InteractiveParser
 
 from dtsim.diagnostics import ModelError, Report, Source, Span, failure
-from dtsim.nodes import MAX_NESTING, allow_recursion
+from dtsim.nodes import MAX_NESTING
+from dtsim.recursion import deep_recursion
 from dtsim.resources import cache_folder, shipped
 from dtsim.syntax import ast, mistakes
 from dtsim.syntax.build import build, too_deep
@@ -50,8 +51,8 @@ def _lark() -> Lark:
     return Lark(grammar(), **options)
 
 
+@deep_recursion()
 def parse(source: Source, report: Report) -> ast.File | None:
-    allow_recursion()
     try:
         return build(_Feeder(source, report).parse(), source, report)
     except ModelError as error:

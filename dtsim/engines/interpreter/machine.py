@@ -12,7 +12,7 @@ from dtsim.core.nodes import Global, Program, Trouble
 from dtsim.engines.interface import CHANNEL_WORDS, Host, Words
 from dtsim.engines.interpreter.closures import Callee, Failure, Translator
 from dtsim.engines.interpreter.values import initial
-from dtsim.nodes import allow_recursion
+from dtsim.recursion import deep_recursion
 
 _BYTES_A_FRAME = 16
 
@@ -22,13 +22,12 @@ class Interpreted:
         self._program = program
 
     def machine(self, inputs: Words, host: Host, stack_bytes: int) -> "Interpreter":
-        # Calls between Python functions use the heap, so only Python's own count stands in the way.
-        allow_recursion(stack_bytes // _BYTES_A_FRAME)
-        return Interpreter(self._program, inputs, host)
+        return Interpreter(self._program, inputs, host, stack_bytes // _BYTES_A_FRAME)
 
 
 class Interpreter:
-    def __init__(self, program: Program, inputs: Words, host: Host) -> None:
+    def __init__(self, program: Program, inputs: Words, host: Host, frames: int) -> None:
+        self._frames = frames
         self._program = program
         self._inputs = inputs
         self._host = host
@@ -54,7 +53,9 @@ class Interpreter:
         self._main = Translator(program, self._globals, self._slots, primitives).callee(program.main)
 
     def run(self, *arguments: int) -> None:
-        self._main.call(list(arguments))
+        # Calls between Python functions use the heap, so only Python's own count stands in the way.
+        with deep_recursion(self._frames):
+            self._main.call(list(arguments))
         for channel, words in enumerate(self._channels):
             if words:
                 self._flush(channel)

@@ -13,7 +13,21 @@ from collections.abc import Callable, Sequence
 from dtsim.core.nodes import Function, Program
 from dtsim.engines.native import memory
 from dtsim.engines.native.layout import CALENDAR, llvm_type, size_of
-from dtsim.engines.native.writer import F64, I1, I64, I128, PTR, VOID, WORD, Slot, Value, Writer, helper, slots, words
+from dtsim.engines.native.writer import (
+    F64,
+    I1,
+    I64,
+    I128,
+    PTR,
+    VOID,
+    WORD,
+    Slot,
+    Value,
+    Writer,
+    helper,
+    slots,
+    words,
+)
 
 _HEAP, _COUNT, _CAPACITY, _VACANT, _SEQUENCE = slots("calendar", PTR, I64, I64, I64, I64, start=CALENDAR)
 _MOST_INLINE_WORDS = 2
@@ -51,8 +65,12 @@ class Calendar:
         return _bytes(function) <= self.entry_bytes - 2 * WORD
 
     def argument_slots(self, function: Function) -> list[Slot]:
-        offsets = [sum(size_of(p.type) for p in function.parameters[:i]) for i in range(len(function.parameters))]
-        return [Slot(offset, llvm_type(p.type)) for offset, p in zip(offsets, function.parameters, strict=True)]
+        offsets = [
+            sum(size_of(p.type) for p in function.parameters[:i]) for i in range(len(function.parameters))
+        ]
+        return [
+            Slot(offset, llvm_type(p.type)) for offset, p in zip(offsets, function.parameters, strict=True)
+        ]
 
     def unpack(self, w: Writer, function: Function, address: Value) -> tuple[list[Value], Value | None]:
         """The arguments of the entry at that address, and their block if they have one."""
@@ -118,7 +136,9 @@ def _add(w: Writer, calendar: Calendar, *entry: Value) -> Value:
 
 
 @helper(I1, "inline")
-def schedule(w: Writer, calendar: Calendar, function: Function, rank: int, time: Value, *arguments: Value) -> Value:
+def schedule(
+    w: Writer, calendar: Calendar, function: Function, rank: int, time: Value, *arguments: Value
+) -> Value:
     """True if memory ran out."""
     scratch = w.stack(words(calendar.words - 2), zeroed=True)
     holder = scratch
@@ -131,7 +151,11 @@ def schedule(w: Writer, calendar: Calendar, function: Function, rank: int, time:
     sequence = w.state[_SEQUENCE]
     w.state[_SEQUENCE] = sequence + (1 << calendar.function_bits)
     order = sequence + (rank << calendar.rank_shift | calendar.functions.index(function))
-    entry = [time.cast("bitcast", I64), order, *(scratch[Slot(WORD * i, I64)] for i in range(calendar.words - 2))]
+    entry = [
+        time.cast("bitcast", I64),
+        order,
+        *(scratch[Slot(WORD * i, I64)] for i in range(calendar.words - 2)),
+    ]
     with w.if_(w.state[_VACANT].ne(0)):
         w.state[_VACANT] = 0
         _fill(w, calendar, w.value(0), *entry)

@@ -244,7 +244,9 @@ class _Body:
         match node.name:
             case "checked+" | "checked-" | "checked*":
                 result, wrong = operations.checked(w, node.name[-1], *operands)
-                self.fail_if(wrong, Trouble.OVERFLOW if result.type == I64 else Trouble.NOT_A_NUMBER, node.place)
+                self.fail_if(
+                    wrong, Trouble.OVERFLOW if result.type == I64 else Trouble.NOT_A_NUMBER, node.place
+                )
                 return result
             case "append" | "insert" | "delete" | "clear" | "copy":
                 self.edit(node, *operands)
@@ -282,10 +284,16 @@ class _Body:
         elif node.name == "delete":
             lists.delete(w, items, operands[0], stride)
         elif node.name == "copy":
-            self.fail_if(lists.copy(w, items, operands[0], w.value(stride)), Trouble.OUT_OF_MEMORY, node.place)
+            self.fail_if(
+                lists.copy(w, items, operands[0], w.value(stride)), Trouble.OUT_OF_MEMORY, node.place
+            )
         else:
             index = items[lists.SIZE] if node.name == "append" else operands[0]
-            failed = lists.extend(w, items, stride) if node.name == "append" else lists.open_gap(w, items, index, stride)
+            failed = (
+                lists.extend(w, items, stride)
+                if node.name == "append"
+                else lists.open_gap(w, items, index, stride)
+            )
             self.fail_if(failed, Trouble.OUT_OF_MEMORY, node.place)
             holder, slot = self.item(items, index, type_.item)
             holder[slot] = operands[-1]

@@ -7,9 +7,11 @@ import numpy as np
 from dtsim.core.nodes import Global, Program
 from dtsim.engines.interface import CHANNEL_WORDS, Host, Words
 from dtsim.engines.native import jit
+from dtsim.engines.native.cache import compiled
 from dtsim.engines.native.codegen import ENTRY, Generator
 from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INPUTS, INTERRUPTED, STACK_BYTES
 from dtsim.engines.native.writer import WORD
+from dtsim.recursion import deep_recursion
 
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 # Keeps the states of two machines off one cache line.
@@ -17,10 +19,11 @@ _PADDING_WORDS = 16
 
 
 class Native:
+    @deep_recursion()
     def __init__(self, program: Program) -> None:
         generator = Generator(program)
         self.layout = generator.layout
-        self._code = jit.Loaded(jit.compile_object(generator.text()))
+        self._code = jit.Loaded(compiled(generator.text()))
         signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * len(program.main.parameters))
         self.entry = signature(self._code.address(ENTRY))
 

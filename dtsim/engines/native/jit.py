@@ -5,8 +5,10 @@ import ctypes.util
 import sys
 import threading
 from functools import cache
+from pathlib import Path
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
 
 # They get a prefix so that LLVM cannot fold or rewrite them: both engines must call the very same code.
@@ -30,13 +32,22 @@ def probe() -> None:
         llvm.add_symbol(PREFIX + name, ctypes.cast(getattr(home, name), ctypes.c_void_p).value)
 
 
-def _target_machine() -> Any:
+def _features() -> str:
     try:
-        features = llvm.get_host_cpu_features().flatten()
+        return str(llvm.get_host_cpu_features().flatten())
     except RuntimeError:
-        features = ""
+        return ""
+
+
+def _target_machine() -> Any:
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=llvm.get_host_cpu_name(), features=features, opt=2, jit=True)
+    return target.create_target_machine(cpu=llvm.get_host_cpu_name(), features=_features(), opt=2, jit=True)
+
+
+def identity() -> str:
+    """Everything but the text that object code depends on."""
+    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), _features()
+    return repr((llvmlite.__version__, llvm.llvm_version_info, host, Path(__file__).read_bytes()))
 
 
 def compile_object(text: str) -> bytes:

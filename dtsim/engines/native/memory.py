@@ -20,7 +20,20 @@ from dtsim.engines.native.layout import (
     UNUSED_BYTES,
     Layout,
 )
-from dtsim.engines.native.writer import I1, I32, I64, PTR, VOID, WORD, Operand, Slot, Value, Writer, helper, slots
+from dtsim.engines.native.writer import (
+    I1,
+    I32,
+    I64,
+    PTR,
+    VOID,
+    WORD,
+    Operand,
+    Slot,
+    Value,
+    Writer,
+    helper,
+    slots,
+)
 
 _CHUNK_BYTES = 1 << 20
 _LARGEST_SMALL = 1 << (SIZE_CLASSES - 1)

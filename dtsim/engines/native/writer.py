@@ -232,7 +232,9 @@ class Writer:
 
     def select(self, condition: Value, yes: Operand, no: Operand) -> Value:
         type_ = next((side.type for side in (yes, no) if isinstance(side, Value)), I64)
-        return Value(self, self.ir.select(condition.raw, self.value(yes, type_).raw, self.value(no, type_).raw))
+        return Value(
+            self, self.ir.select(condition.raw, self.value(yes, type_).raw, self.value(no, type_).raw)
+        )
 
     def struct(self, items: Sequence[Value]) -> Value:
         whole = ir.Constant(ir.LiteralStructType([item.type for item in items]), None)
@@ -359,7 +361,9 @@ class Writer:
 
 def helper(
     result: Any = VOID, hint: str | None = None
-) -> Callable[[Callable[Concatenate[Writer, Arguments], Any]], Callable[Concatenate[Writer, Arguments], Value]]:
+) -> Callable[
+    [Callable[Concatenate[Writer, Arguments], Any]], Callable[Concatenate[Writer, Arguments], Value]
+]:
     """Makes a function of the run-time out of a Python function that writes its body.
 
     Calling it writes a call. Arguments that are Values are passed at run time; it is written once for each
@@ -376,7 +380,9 @@ def helper(
                 w.module.helpers[key] = function = w.module.function(body.__name__, result, types, hint)
                 inner = Writer(w.module, function)
                 parameters = iter(inner.parameters)
-                inner.finish(body(inner, *(next(parameters) if isinstance(x, Value) else x for x in arguments)))
+                inner.finish(
+                    body(inner, *(next(parameters) if isinstance(x, Value) else x for x in arguments))
+                )
             return w.call(w.module.helpers[key], w.state, *passed)
 
         return call

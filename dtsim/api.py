@@ -1,0 +1,175 @@
+"""The Python API."""
+
+import csv
+import io
+import numbers
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from dtsim.check.symbols import TEXT
+from dtsim.diagnostics import Diagnostic, ModelWarning, failure
+from dtsim.engines import ENGINES, usable_engine
+from dtsim.experiment import runner
+from dtsim.experiment.caveats import caveats
+from dtsim.experiment.checked import Models
+from dtsim.experiment.manifest import read_run
+from dtsim.experiment.plan import plan
+from dtsim.experiment.request import LogMode, Request
+from dtsim.experiment.results import Results
+from dtsim.tables.reading import cell_text
+
+PathLike = str | os.PathLike[str]
+
+
+def load(world: PathLike, *, kinds: Iterable[PathLike] | PathLike = ()) -> "Model":
+    """Read and check a world and its kinds. `kinds` are more folders to look in, as with `--kinds`."""
+    return Model(world, kinds=kinds)
+
+
+def open_run(folder: PathLike) -> Results:
+    """The results in a run folder."""
+    return Results(read_run(Path(os.path.abspath(folder))))
+
+
+class Model:
+    """A checked world. It is compiled at its first run, and not again for other parameters or settings.
+
+    The world and its kinds stay as they were when loaded. Environments and tables are read at each run.
+    """
+
+    def __init__(self, world: PathLike, *, kinds: Iterable[PathLike] | PathLike = ()) -> None:
+        folders = [kinds] if isinstance(kinds, str | os.PathLike) else kinds
+        # Absolute, so that the model outlives a change of the current folder.
+        self._request = Request(
+            Path(world).absolute(), folders=tuple(Path(each).absolute() for each in folders)
+        )
+        self._models = Models()
+        checked = self._models.checked(self._request, self._models.fixed)
+        self._models.fixed, self._world = checked.files, checked.world
+        self._told: set[Diagnostic] = set()
+        self._warn_once(checked.warnings)
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the world's parameters."""
+        return list(self._world.parameters)
+
+    def run(
+        self,
+        environment: PathLike | None = None,
+        *,
+        seed: int | None = None,
+        replications: int | None = None,
+        max_time: float | None = None,
+        warm_up: float | None = None,
+        parameters: Mapping[str, object] | None = None,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        scenario: str | None = None,
+        only: int | None = None,
+        keep_going: bool = False,
+        engine: Literal["native", "interpreter"] = "native",
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        out: PathLike | None = None,
+        log: LogMode = "first",
+        resume: bool = False,
+    ) -> Results:
+        """Run an experiment. The keywords are the command line's options, and win over the environment.
+
+        Nothing is written, and nothing is logged, unless `out` is given. A parameter that names a table may be
+        given the table itself, as a DataFrame or a dict of columns.
+
+        Raises ModelError for a fault in the model, its data or its run. With `keep_going`, failed replications
+        are NaN, and are listed in `Results.failures`.
+        """
+        _require(engine in ENGINES, f"engine must be 'native' or 'interpreter', not {engine!r}")
+        _require(log in ("none", "first", "all"), f"log must be 'none', 'first' or 'all', not {log!r}")
+        _require(minimize is None or maximize is None, "give minimize or maximize, not both")
+        _require(out is not None or not resume, "resume needs out, the folder of the run")
+        for name, count in (("jobs", jobs), ("only", only)):
+            _require(
+                count is None or (isinstance(count, numbers.Integral) and 1 <= count < 2**62),
+                f"{name} must be 1 or more",
+            )
+        given = {"seed": seed, "replications": replications, "maxTime": max_time, "warmUp": warm_up}
+        values, tables = self._split(parameters or {})
+        request = Request(
+            self._request.world,
+            Path(environment) if environment is not None else None,
+            self._request.folders,
+            {name: _python(value) for name, value in given.items() if value is not None},
+            values,
+            log if out is not None else "none",
+            int(only) if only else None,
+            scenario,
+        )
+        planned = plan(request, self._models, tables)
+        engine_used, notices = usable_engine(engine)
+        self._warn_once([*planned.warnings, *notices])
+        options = runner.Options(
+            engine_used,
+            int(jobs) if jobs else None,
+            scheduler,
+            Path(out) if out is not None else None,
+            resume,
+            keep_going,
+            ("minimize", minimize) if minimize else ("maximize", maximize) if maximize else None,
+        )
+        finished = runner.run(planned, options)
+        results = Results(finished)
+        for caveat in caveats(finished):
+            if caveat.severity == "warning":
+                warnings.warn(str(caveat), ModelWarning, stacklevel=2)
+        if results.failures:
+            message = f"{len(results.failures):,} of the replications failed, and are left out; see Results.failures"
+            warnings.warn(message, ModelWarning, stacklevel=2)
+        return results
+
+    def _split(self, parameters: Mapping[str, object]) -> tuple[dict[str, object], dict[Path, bytes]]:
+        """A table in memory becomes a CSV file in memory, so that it is read, sent and kept like any other."""
+        values, tables = {name: _python(value) for name, value in parameters.items()}, {}
+        for name, value in parameters.items():
+            is_text = name in self._world.parameters and self._world.parameters[name].type is TEXT
+            if is_text and hasattr(value, "items"):
+                values[name] = f"{name}.csv"
+                tables[Path(f"{name}.csv")] = _as_csv(name, value)
+        return values, tables
+
+    def _warn_once(self, diagnostics: Iterable[Diagnostic]) -> None:
+        for each in diagnostics:
+            if each not in self._told:
+                self._told.add(each)
+                warnings.warn(str(each), ModelWarning, stacklevel=3)
+
+    def __repr__(self) -> str:
+        return f"<dtsim.Model {str(self._request.world)!r}>"
+
+
+def _require(condition: bool, message: str) -> None:
+    if not condition:
+        raise ValueError(message)
+
+
+def _python(value: Any) -> Any:
+    """A NumPy number or array as Python's own."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _as_csv(name: str, table: Any) -> bytes:
+    if hasattr(table, "reset_index") and hasattr(table, "notna"):
+        table = table.reset_index() if any(table.index.names) else table
+        table = table.astype(object).where(table.notna(), None)
+    columns = []
+    for header, cells in table.items():
+        if isinstance(cells, str) or not isinstance(cells, Iterable):
+            raise failure(None, f"the column '{header}' of the table '{name}' is not a list of values")
+        columns.append([str(header), *(cell_text(_python(cell)) for cell in cells)])
+    if len({len(column) for column in columns}) > 1:
+        raise failure(None, f"the columns of the table '{name}' differ in length")
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(zip(*columns, strict=True))
+    return text.getvalue().encode()

@@ -1,0 +1,17 @@
+"""The `dtsim` command. Each subcommand imports what it needs when it runs, so that starting up is quick."""
+
+import click
+
+from dtsim.cli.check import check
+from dtsim.cli.run import run
+from dtsim.version import __version__
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="dtsim", message="%(prog)s %(version)s")
+def main() -> None:
+    """Simulate agents that decide by decision trees."""
+
+
+main.add_command(run)
+main.add_command(check)

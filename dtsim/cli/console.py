@@ -1,0 +1,64 @@
+"""Shows diagnostics, and turns the ways a command can end into exit statuses."""
+
+import io
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from dtsim.diagnostics import Diagnostic, ModelError, diagnostic
+
+FAULT, INTERRUPTED = 1, 130
+_COLOURS = {"error": "red", "warning": "yellow", "note": "cyan"}
+_MOST_SHOWN = 200
+
+kinds_option = click.option(
+    "--kinds",
+    "folders",
+    multiple=True,
+    metavar="DIR",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Another folder to look for kinds in.",
+)
+
+
+def tell(message: Diagnostic) -> None:
+    text = str(message)
+    if not os.environ.get("NO_COLOR"):
+        # Click drops the colours unless standard error is a terminal.
+        label = f"{message.severity}:"
+        text = text.replace(f" {label} ", f" {click.style(label, _COLOURS[message.severity], bold=True)} ", 1)
+        text = re.sub(r"(?m)^(hint:|note:| +\^+$)", lambda found: click.style(found[0], "cyan"), text)
+    click.echo(text, err=True)
+
+
+def tell_all(messages: Iterable[Diagnostic]) -> None:
+    found = list(messages)
+    for message in found[:_MOST_SHOWN]:
+        tell(message)
+    if len(found) > _MOST_SHOWN:
+        tell(diagnostic("note", None, f"{len(found) - _MOST_SHOWN:,} more are not shown"))
+
+
+@contextmanager
+def ending_cleanly() -> Iterator[None]:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    except ModelError as error:
+        tell_all(error.diagnostics)
+        sys.exit(FAULT)
+    except MemoryError:
+        tell(diagnostic("error", None, "out of memory"))
+        sys.exit(FAULT)
+    except KeyboardInterrupt:
+        click.echo("dtsim: interrupted", err=True)
+        sys.stdout.flush()
+        # A thread may be deep in LLVM, which cannot be stopped and must not be unloaded under it.
+        os._exit(INTERRUPTED)

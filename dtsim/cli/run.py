@@ -1,0 +1,124 @@
+"""`dtsim run`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dtsim.cli.console import FAULT, ending_cleanly, kinds_option, tell, tell_all
+from dtsim.diagnostics import diagnostic
+from dtsim.experiment.request import Request, Written
+from dtsim.text import counted
+
+_FILE = click.Path(path_type=Path)
+_COUNT = click.IntRange(1, 10**9)
+_FAILURES_SHOWN = 3
+
+
+def _assignments(
+    context: click.Context, option: click.Parameter, given: tuple[str, ...]
+) -> dict[str, object]:
+    pairs = [each.partition("=") for each in given]
+    for name, equals, _ in pairs:
+        if not equals or not name.strip():
+            raise click.BadParameter(f"expected NAME=VALUE, but found {name + equals!r}")
+    return {name.strip(): Written(value) for name, _, value in pairs}
+
+
+@click.command()
+@click.argument("world", type=_FILE)
+@click.argument("environment", type=_FILE, required=False)
+@click.option("--seed", type=int, metavar="N", help="The seed of all random numbers.")
+@click.option("--replications", type=_COUNT, metavar="N", help="How often to run each scenario.")
+@click.option("--max-time", type=click.FloatRange(0), metavar="T", help="When a replication ends.")
+@click.option("--warm-up", type=click.FloatRange(0), metavar="T", help="When statistics start.")
+@click.option(
+    "--set", "parameters", multiple=True, metavar="NAME=VALUE", callback=_assignments, help="Set a parameter."
+)
+@kinds_option
+@click.option("--minimize", metavar="NAME", help="Say which scenarios could have the least of this.")
+@click.option("--maximize", metavar="NAME", help="Say which scenarios could have the most of this.")
+@click.option("--engine", type=click.Choice(["native", "interpreter"]), default="native", show_default=True)
+@click.option(
+    "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Replications at once.  [default: all cores]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option(
+    "--log",
+    type=click.Choice(["none", "first", "all"]),
+    default="first",
+    show_default=True,
+    help="Which replications to log.",
+)
+@click.option("--scenario", metavar="NAME", help="Run this scenario alone.")
+@click.option("--only", type=_COUNT, metavar="REPLICATION", help="Run this replication alone.")
+@click.option("--keep-going", is_flag=True, help="Go on after a replication fails, and count the failures.")
+@click.option("--out", type=_FILE, metavar="DIR", help="The run folder.  [default: a new one under runs/]")
+@click.option("--resume", is_flag=True, help="Finish the run that was begun in --out.")
+@click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
+def run(world: Path, environment: Path | None, folders: tuple[Path, ...], **given: Any) -> None:
+    """Run a WORLD, in an ENVIRONMENT if one is given."""
+    if given["minimize"] and given["maximize"]:
+        raise click.UsageError("give --minimize or --maximize, not both")
+    if given["resume"] and not given["out"]:
+        raise click.UsageError("--resume needs --out, the folder of the run")
+    flags = {"seed": "seed", "replications": "replications", "maxTime": "max_time", "warmUp": "warm_up"}
+    settings = {name: given[flag] for name, flag in flags.items() if given[flag] is not None}
+    request = Request(
+        world,
+        environment,
+        folders,
+        settings,
+        given["parameters"],
+        given["log"],
+        given["only"],
+        given["scenario"],
+    )
+    with ending_cleanly():
+        _run(request, given)
+
+
+def _run(request: Request, given: dict[str, Any]) -> None:
+    from dtsim.experiment.checked import Models
+    from dtsim.experiment.plan import plan
+
+    planned = plan(request, Models())
+    tell_all(planned.warnings)
+
+    from dtsim.cli.progress import ProgressBar
+    from dtsim.engines import usable_engine
+    from dtsim.experiment import runner
+    from dtsim.experiment.caveats import caveats
+
+    engine, notices = usable_engine(given["engine"])
+    tell_all(notices)
+    if given["resume"] and not (given["out"] / "run.json").exists():
+        tell(diagnostic("note", None, f"there is no run to resume in '{given['out']}', so a new one starts"))
+    sense: Any = "minimize" if given["minimize"] else "maximize"
+    with ProgressBar() as bar:
+        options = runner.Options(
+            engine,
+            given["jobs"],
+            given["scheduler"],
+            given["out"] or "fresh",
+            given["resume"],
+            given["keep_going"],
+            (sense, given[sense]) if given[sense] else None,
+            bar.update,
+            tell,
+        )
+        finished = runner.run(planned, options)
+    if given["as_json"]:
+        click.echo(json.dumps(finished.summary(), indent=1))
+    else:
+        from dtsim.cli.summary import show
+
+        show(finished)
+    tell_all(caveats(finished))
+    if failures := [failure for scenario in finished.scenarios for failure in scenario.failures]:
+        tell_all(failure.diagnostic for failure in failures[:_FAILURES_SHOWN])
+        message = f"{counted(len(failures), 'replication')} failed; the results are those of the others"
+        tell(diagnostic("error", None, message, "run.json lists every failure"))
+        sys.exit(FAULT)

@@ -1,0 +1,113 @@
+"""What a stretch of one scenario's replications gave: plain data that can be sent or saved."""
+
+import io
+import json
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dtsim.diagnostics import Diagnostic, Location
+
+Reals = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+class Task(NamedTuple):
+    scenario: int
+    first: int
+    last: int
+
+
+@dataclass(eq=False)
+class Sheet:
+    """Values that are not the same set in every replication: a row for each time that a label occurs.
+
+    A value's name is its label followed by its column. `zero_if_absent` is for totals broken down by key.
+    """
+
+    title: str
+    columns: list[str]
+    labels: list[str]
+    label_of_row: Integers
+    replications: Integers
+    times: Reals
+    values: Reals
+    named: bool = False
+    zero_if_absent: bool = False
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A replication that ended in a fault."""
+
+    scenario: str
+    replication: int
+    time: float
+    diagnostic: Diagnostic
+
+
+@dataclass(eq=False)
+class Batch:
+    """The arrays have a row for each replication that finished. A missing value is NaN."""
+
+    task: Task
+    names: list[str]
+    replications: Integers
+    end_times: Reals
+    reasons: Integers
+    deliveries: Integers
+    values: Reals
+    details: list[Sheet] = field(default_factory=list)
+    series: list[Sheet] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+    steady: dict[str, Any] | None = None
+    log_cut_at: float | None = None
+    logged: bool = False
+    seconds: float = 0.0
+
+    def to_bytes(self) -> bytes:
+        """JSON, then the arrays that it refers to. Unlike a pickle, it is safe to read from a stranger."""
+        arrays: list[Any] = []
+
+        def plain(item: Any) -> Any:
+            if isinstance(item, np.ndarray):
+                arrays.append(item)
+                return {"array": len(arrays) - 1}
+            return (
+                asdict(item)
+                if isinstance(item, Failure)
+                else {f.name: getattr(item, f.name) for f in fields(item)}
+            )
+
+        buffer = io.BytesIO()
+        buffer.write(json.dumps(self, default=plain).encode() + b"\n")
+        for array in arrays:
+            np.save(buffer, array, allow_pickle=False)
+        return buffer.getvalue()
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "Batch":
+        buffer = io.BytesIO(data)
+        text, arrays = buffer.readline(), []
+        while buffer.tell() < len(data):
+            arrays.append(np.load(buffer, allow_pickle=False))
+        found = json.loads(
+            text,
+            object_hook=lambda item: (
+                arrays[item["array"]] if list(item) == ["array"] and isinstance(item["array"], int) else item
+            ),
+        )
+        found["task"] = Task(*found["task"])
+        found["failures"] = list(map(failure_from, found["failures"]))
+        return Batch(
+            **found | {part: [Sheet(**sheet) for sheet in found[part]] for part in ("details", "series")}
+        )
+
+
+def failure_from(stored: dict[str, Any]) -> Failure:
+    told = stored["diagnostic"]
+    location = Location(**told["location"]) if told["location"] else None
+    diagnostic = Diagnostic(told["severity"], location, told["message"], told["hint"], tuple(told["notes"]))
+    return Failure(stored["scenario"], stored["replication"], stored["time"], diagnostic)

@@ -1,0 +1,224 @@
+"""The instances that come from tables: their names, their kinds and their values, all checked."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from dtsim.check.symbols import (
+    BOOLEAN,
+    INTEGER,
+    REAL,
+    TEXT,
+    Attribute,
+    Column,
+    Group,
+    Kind,
+    ListOf,
+    Type,
+    World,
+)
+from dtsim.diagnostics import Report, did_you_mean
+from dtsim.experiment.request import written
+from dtsim.lower.legend import INDEX_BITS, NOBODY
+from dtsim.tables.cells import Unreadable
+from dtsim.tables.columns import MOST_ERRORS_A_COLUMN, Columns, Parser, is_numeric
+from dtsim.tables.table import Table
+from dtsim.text import listed
+
+
+@dataclass(eq=False)
+class Rows:
+    """A reference is an identity. In an attribute's values, None keeps the default."""
+
+    table: Table
+    kinds: list[Kind]
+    names: list[str] = field(default_factory=list)
+    values: dict[Attribute | Column, list[Any]] = field(default_factory=dict)
+
+
+Census = dict[Group, Rows]
+
+
+def expected_headers(group: Group) -> list[str]:
+    return ["name", "kind", *(each.name for each in group.settable), *(each.name for each in group.columns)]
+
+
+def _kind_column(group: Group, table: Table) -> int | None:
+    return None if "kind" in group.kind.attributes else table.find("kind", expected_headers(group))
+
+
+def kinds_named(group: Group, table: Table) -> list[str]:
+    column = _kind_column(group, table)
+    words = dict.fromkeys(table.columns[column] if column is not None else ())
+    return [
+        _kind_name(word) for word in words if word and _kind_name(word).replace(".", "_", 1).isidentifier()
+    ]
+
+
+def _kind_name(cell: str) -> str:
+    """A kind may also be given as its file."""
+    return cell.removesuffix(".kind").replace("/", ".")
+
+
+def take(
+    world: World, tables: Mapping[Group, Table], picked: Mapping[str, Kind | str | None], report: Report
+) -> Census:
+    readers = [_GroupReader(group, table, picked, report) for group, table in tables.items()]
+    census = {reader.group: reader.rows for reader in readers}
+    references = _References(world, census)
+    for reader in readers:
+        reader.read_values(references)
+    for reader in readers:
+        reader.warn_of_unused_columns()
+    return census
+
+
+class _References:
+    def __init__(self, world: World, census: Census) -> None:
+        self._world, self._census = world, census
+        self.parser = cache(self._parser)
+
+    def _members(self, group: Group) -> list[tuple[str, Kind]]:
+        if rows := self._census.get(group):
+            return list(zip(rows.names, rows.kinds, strict=True))
+        return [(group.name, group.kind)] if group.single else []
+
+    def _parser(self, wanted: Type) -> Parser:
+        identities: dict[str, list[int]] = {}
+        fits = {kind for kind in self._world.kinds if not isinstance(wanted, Kind) or kind.extends(wanted)}
+        groups = list(self._world.groups.values())
+        for group in groups:
+            for index, (name, kind) in enumerate(self._members(group) if fits & set(group.kinds) else ()):
+                if name and kind in fits:
+                    identities.setdefault(name, []).append(group.number << INDEX_BITS | index)
+
+        def parse(cell: str) -> int:
+            found = identities.get(cell)
+            if found is None and cell.endswith("]"):
+                group_name, _, name = cell[:-1].partition("[")
+                found = [
+                    each for each in identities.get(name, ()) if groups[each >> INDEX_BITS].name == group_name
+                ]
+            if not found and cell in ("", "none"):
+                return NOBODY
+            if not found:
+                hint = did_you_mean(cell, list(identities)[:5000]) or (
+                    f"there are {listed(identities)}" if identities else None
+                )
+                raise Unreadable(f"is unknown: no {wanted} has that name", hint)
+            if len(found) > 1:
+                options = listed((f"{groups[each >> INDEX_BITS].name}[{cell}]" for each in found), "or")
+                raise Unreadable("is ambiguous: it fits more than one instance", f"write {options}")
+            return found[0]
+
+        return parse
+
+
+class _GroupReader:
+    def __init__(
+        self, group: Group, table: Table, picked: Mapping[str, Kind | str | None], report: Report
+    ) -> None:
+        self.group, self.table, self.report = group, table, report
+        expected = expected_headers(group)
+        uses: list[Attribute | Column] = [*group.settable, *group.columns]
+        self.places = {use: at for use in uses if (at := table.find(use.name, expected)) is not None}
+        self.columns = Columns(table, [at for use, at in self.places.items() if is_numeric(use.type)], report)
+        self.rows = Rows(table, self._kinds(picked))
+        self.present = Counter(self.rows.kinds)
+        self._name(table.find("name", expected))
+
+    def _kinds(self, picked: Mapping[str, Kind | str | None]) -> list[Kind]:
+        column, base = _kind_column(self.group, self.table), self.group.kind
+        if column is None:
+            return [base] * len(self.table)
+        kinds = {"": base}
+        for row, cell in enumerate(self.table.columns[column]):
+            if cell not in kinds:
+                found = picked.get(_kind_name(cell))
+                kinds[cell] = found if isinstance(found, Kind) and found.extends(base) else base
+                if not isinstance(found, Kind) and len(kinds) <= MOST_ERRORS_A_COLUMN:
+                    hint = found or f"a kind is looked for in a file named {_kind_name(cell)}.kind"
+                    self.columns.error(row, column, f"unknown kind '{cell}'", hint)
+                elif isinstance(found, Kind) and not found.extends(base):
+                    self.columns.error(row, column, f"the kind '{found}' does not extend '{base}'")
+        return [kinds[cell] for cell in self.table.columns[column]]
+
+    def _name(self, column: int | None) -> None:
+        names = self.rows.names = (
+            [""] * len(self.table) if column is None else list(map(str, self.table.columns[column]))
+        )
+        bound = {attribute for attribute, _ in self.group.bindings}
+        for kind in self.present:
+            if kind.key and all(part in self.places and part not in bound for part in kind.key):
+                parts = [self._key_part(part) for part in kind.key]
+                for row, key in enumerate(zip(*parts, strict=True)):
+                    if not names[row] and self.rows.kinds[row] is kind and all(key):
+                        names[row] = ",".join(key)
+        first: dict[str, int] = {}
+        repeats = [row for row, name in enumerate(names) if name and first.setdefault(name, row) != row]
+        for row in repeats[:MOST_ERRORS_A_COLUMN]:
+            by_name = column is not None and bool(self.table.columns[column][row])
+            at = column if by_name and column is not None else self.places[self.rows.kinds[row].key[0]]
+            message = f"the {'name' if by_name else 'key'} '{names[row]}' is repeated: row {self.table.lines[first[names[row]]]} already has it"
+            self.columns.error(row, at, message, "each must be unique in its group")
+
+    def _key_part(self, part: Attribute) -> Sequence[str]:
+        if part.type in (INTEGER, REAL, BOOLEAN):
+            return [
+                "" if value is None else written(value)
+                for value in self.columns.read(self.places[part], part.type)
+            ]
+        return self.table.columns[self.places[part]]
+
+    def read_values(self, references: _References) -> None:
+        for use in self.group.columns:
+            if use not in self.places:
+                hint = did_you_mean(use.name, self.table.headers) or f"it has {listed(self.table.headers)}"
+                self.report.error(use.span, f"the table '{self.table.path}' has no column '{use.name}'", hint)
+        for use, at in self.places.items():
+            if isinstance(use, Column):
+                self.rows.values[use] = self._cells(
+                    use, at, self.columns.read(at, use.type, references.parser)
+                )
+                continue
+            holders = {kind for kind in self.present if kind.attributes.get(use.name) is use}
+            if holders:
+                only = (
+                    None
+                    if len(holders) == len(self.present)
+                    else [kind in holders for kind in self.rows.kinds]
+                )
+                self.rows.values[use] = self.columns.read(at, use.type, references.parser, only)
+
+    def _cells(self, use: Column, at: int, values: list[Any]) -> list[Any]:
+        if use.type in (INTEGER, REAL, BOOLEAN):
+            for row in [row for row, cell in enumerate(self.table.columns[at]) if not cell][
+                :MOST_ERRORS_A_COLUMN
+            ]:
+                hint = "fill it in; only a column named like an attribute may have gaps"
+                self.columns.error(row, at, f"this cell is empty, but {use.span.text} needs a value", hint)
+        empty = [] if isinstance(use.type, ListOf) else "" if use.type is TEXT else NOBODY
+        return [empty if value is None else value for value in values]
+
+    def warn_of_unused_columns(self) -> None:
+        for column, header in enumerate(self.table.headers):
+            if column not in self.table.used and (header or any(self.table.columns[column])):
+                hint = did_you_mean(header, expected_headers(self.group))
+                message = (
+                    f"nothing uses the column '{header}'"
+                    if header
+                    else "this column has no header, so nothing uses it"
+                )
+                self.report.warn(self.table.at(None, column), message, hint)
+        readers = {at for use, at in self.places.items() if isinstance(use, Column)}
+        for at in dict.fromkeys(at for at in self.places.values() if at not in readers):
+            names = {use.name for use, place in self.places.items() if place == at} - {"name"}
+            lacking = {kind for kind in self.present if names and names.isdisjoint(kind.attributes)}
+            cells = zip(self.table.columns[at], self.rows.kinds, strict=True) if lacking else ()
+            if (
+                row := next((n for n, (cell, kind) in enumerate(cells) if cell and kind in lacking), None)
+            ) is not None:
+                message = f"{self.table.describe(row, at)}: nothing uses this, as '{self.rows.kinds[row]}' has no such attribute"
+                self.report.warn(self.table.at(row, at), message)

@@ -1,0 +1,132 @@
+"""A model that has been checked, with the programs compiled from it so far."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dtsim.check.driver import check_kind, check_world
+from dtsim.check.environment import known_settings
+from dtsim.check.loader import MAX_FILE_BYTES, Loader, Unit
+from dtsim.check.symbols import Kind, World
+from dtsim.diagnostics import Diagnostic, ModelError, did_you_mean, failure
+from dtsim.experiment.request import Request
+from dtsim.files import Files
+from dtsim.syntax import ast
+
+if TYPE_CHECKING:
+    from dtsim.engines.interface import Executable
+    from dtsim.lower.legend import Features, Legend
+
+_SORTS = {ast.Kind: "a kind", ast.World: "a world", ast.Environment: "an environment"}
+
+
+@dataclass(eq=False)
+class Checked:
+    """`picked` has the kinds that tables name, or a hint for a name that is no kind's."""
+
+    world: World
+    files: Files
+    warnings: list[Diagnostic]
+    picked: dict[str, Kind | str | None]
+    library_files: dict[Path, str]
+    _compiled: dict[tuple[Features, str], tuple[Executable, Legend]] = field(default_factory=dict)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def compiled(self, features: Features, engine: str) -> tuple[Executable, Legend]:
+        from dtsim.engines import prepare
+        from dtsim.lower.driver import lower
+
+        with self._lock:
+            if (features, engine) not in self._compiled:
+                program, legend = lower(self.world, features)
+                self._compiled[features, engine] = prepare(program, engine), legend
+            return self._compiled[features, engine]
+
+
+def _of_sort(loader: Loader, path: Path, sort: type[ast.File]) -> Unit:
+    unit = loader.given(path)
+    if unit.syntax and not isinstance(unit.syntax, sort):
+        message = f"expected {_SORTS[sort]}, but this file holds {_SORTS[type(unit.syntax)]}"
+        raise failure(unit.syntax.span, message, "the order is: dtsim run WORLD [ENVIRONMENT]")
+    return unit
+
+
+def check(request: Request, files: Files, named_in_tables: Sequence[str] = ()) -> Checked:
+    loader = Loader(files, request.world, request.folders, request.standard)
+    unit = _of_sort(loader, request.world, ast.World)
+    environment = _of_sort(loader, request.environment, ast.Environment) if request.environment else None
+    if unit.syntax is None:
+        loader.report.raise_errors()
+    while True:
+        world, names = check_world(loader, unit, environment)
+        names.report.raise_errors()
+        known = len(loader.kinds)
+        picked = {
+            word: _pick(word, names.find_kind(word, unit, None), names.kind_names(unit))
+            for word in named_in_tables
+        }
+        if len(loader.kinds) == known:
+            names.report.raise_errors()
+            break
+    libraries = {path: each.library for path, each in loader.kinds.items() if each.library}
+    return Checked(world, files, names.report.diagnostics, picked, libraries)
+
+
+def _pick(word: str, kind: Kind | None, known: list[str]) -> Kind | str | None:
+    return kind or did_you_mean(word, known)
+
+
+def check_alone(path: Path, others: Sequence[Path], folders: Sequence[Path]) -> list[Diagnostic]:
+    """A kind or an environment with no world. A kind's events may come from `others` or from its folder."""
+    files = Files()
+    loader = Loader(files, path, folders)
+    unit = loader.given(path)
+    if isinstance(unit.syntax, ast.Environment):
+        known_settings(loader.report, unit.syntax, [])
+    if not isinstance(unit.syntax, ast.Kind):
+        return loader.report.diagnostics
+    # The neighbours' own errors are theirs, so they are parsed apart.
+    aside = Loader(files, path, folders)
+    paths = dict.fromkeys(files.find(each) for each in (*others, *files.beside(path.parent, ".kind")))
+    neighbours = [aside.given(each) for each in paths if each and each != unit.path]
+    return check_kind(loader, unit, neighbours).diagnostics
+
+
+def holds_a_world(path: Path) -> bool:
+    """Going by the file's text or, if that does not parse, by its ending."""
+    try:
+        syntax = Loader(Files(), path).given(path).syntax
+    except ModelError:
+        syntax = None
+    return isinstance(syntax, ast.World) if syntax else path.suffix == ".world"
+
+
+class Models:
+    """Remembers checked models, so that running one again compiles nothing.
+
+    The world and its kinds stay as they were first read. Environments and tables are read afresh.
+    """
+
+    _MOST_KEPT = 16
+
+    def __init__(self, fixed: Files | None = None) -> None:
+        self.fixed = fixed or Files()
+        self.paths_read: set[Path] = set()
+        self._checked: dict[object, Checked] = {}
+
+    def checked(self, request: Request, files: Files, named_in_tables: Sequence[str] = ()) -> Checked:
+        found = files.find(request.environment) if request.environment else None
+        key = request.environment, found and files.read(found, None, MAX_FILE_BYTES), tuple(named_in_tables)
+        if key not in self._checked:
+            if len(self._checked) >= self._MOST_KEPT:
+                del self._checked[next(iter(self._checked))]
+            own = files.copy()
+            try:
+                self._checked[key] = check(request, own, named_in_tables)
+            finally:
+                self.paths_read.update(own.contents)
+        return self._checked[key]

@@ -1,0 +1,168 @@
+"""Gathers one scenario's batches, in order. Details and series are summed up as they pass, not kept."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from dtsim.experiment.batch import Batch, Failure, Integers, Reals, Sheet
+from dtsim.experiment.inputs import run_inputs
+from dtsim.experiment.intervals import Moments
+from dtsim.experiment.results import FAILED, ScenarioResults, Summary
+from dtsim.experiment.scenarios import Scenario
+from dtsim.experiment.sheets import distinct
+from dtsim.lower.legend import MOST_NAMED, STOP_REASONS
+
+
+class _Tally:
+    """Moments for each label and column of the sheets with one title."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.columns, self.zero_if_absent = sheet.columns, sheet.zero_if_absent
+        self.labels: dict[Hashable, int] = {}
+        self.moments = Moments()
+
+    def add(self, labels: Sequence[Hashable], label_of_row: Integers, values: Reals) -> None:
+        numbers = np.array([self.labels.setdefault(label, len(self.labels)) for label in labels], np.int64)
+        width = len(self.columns)
+        self.moments.grow(len(self.labels) * width)
+        self.moments.add((numbers[label_of_row, None] * width + np.arange(width)).ravel(), values.ravel())
+
+
+class Collector:
+    def __init__(self, scenario: Scenario, names: list[str], first: int) -> None:
+        self.scenario, self.names = scenario, names
+        self.first = self.next = first
+        self.failures: list[Failure] = []
+        self.log_cut_at: float | None = None
+        self._batches: list[Batch] = []
+        self._details: dict[str, _Tally] = {}
+        self._series: dict[str, _Tally] = {}
+        # The named instances that stand with the other results: their sheet, columns, and values so far.
+        self._standing: dict[str, tuple[str, list[str], list[tuple[Integers, Reals]]]] = {}
+        self._standing_in_group: Counter[str] = Counter()
+
+    @property
+    def cells(self) -> int:
+        named = sum(len(columns) for _, columns, _ in self._standing.values())
+        return (self.next - self.first) * (4 + len(self.scenario.parameters) + len(self.names) + named)
+
+    def add(self, batch: Batch, keep_failures: bool) -> None:
+        assert batch.task.first == self.next
+        stopped = batch.failures and not keep_failures
+        self.next = batch.failures[0].replication if stopped else batch.task.last + 1
+        self.failures += [] if stopped else batch.failures
+        self.log_cut_at = batch.log_cut_at if self.log_cut_at is None else self.log_cut_at
+        self._admit([sheet for sheet in batch.details if sheet.named])
+        for sheet in batch.details:
+            self._details.setdefault(sheet.title, _Tally(sheet)).add(
+                sheet.labels, sheet.label_of_row, sheet.values
+            )
+        for sheet in batch.series:
+            self._add_series(sheet)
+        batch.details, batch.series = [], []
+        self._batches.append(batch)
+
+    def _admit(self, sheets: list[Sheet]) -> None:
+        """The first so many names of each group stand, taken by replication so that batching does not matter."""
+        arrivals = []
+        for sheet in sheets:
+            first_rows = np.unique(sheet.label_of_row, return_index=True)[1][: 2 * MOST_NAMED]
+            arrivals += [
+                (int(sheet.replications[row]), sheet.title, n, sheet) for n, row in enumerate(first_rows)
+            ]
+        for *_, number, sheet in sorted(arrivals, key=lambda arrival: arrival[:3]):
+            label = sheet.labels[number]
+            group = label.partition("[")[0]
+            if label not in self._standing and self._standing_in_group[group] < MOST_NAMED:
+                self._standing_in_group[group] += 1
+                self._standing[label] = sheet.title, sheet.columns, []
+        for sheet in sheets:
+            for number, label in enumerate(sheet.labels):
+                if label in self._standing and self._standing[label][0] == sheet.title:
+                    rows = sheet.label_of_row == number
+                    self._standing[label][2].append((sheet.replications[rows], sheet.values[rows]))
+
+    def _add_series(self, sheet: Sheet) -> None:
+        """An interval that a stopping rule cut short is like no other replication's, and is left out."""
+        inputs = run_inputs(self.scenario.settings)
+        numerator, denominator = inputs["sample numerator"], inputs["sample denominator"]
+        on_grid = np.round(sheet.times * denominator / numerator) * numerator / denominator == sheet.times
+        kept = on_grid | (sheet.times == inputs["maxTime"])
+        keys, which = distinct(np.column_stack((sheet.label_of_row[kept], sheet.times[kept].view(np.int64))))
+        labels = zip(
+            (sheet.labels[n] for n in keys[:, 0].tolist()), keys[:, 1].view(np.float64).tolist(), strict=True
+        )
+        self._series.setdefault(sheet.title, _Tally(sheet)).add(list(labels), which, sheet.values[kept])
+
+    def results(self, outputs: int) -> ScenarioResults:
+        """Named instances come after the groups' statistics and before the `outputs`."""
+        count, split = self.next - self.first, len(self.names) - outputs
+        standing = sorted(self._standing.items(), key=lambda item: item[0].partition("[")[0])
+        named = [label + column for label, (_, columns, _) in standing for column in columns]
+        values = np.full((count, len(self.names) + len(named)), math.nan)
+        end_times, reasons = np.full(count, math.nan), np.full(count, FAILED, dtype=object)
+        for batch in self._batches:
+            rows = batch.replications - self.first
+            end_times[rows], reasons[rows] = (
+                batch.end_times,
+                np.array(STOP_REASONS, dtype=object)[batch.reasons],
+            )
+            values[rows, :split], values[rows, split + len(named) :] = (
+                batch.values[:, :split],
+                batch.values[:, split:],
+            )
+        column = split
+        for _, (_, columns, parts) in standing:
+            for replications, part in parts:
+                values[replications - self.first, column : column + len(columns)] = part
+            column += len(columns)
+        for failure in self.failures:
+            end_times[failure.replication - self.first] = failure.time
+        return ScenarioResults(
+            name=self.scenario.name,
+            parameters={parameter.name: value for parameter, value in self.scenario.parameters.items()},
+            settings=self.scenario.settings,
+            statistics=[*self.names[:split], *named, *self.names[split:]],
+            replications=np.arange(self.first, self.next),
+            end_times=end_times,
+            stop_reasons=reasons.tolist(),
+            values=values,
+            events=sum(int(batch.deliveries.sum()) for batch in self._batches),
+            failures=list(self.failures),
+            steady=self._batches[0].steady if self._batches else None,
+            log_cut_at=self.log_cut_at,
+        )
+
+    def _tables(self, tallies: dict[str, _Tally]) -> Iterator[tuple[_Tally, Reals]]:
+        finished = self.next - self.first - len(self.failures)
+        for _, tally in sorted(tallies.items()):
+            yield (
+                tally,
+                tally.moments.table(self.scenario.settings["confidence"], finished * tally.zero_if_absent),
+            )
+
+    def details(self) -> Summary:
+        tables = list(self._tables(self._details))
+        names = [
+            f"{label}{column}" for tally, _ in tables for label in tally.labels for column in tally.columns
+        ]
+        return Summary(
+            names, np.zeros(0), np.concatenate([np.zeros((0, 6)), *(table for _, table in tables)])
+        )
+
+    def series(self) -> Summary:
+        tables = list(self._tables(self._series))
+        keys = [
+            key
+            for tally, _ in tables
+            for key in tally.labels
+            if isinstance(key, tuple)
+            for _ in tally.columns
+        ]
+        columns = [column for tally, _ in tables for _ in tally.labels for column in tally.columns]
+        times = np.array([time for _, time in keys])
+        order = np.argsort(times, kind="stable")
+        table = np.concatenate([np.zeros((0, 6)), *(table for _, table in tables)])
+        return Summary([keys[row][0] + columns[row] for row in order.tolist()], times[order], table[order])

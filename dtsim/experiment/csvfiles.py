@@ -1,0 +1,162 @@
+"""The CSV files of a run folder. Numbers are written so that they read back to the bit."""
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dtsim.experiment.batch import Batch, Reals
+from dtsim.experiment.request import Value, written
+from dtsim.experiment.results import ESTIMATE_KEYS, Run, Summary
+
+# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
+_RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+_SPELLINGS = {"nan": "", "inf": "Infinity", "-inf": "-Infinity"}
+_ROWS_AT_ONCE = 1 << 12
+SERIES_HEADER = "scenario,replication,time,statistic,value\n"
+
+
+def text(value: str) -> str:
+    cell = f"'{value}" if value.startswith(_RISKY) else value
+    return '"' + cell.replace('"', '""') + '"' if any(mark in cell for mark in ',;"\t\r\n') else cell
+
+
+def read_text(cell: str) -> str:
+    return cell.removeprefix("'")
+
+
+def numbers(values: Reals) -> list[str]:
+    cells = list(map(repr, values.tolist()))
+    return cells if np.isfinite(values).all() else [_SPELLINGS.get(cell, cell) for cell in cells]
+
+
+def read_numbers(rows: Sequence[Sequence[str]], width: int) -> Reals:
+    return np.array([[float(cell) if cell else math.nan for cell in row] for row in rows]).reshape(
+        len(rows), width
+    )
+
+
+def read_rows(path: Path) -> Iterator[list[str]]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        yield from filter(None, csv.reader(file))
+
+
+def _line(cells: Iterable[str]) -> str:
+    return ",".join(cells) + "\n"
+
+
+def _lines(prefix: str, *columns: Iterable[str]) -> str:
+    return "".join([f"{prefix},{','.join(row)}\n" for row in zip(*columns, strict=False)])
+
+
+def _parameter(value: Value) -> str:
+    return text(written(value)) if isinstance(value, str | list) else written(value)
+
+
+def replications(run: Run) -> Iterator[str]:
+    statistics = run.statistics
+    yield _line(
+        map(
+            text,
+            ["scenario", "replication", *run.scenarios[0].parameters, "end_time", "stop_reason", *statistics],
+        )
+    )
+    for each in run.scenarios:
+        places = {name: column for column, name in enumerate(each.statistics)}
+        parameters = [[_parameter(value)] * _ROWS_AT_ONCE for value in each.parameters.values()]
+        for start in range(0, len(each.replications), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            values = [
+                numbers(each.values[part, places[n]]) if n in places else [""] * _ROWS_AT_ONCE
+                for n in statistics
+            ]
+            which = map(str, each.replications[part].tolist())
+            yield _lines(
+                text(each.name),
+                which,
+                *parameters,
+                numbers(each.end_times[part]),
+                each.stop_reasons[part],
+                *values,
+            )
+
+
+def _estimates(scenario: str, summary: Summary, *more: str) -> Iterator[str]:
+    for start in range(0, len(summary.names), _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        n, *rest = summary.table[part].T
+        times = [numbers(summary.times[part])] if len(summary.times) else []
+        counts, extra = map(str, n.astype(np.int64).tolist()), ([cell] * len(n) for cell in more)
+        yield _lines(
+            text(scenario), *times, map(text, summary.names[part]), counts, *map(numbers, rest), *extra
+        )
+
+
+def summary(run: Run) -> Iterator[str]:
+    yield _line(["scenario", "statistic", *ESTIMATE_KEYS, "failures"])
+    for each in run.scenarios:
+        table = np.array(list(each.estimates.values())).reshape(-1, len(ESTIMATE_KEYS))
+        yield from _estimates(
+            each.name, Summary(each.statistics, np.zeros(0), table), str(len(each.failures))
+        )
+
+
+def details(run: Run) -> Iterator[str]:
+    yield _line(["scenario", "statistic", *ESTIMATE_KEYS])
+    for each in run.scenarios:
+        yield from _estimates(each.name, each.details())
+
+
+def series_summary(run: Run) -> Iterator[str]:
+    yield _line(["scenario", "time", "statistic", *ESTIMATE_KEYS])
+    for each in run.scenarios:
+        yield from _estimates(each.name, each.series())
+
+
+def read_summary(path: Path, scenario: str, timed: bool) -> Summary:
+    rows = (
+        [row[1:] for row in read_rows(path) if read_text(row[0]) == scenario and row[-1] != ESTIMATE_KEYS[-1]]
+        if path.exists()
+        else []
+    )
+    times = np.array([float(row[0]) for row in rows if timed])
+    table = read_numbers([row[1 + timed :] for row in rows], len(ESTIMATE_KEYS))
+    return Summary([read_text(row[timed]) for row in rows], times, table)
+
+
+def comparisons(run: Run) -> Iterator[str]:
+    yield _line(
+        [
+            "scenario",
+            "baseline",
+            "statistic",
+            "difference",
+            "differenceHalfWidth",
+            "relative",
+            "relativeHalfWidth",
+        ]
+    )
+    for each in run.comparisons:
+        yield _line([*map(text, each[:3]), *numbers(np.array([*each.difference, *each.relative]))])
+
+
+def series(scenario: str, batch: Batch) -> Iterator[str]:
+    """By replication and time: the groups' statistics, then those of named instances."""
+    if not batch.series:
+        return
+    names = [
+        [[text(label + column) for column in sheet.columns] for label in sheet.labels]
+        for sheet in batch.series
+    ]
+    sheets = np.concatenate([np.full(len(sheet.times), number) for number, sheet in enumerate(batch.series)])
+    rows = np.concatenate([np.arange(len(sheet.times)) for sheet in batch.series])
+    order = np.lexsort(
+        [np.concatenate([getattr(x, key) for x in batch.series]) for key in ("times", "replications")]
+    )
+    prefix = text(scenario)
+    for number, row in zip(sheets[order].tolist(), rows[order].tolist(), strict=True):
+        sheet = batch.series[number]
+        start = f"{prefix},{sheet.replications.item(row)},{sheet.times.item(row)!r}"
+        yield _lines(start, names[number][sheet.label_of_row.item(row)], numbers(sheet.values[row]))

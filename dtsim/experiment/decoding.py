@@ -1,0 +1,130 @@
+"""Reads the values and the faults that a program describes in words."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dtsim.check.symbols import BOOLEAN, INTEGER, NOTHING, REAL, TEXT, Event, Kind, ListOf, Type
+from dtsim.diagnostics import Diagnostic, diagnostic
+from dtsim.engines.interface import Words
+from dtsim.experiment.request import written
+from dtsim.lower.legend import NOBODY, Legend, Texts
+from dtsim.lower.problems import Problem
+
+_FAULT_WIDTH = 8
+_MOST_ITEMS_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Who:
+    """An instance as it was described. It prints as its label."""
+
+    identity: int
+    name: int
+    label: str
+
+    def __str__(self) -> str:
+        return self.label
+
+
+class Reader:
+    """Raises IndexError if the words run out."""
+
+    def __init__(self, texts: Texts, words: Words) -> None:
+        self.texts = texts
+        self.words: list[int] = words.tolist()
+        self.reals: list[float] = words.view(np.float64).tolist()
+        self.position = 0
+
+    def word(self) -> int:
+        self.position += 1
+        return self.words[self.position - 1]
+
+    def value(self, type_: Type) -> Any:
+        if type_ is REAL:
+            self.position += 1
+            return self.reals[self.position - 1]
+        if isinstance(type_, Event):
+            return {name: self.value(field) for name, field in type_.fields.items()}
+        word = self.word()
+        if type_ is INTEGER or type_ is NOTHING:
+            return word
+        if type_ is BOOLEAN:
+            return bool(word)
+        if type_ is TEXT:
+            return self.texts[word]
+        if isinstance(type_, ListOf):
+            return [self.value(type_.item) for _ in range(word)]
+        name = self.word()
+        return Who(word, name, self.texts.label(word, name))
+
+
+def key_name(legend: Legend, words: Words) -> int:
+    """The reply to a request on the channel `naming`."""
+    reader = Reader(legend.texts, words)
+    kind: Kind = legend.world.kinds[reader.word()]
+    values = [reader.value(part.type) for part in kind.key]
+    parts = (
+        legend.texts[each.name] if isinstance(each, Who) and each.name else written(each) for each in values
+    )
+    return legend.texts.number(",".join(parts))
+
+
+def jsonable(value: Any) -> Any:
+    """With NaN as null, and an infinity as a text, which is all that JSON has room for."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None if math.isnan(value) else written(value)
+    if isinstance(value, Who):
+        return None if value.identity == NOBODY else value.label
+    if isinstance(value, dict):
+        return {name: jsonable(item) for name, item in value.items()}
+    return [jsonable(item) for item in value] if isinstance(value, list) else value
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        more = [f"... ({len(value):,} in all)"] * (len(value) > _MOST_ITEMS_SHOWN)
+        return f"[{', '.join([*map(_shown, value[:_MOST_ITEMS_SHOWN]), *more])}]"
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{name} = {_shown(item)}" for name, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else written(value)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`suspects` are the instances whose rows in a table may be to blame."""
+
+    replication: int
+    time: float
+    deliveries: int
+    problem: Problem
+    diagnostic: Diagnostic
+    event: Event | None
+    running: Who
+    suspects: tuple[Who, ...]
+
+
+def faults(legend: Legend, rows: Words, values: Words) -> list[Fault]:
+    reader, found = Reader(legend.texts, values), []
+    for row in rows.reshape(-1, _FAULT_WIDTH):
+        replication, number, place, _, deliveries, event, identity, name = row.tolist()
+        problem = legend.problems[number]
+        told = [reader.value(type_) for type_ in problem.types]
+        running = Who(identity, name, legend.texts.label(identity, name))
+        if problem.labels is None:
+            message = problem.message.format(*map(_shown, told))
+        else:
+            pairs = ", ".join(
+                f"{label} = {_shown(value)}" for label, value in zip(problem.labels, told[1:], strict=True)
+            )
+            message = f"{problem.message} ({pairs})" if pairs else problem.message
+        error = diagnostic("error", legend.places[place] or legend.world.span, message, problem.hint)
+        suspects = [*(each for each in told[:1] if isinstance(each, Who)), running]
+        suspects = [each for each in dict.fromkeys(suspects) if each.identity >= 0]
+        handling = legend.world.events[event - 1] if event else None
+        time = float(row.view(np.float64)[3])
+        found.append(Fault(replication, time, deliveries, problem, error, handling, running, tuple(suspects)))
+    return found

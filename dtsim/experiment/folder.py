@@ -1,0 +1,147 @@
+"""Writes a run folder while the run goes on, and picks up where a stopped one left off."""
+
+import itertools
+import json
+import os
+import shutil
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from dtsim.diagnostics import failure
+from dtsim.experiment import csvfiles, manifest
+from dtsim.experiment.batch import Batch, Task
+from dtsim.experiment.journal import Journal
+from dtsim.experiment.manifest import MANIFEST
+from dtsim.experiment.plan import Plan
+from dtsim.experiment.results import Run
+
+_UNFINISHED = "unfinished"
+_OWN_NAMES = (MANIFEST, "model", _UNFINISHED, "log.jsonl", "replications.csv", "summary.csv", "details.csv")
+_OWN_NAMES += ("comparisons.csv", "series.csv", "series_summary.csv")
+
+
+def fresh_folder(world: Path) -> Path:
+    """A new folder under runs/. Making it is what claims it, so two runs never get the same one."""
+    stem = f"{world.stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+    Path("runs").mkdir(exist_ok=True)
+    for number in itertools.count(1):
+        with suppress(FileExistsError):
+            (folder := Path("runs", stem if number == 1 else f"{stem}-{number}")).mkdir()
+            break
+    return folder
+
+
+def refuse_if_taken(path: Path) -> None:
+    if any(os.path.lexists(path / name) for name in _OWN_NAMES):
+        hint = "choose another --out, or add --resume to finish that run"
+        raise failure(None, f"'{path}' already holds a run, and an earlier run is never overwritten", hint)
+
+
+def finished_run(path: Path, plan: Plan, planned: Run) -> Run | None:
+    """The run that is to be resumed, if there is nothing left to do. Refuses if its inputs have changed."""
+    if not (path / MANIFEST).exists():
+        if not (path / _UNFINISHED).is_dir():
+            refuse_if_taken(path)
+        return None
+    stored = manifest.read_manifest(path)
+    try:
+        changed = manifest.difference(stored, manifest.manifest(planned, manifest.inputs(plan)))
+    except (LookupError, TypeError):
+        raise failure(None, f"'{path / MANIFEST}' is damaged") from None
+    if changed:
+        hint = f"the inputs must be the same as before; it was begun with: {stored['command']}"
+        raise failure(None, f"cannot resume the run in '{path}': {changed}", hint)
+    return manifest.read_run(path) if stored["state"] == "finished" else None
+
+
+class RunFolder:
+    """series.csv is written anew on resuming. The log may be vast, so it is only cut back to a known size."""
+
+    def __init__(self, path: Path, plan: Plan, planned: Run) -> None:
+        self.path = path
+        self._work = path / _UNFINISHED
+        self._fixed = manifest.inputs(plan)
+        self._work.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as files:
+            self.journal = Journal(self._work / "journal")
+            files.callback(self.journal.close)
+            self.checkpoint(planned)
+            for original, place in manifest.copies(plan).items():
+                (copy := path / "model" / place).parent.mkdir(parents=True, exist_ok=True)
+                copy.write_bytes(plan.files.contents[original])
+            self._series = None
+            if "sampleEvery" in plan.world.environment.settings:
+                self._series = files.enter_context(
+                    (path / "series.csv").open("w", encoding="utf-8", newline="")
+                )
+                self._series.write(csvfiles.SERIES_HEADER)
+            if plan.request.log != "none":
+                self._restore_log()
+            self._files = files.pop_all()
+
+    def _restore_log(self) -> None:
+        log, sizes = self.path / "log.jsonl", self.journal.log_sizes
+        log.touch()
+        # After a power cut the journal may be ahead of the log, and those batches are run again.
+        for task in [task for task, size in sizes.items() if size > log.stat().st_size]:
+            del sizes[task]
+        os.truncate(log, max(sizes.values(), default=0))
+
+    def log_part(self, task: Task) -> Path:
+        return self._work / "-".join(map(str, task))
+
+    def has_log_of(self, task: Task) -> bool:
+        return task in self.journal.log_sizes or self.log_part(task).exists()
+
+    def add(self, scenario: str, batch: Batch, for_good: bool) -> None:
+        """Batches come in order. One that is not `for_good` will be run again if the run is resumed."""
+        if self._series:
+            self._series.writelines(csvfiles.series(scenario, batch))
+            self._series.flush()
+        if batch.logged and batch.task not in self.journal.log_sizes:
+            size = self.append_log(batch.task)
+            if for_good:
+                self.journal.note_logged(batch.task, size)
+            self.log_part(batch.task).unlink(missing_ok=True)
+
+    def append_log(self, task: Task) -> int:
+        log = self.path / "log.jsonl"
+        if log.stat().st_size == 0:
+            os.replace(self.log_part(task), log)
+        else:
+            with self.log_part(task).open("rb") as part, log.open("ab") as whole:
+                shutil.copyfileobj(part, whole)
+        return log.stat().st_size
+
+    def _write(self, name: str, pieces: Iterable[str]) -> None:
+        """All or nothing, so that a full disk never leaves half a file."""
+        with (self._work / name).open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            file.writelines(pieces)
+        os.replace(self._work / name, self.path / name)
+
+    def write_manifest(self, run: Run) -> None:
+        self._write(
+            MANIFEST, [json.dumps(manifest.manifest(run, self._fixed), indent=1, ensure_ascii=False), "\n"]
+        )
+
+    def checkpoint(self, run: Run) -> None:
+        self._write("replications.csv", csvfiles.replications(run))
+        self.write_manifest(run)
+
+    def conclude(self, run: Run) -> None:
+        self._write("summary.csv", csvfiles.summary(run))
+        self._write("details.csv", csvfiles.details(run))
+        if len(run.scenarios) > 1:
+            self._write("comparisons.csv", csvfiles.comparisons(run))
+        if self._series:
+            self._write("series_summary.csv", csvfiles.series_summary(run))
+        self.checkpoint(run)
+        if run.state == "finished":
+            self.close()
+            shutil.rmtree(self._work, ignore_errors=True)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._files.close()

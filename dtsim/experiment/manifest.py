@@ -1,0 +1,219 @@
+"""run.json: what a run was made from, and how far it got. Also opens a run folder."""
+
+import hashlib
+import json
+import math
+import os
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dtsim.diagnostics import failure
+from dtsim.experiment import csvfiles
+from dtsim.experiment.batch import failure_from
+from dtsim.experiment.decoding import jsonable
+from dtsim.experiment.plan import Plan
+from dtsim.experiment.request import written
+from dtsim.experiment.results import FORMAT, Run, ScenarioResults
+from dtsim.experiment.settings import DEFAULTS
+from dtsim.version import __version__
+
+MANIFEST = "run.json"
+Manifest = dict[str, Any]
+
+
+def copies(plan: Plan) -> dict[Path, str]:
+    """Where each file that was read goes under model/. They keep their places relative to each other.
+
+    The standard library goes in ../kinds from the world, where it is looked for first.
+    """
+    world = Path(os.path.abspath(plan.request.world))
+    places = {}
+    for path in plan.files.contents:
+        library = plan.checked.library_files.get(path)
+        is_shipped = library and not Path(os.path.abspath(path)).is_relative_to(world.parent.parent)
+        places[path] = (
+            world.parent.parent / "kinds" / str(library) / path.name
+            if is_shipped
+            else Path(os.path.abspath(path))
+        )
+    # Files on another drive have no folder in common with the world, and go by their drive's letter.
+    alike = [place.parent for place in places.values() if place.drive == world.drive]
+    root = Path(os.path.commonpath([world.parent, *alike]))
+    return {
+        path: (
+            place.relative_to(root)
+            if place.drive == world.drive
+            else Path(place.drive.strip(":\\/"), *place.parts[1:])
+        ).as_posix()
+        for path, place in places.items()
+    }
+
+
+def inputs(plan: Plan) -> Manifest:
+    """The part of run.json that is fixed from the start."""
+    request, places = plan.request, copies(plan)
+    files = [
+        {"path": str(path), "copy": f"model/{places[path]}", "sha256": hashlib.sha256(content).hexdigest()}
+        for path, content in plan.files.contents.items()
+    ]
+    chosen = ["--scenario", request.scenario] if request.scenario else []
+    settings = {
+        "world": str(request.world),
+        "environment": str(request.environment) if request.environment else None,
+        "kinds": list(map(str, request.folders)),
+        **plan.scenarios[0].settings,
+        "given": request.settings,
+        "set": {name: written(value) for name, value in request.parameters.items()},
+        "log": request.log,
+        "only": request.only,
+        "scenario": request.scenario,
+    }
+    command = request.command(*chosen, *(["--only", str(request.only)] if request.only else []))
+    types = {name: str(parameter.type) for name, parameter in plan.world.parameters.items()}
+    return {"command": command, "settings": jsonable(settings), "parameterTypes": types, "files": files}
+
+
+def manifest(run: Run, fixed: Manifest) -> Manifest:
+    first, statistics = run.scenarios[0].settings, run.statistics
+    scenarios = [
+        {
+            "name": each.name,
+            "parameters": each.parameters,
+            "settings": {name: value for name, value in each.settings.items() if value != first[name]},
+            "replications": len(each.replications),
+            "events": each.events,
+            "statistics": None if each.statistics == statistics else each.statistics,
+            "failures": [asdict(failed) for failed in each.failures],
+            "steadyState": each.steady,
+            "logCutAt": each.log_cut_at,
+        }
+        for each in run.scenarios
+    ]
+    found = {
+        "format": FORMAT,
+        "version": __version__,
+        "engine": run.engine,
+        "state": run.state,
+        "seconds": run.seconds,
+    }
+    found |= {**fixed, "outputs": run.outputs, "objective": run.objective, "targets": run.targets}
+    stored: Manifest = jsonable({**found, "scenarios": scenarios})
+    return stored
+
+
+def read_manifest(folder: Path) -> Manifest:
+    try:
+        stored: Manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8-sig"))
+        newer = stored["format"] > FORMAT
+    except OSError as error:
+        raise failure(
+            None, f"'{folder}' is not a run folder: cannot read its {MANIFEST} ({error.strerror})"
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        raise failure(None, f"'{folder / MANIFEST}' is damaged, or is not dtsim's") from None
+    if newer:
+        raise failure(
+            None, f"'{folder}' has format {stored['format']}, from a newer dtsim", "upgrade dtsim to open it"
+        )
+    return stored
+
+
+def difference(stored: Manifest, current: Manifest) -> str | None:
+    """What has changed since the stored run began, if that could change its numbers."""
+    if stored["state"] != "finished" and stored["version"] != current["version"]:
+        return f"it was begun by dtsim {stored['version']}"
+    before, now = ({each["sha256"]: each["path"] for each in found["files"]} for found in (stored, current))
+    if changed := [path for digest, path in now.items() if digest not in before]:
+        return f"the file '{changed[0]}' has changed, or is new"
+    if before.keys() != now.keys():
+        return "it read other files"
+    for name, value in current["settings"].items():
+        if (
+            name not in ("world", "environment", "kinds", "given", "set")
+            and stored["settings"].get(name, value) != value
+        ):
+            return f"'{name}' has changed from {stored['settings'][name]} to {value}"
+    keys = ("name", "parameters", "settings")
+    if [[each[key] for key in keys] for each in stored["scenarios"]] != [
+        [each[key] for key in keys] for each in current["scenarios"]
+    ]:
+        return "its parameters or scenarios have changed"
+    return None
+
+
+def _number(value: Any) -> Any:
+    return math.nan if value is None else float(value) if isinstance(value, str) else value
+
+
+def read_run(folder: Path) -> Run:
+    stored = read_manifest(folder)
+    try:
+        return _read_run(folder, stored)
+    except (OSError, ValueError, LookupError, TypeError, StopIteration) as error:
+        raise failure(None, f"the run folder '{folder}' is damaged: {error}") from None
+
+
+def _read_run(folder: Path, stored: Manifest) -> Run:
+    lines = csvfiles.read_rows(folder / "replications.csv")
+    header = list(map(csvfiles.read_text, next(lines)))
+    rows: dict[str, list[list[str]]] = {}
+    for row in lines:
+        rows.setdefault(csvfiles.read_text(row[0]), []).append(row)
+    start, scenarios = header.index("stop_reason") + 1, []
+    places = {name: column for column, name in enumerate(header)}
+    for each in stored["scenarios"]:
+        own, statistics = (
+            rows.get(each["name"], []),
+            header[start:] if each["statistics"] is None else each["statistics"],
+        )
+        if stored["state"] == "finished" and len(own) != each["replications"]:
+            raise ValueError(
+                f"replications.csv has {len(own)} rows for '{each['name']}', not {each['replications']}"
+            )
+        settings = {
+            name: value
+            for name, value in stored["settings"].items()
+            if name in DEFAULTS or name in stored["targets"]
+        }
+        steady = each["steadyState"]
+        if steady:
+            steady["batches"] = {name: list(map(_number, found)) for name, found in steady["batches"].items()}
+        scenarios.append(
+            ScenarioResults(
+                name=each["name"],
+                parameters={
+                    name: _parameter(value, stored["parameterTypes"][name])
+                    for name, value in each["parameters"].items()
+                },
+                settings={name: _number(value) for name, value in (settings | each["settings"]).items()},
+                statistics=statistics,
+                replications=np.array([int(row[1]) for row in own], np.int64),
+                end_times=np.array([float(row[start - 2]) for row in own]),
+                stop_reasons=[row[start - 1] for row in own],
+                values=csvfiles.read_numbers(
+                    [[row[places[name]] for name in statistics] for row in own], len(statistics)
+                ),
+                events=each["events"],
+                failures=list(map(failure_from, each["failures"])),
+                steady=steady,
+                log_cut_at=each["logCutAt"],
+                details=partial(csvfiles.read_summary, folder / "details.csv", each["name"], False),
+                series=partial(csvfiles.read_summary, folder / "series_summary.csv", each["name"], True),
+            )
+        )
+    objective = (stored["objective"][0], stored["objective"][1]) if stored["objective"] else None
+    state, seconds = stored["state"], stored["seconds"]
+    return Run(
+        stored["engine"], scenarios, stored["outputs"], state, seconds, objective, stored["targets"], folder
+    )
+
+
+def _parameter(value: Any, type_: str) -> Any:
+    """JSON holds an infinity as a text."""
+    if not type_.endswith("real"):
+        return value
+    return list(map(_number, value)) if isinstance(value, list) else _number(value)

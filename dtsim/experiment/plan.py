@@ -1,0 +1,114 @@
+"""From a request to a plan: the checked model, every scenario, and every table, read and checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dtsim.check.symbols import Group, World
+from dtsim.diagnostics import Diagnostic, ModelError, Report, did_you_mean, failure
+from dtsim.experiment import census
+from dtsim.experiment.census import Census
+from dtsim.experiment.checked import Checked, Models
+from dtsim.experiment.request import Request
+from dtsim.experiment.scenarios import Scenario, scenarios
+from dtsim.experiment.values import Evaluator, Values, given_parameters
+from dtsim.files import Files, portable
+from dtsim.tables.reading import MAX_TABLE_BYTES, read_table
+from dtsim.tables.table import Table
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+_MOST_LOG_LINES = 1_000_000
+
+
+@dataclass(eq=False)
+class Plan:
+    """`censuses` has an entry for each scenario; those with the same tables share one."""
+
+    request: Request
+    checked: Checked
+    files: Files
+    scenarios: list[Scenario]
+    censuses: list[Census]
+    warnings: list[Diagnostic]
+
+    @property
+    def world(self) -> World:
+        return self.checked.world
+
+    def log_lines(self, scenario: int) -> int:
+        """The most that `--log first` keeps. Unless the environment says, a large sweep shares a million lines."""
+        lines = int(self.scenarios[scenario].settings["maxLogLines"])
+        stated = "maxLogLines" in self.world.environment.settings
+        return lines if stated else max(1, min(lines, _MOST_LOG_LINES // len(self.scenarios)))
+
+
+def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None = None) -> Plan:
+    """Raises ModelError with every error found. `provided` are tables that exist only in memory."""
+    before_tables, files = models.fixed.copy(), models.fixed.copy()
+    for path, content in (provided or {}).items():
+        files.provide(path, content)
+    named: list[str] = []
+    while True:
+        checked = models.checked(request, before_tables, named)
+        report = Report(checked.warnings)
+        try:
+            reader = _TableReader(request, checked.world, files, report)
+            spelt_out = scenarios(reader.evaluator, request, reader.given, files, report)
+            tables = [reader.tables(scenario) for scenario in spelt_out]
+            # A table may name kinds that nothing else does, and the model is then checked again with them.
+            wanted = [
+                word for (group, _), table in reader.read.items() for word in census.kinds_named(group, table)
+            ]
+            if not set(wanted) <= set(named):
+                named = list(dict.fromkeys([*named, *wanted]))
+                continue
+            taken = {
+                each: census.take(checked.world, dict(each), checked.picked, report)
+                for each in dict.fromkeys(tables)
+            }
+        except ModelError as error:
+            report.extend(error.diagnostics)
+        report.raise_errors()
+        break
+    if (target := checked.world.environment.targets.get("steadyState")) and any(
+        scenario.settings["replications"] > 1 for scenario in spelt_out
+    ):
+        report.warn(target.span, "'steadyState' makes one long run, so 'replications' is not used")
+    used = checked.files.copy()
+    used.absorb(files)
+    return Plan(request, checked, used, spelt_out, [taken[each] for each in tables], report.diagnostics)
+
+
+class _TableReader:
+    def __init__(self, request: Request, world: World, files: Files, report: Report) -> None:
+        self.evaluator = Evaluator(world)
+        self.given: Values = given_parameters(world, request.parameters)
+        self.read: dict[tuple[Group, Path], Table] = {}
+        self._request, self._files, self._report = request, files, report
+
+    def tables(self, scenario: Scenario) -> tuple[tuple[Group, Table], ...]:
+        groups = self.evaluator.world.groups.values()
+        return tuple((group, self._table(group, scenario)) for group in groups if group.table)
+
+    def _table(self, group: Group, scenario: Scenario) -> Table:
+        assert group.table
+        text = self.evaluator.value(group.table, scenario.parameters)
+        folder = Path() if text in self.given.values() else self._request.world.parent
+        wanted = folder / portable(str(text))
+        path = self._files.find(wanted)
+        if path is None:
+            beside = (each.name for each in self._files.beside(wanted.parent, wanted.suffix))
+            raise failure(
+                group.table.span, f"cannot find the table '{wanted}'", did_you_mean(wanted.name, beside)
+            )
+        if (group, path) not in self.read:
+            content = self._files.read(path, group.table.span, MAX_TABLE_BYTES)
+            table = read_table(path, content, census.expected_headers(group), self._report)
+            # Two lines may read one table, and a column is unused only if neither uses it.
+            table.used = next((other.used for (_, at), other in self.read.items() if at == path), table.used)
+            self.read[group, path] = table
+        return self.read[group, path]

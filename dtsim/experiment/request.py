@@ -1,0 +1,54 @@
+"""What a user asked for, on the command line or from Python."""
+
+import os
+import shlex
+import subprocess
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+Plain = bool | int | float | str
+Value = Plain | list[Plain]
+LogMode = Literal["none", "first", "all"]
+# The settings that the command line can override, and their flags.
+FLAGS = {"seed": "--seed", "replications": "--replications", "maxTime": "--max-time", "warmUp": "--warm-up"}
+
+
+class Written(str):
+    """A parameter's value as typed after --set, still to be read as the parameter's type."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that decides the numbers, beside the files themselves."""
+
+    world: Path
+    environment: Path | None = None
+    folders: tuple[Path, ...] = ()
+    settings: dict[str, int | float] = field(default_factory=dict)
+    parameters: dict[str, object] = field(default_factory=dict)
+    log: LogMode = "none"
+    only: int | None = None
+    scenario: str | None = None
+    standard: Path | None = None  # where the standard library was, if this is another machine
+
+    def command(self, *more: str) -> str:
+        """The command line that asks for the same, but for `only` and `scenario`."""
+        words = ["dtsim", "run", str(self.world), *([str(self.environment)] if self.environment else [])]
+        words += [word for folder in self.folders for word in ("--kinds", str(folder))]
+        words += [word for name, value in self.settings.items() for word in (FLAGS[name], written(value))]
+        words += [
+            word for name, value in self.parameters.items() for word in ("--set", f"{name}={written(value)}")
+        ]
+        return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([*words, *more])
+
+
+def written(value: object) -> str:
+    """A value as a model would write it, with no quotes round a text."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0").replace("inf", "Infinity")
+    return "|".join(map(written, value)) if isinstance(value, list) else str(value)

@@ -1,0 +1,135 @@
+"""Spells out an environment's scenarios, tables of scenarios and sweep."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+
+from dtsim.check import symbols, typed
+from dtsim.check.symbols import INTEGER, Axis, Parameter, ScenarioTable
+from dtsim.diagnostics import Report, Where, did_you_mean, failure
+from dtsim.experiment.request import Request, Value, written
+from dtsim.experiment.settings import Settings, setting, settings_for
+from dtsim.experiment.values import Evaluator, Values
+from dtsim.files import Files
+from dtsim.tables.columns import Columns, is_numeric
+from dtsim.tables.reading import MAX_TABLE_BYTES, read_table
+from dtsim.text import listed
+
+BASE = "base"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    parameters: dict[Parameter, Value]
+    settings: Settings
+
+
+def scenarios(
+    evaluator: Evaluator, request: Request, given: Values, files: Files, report: Report
+) -> list[Scenario]:
+    """Each layer's values are worked out from the parameters as the layers below it leave them."""
+    environment = evaluator.world.environment
+
+    def standing(below: Values) -> dict[Parameter, Value]:
+        return evaluator.parameters({**below, **given})
+
+    def layer(values: dict[Parameter, typed.Expression], below: Values) -> dict[Parameter, Value]:
+        before = standing(below)
+        return {parameter: evaluator.value(node, before) for parameter, node in values.items()}
+
+    shared = layer(environment.overrides, {})
+    limit = int(setting(evaluator, "maxScenarios", standing(shared), {}))
+    named: list[tuple[str, Values, Where]] = []
+    for each in environment.scenarios:
+        if isinstance(each, symbols.Scenario):
+            named.append((each.name, layer(each.values, shared), each.span))
+        else:
+            named += _from_table(evaluator, each, files, report)
+    # A parameter that the command line sets has one value, so there is nothing left to sweep.
+    axes = [axis for axis in environment.sweep if axis.parameter not in given]
+    found: dict[str, Scenario] = {}
+    for name, values, where in named or [("", {}, None)]:
+        below = {**shared, **values}
+        grid = [_values(evaluator, axis, standing(below), limit) for axis in axes]
+        if len(found) + math.prod(map(len, grid)) > limit:
+            raise _too_many(axes[0].span if axes else where, limit)
+        for point in itertools.product(*grid):
+            swept = {axis.parameter: value for axis, value in zip(axes, point, strict=True)}
+            full_name = (
+                ",".join(filter(None, [name, *(f"{p.name}={written(v)}" for p, v in swept.items())])) or BASE
+            )
+            if full_name in found:
+                raise failure(axes[0].span if axes else where, f"there are two scenarios named '{full_name}'")
+            parameters = standing({**below, **swept})
+            found[full_name] = Scenario(
+                full_name, parameters, settings_for(evaluator, parameters, request.settings)
+            )
+    if request.scenario is None:
+        return list(found.values())
+    if request.scenario not in found:
+        hint = did_you_mean(request.scenario, found) or f"there are {listed(found)}"
+        raise failure(None, f"there is no scenario '{request.scenario}'", hint)
+    return [found[request.scenario]]
+
+
+def _too_many(where: Where, limit: int) -> Exception:
+    message = f"there are too many scenarios: the limit on the size of a sweep is {limit:,}"
+    return failure(where, message, "take larger steps, or raise 'maxScenarios'")
+
+
+def _values(evaluator: Evaluator, axis: Axis, parameters: Values, limit: int) -> list[Value]:
+    values = [evaluator.value(node, parameters) for node in axis.values]
+    if not axis.is_range:
+        return values
+    # In decimal, 0.2 + 4 * 0.025 is 0.3 and no less.
+    first, last, step = (Decimal(repr(value)) for value in values)
+    if not all(each.is_finite() for each in (first, last, step)) or step == 0:
+        raise failure(axis.span, "a range needs finite ends, and a step that is not 0")
+    count = math.floor((last - first) / step + (0 if axis.parameter.type is INTEGER else Decimal("1e-9"))) + 1
+    if count < 1:
+        raise failure(
+            axis.span, "this range is empty", "a range that falls needs a negative step: 10 .. 1 by -1"
+        )
+    if count > limit:
+        raise _too_many(axis.span, limit)
+    points = (first + step * number for number in range(count))
+    return [int(point) if axis.parameter.type is INTEGER else float(point) for point in points]
+
+
+def _from_table(
+    evaluator: Evaluator, source: ScenarioTable, files: Files, report: Report
+) -> Iterator[tuple[str, Values, Where]]:
+    parameters = evaluator.world.parameters
+    path = files.find(source.path)
+    if path is None:
+        raise failure(source.span, f"cannot find the table '{source.path}'")
+    table = read_table(path, files.read(path, source.span, MAX_TABLE_BYTES), ["name", *parameters], report)
+    expected = ["name", *parameters]
+    names = table.find("name", expected)
+    if names is None:
+        raise failure(table.at(None, 0), "a table of scenarios needs a column 'name'")
+    places = {each: table.find(each.name, expected) for each in parameters.values()}
+    for column, header in enumerate(table.headers):
+        # A misspelt column would make every scenario the same, so this is more than a warning.
+        if column not in table.used and header:
+            hint = did_you_mean(header, parameters) or f"it has {listed(parameters) or 'none'}"
+            report.error(table.at(None, column), f"the world has no parameter '{header}'", hint)
+    columns = Columns(
+        table, [at for each, at in places.items() if at is not None and is_numeric(each.type)], report
+    )
+    values = {each: columns.read(at, each.type) for each, at in places.items() if at is not None}
+    if not len(table):
+        report.error(table.at(None, 0), "this table of scenarios has no rows")
+    for row, name in enumerate(table.columns[names]):
+        if not name:
+            columns.error(row, names, "a scenario needs a name")
+    report.raise_errors()
+    for row, name in enumerate(table.columns[names]):
+        yield (
+            str(name),
+            {each: cells[row] for each, cells in values.items() if cells[row] is not None},
+            table.at(row, names),
+        )

@@ -1,0 +1,125 @@
+"""Gives names to the rows of numbers that a program emits."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from dtsim.check.symbols import BOOLEAN, INTEGER, REAL, Group, Kind, Statistic, Type, World
+from dtsim.engines.interface import Words
+from dtsim.experiment.batch import Integers, Sheet
+from dtsim.experiment.census import Census
+from dtsim.experiment.request import written
+from dtsim.lower.legend import Channel, Legend
+
+Received = Mapping[Channel, Words]
+
+
+def reported(world: World, census: Census) -> list[tuple[Group, Statistic]]:
+    """The statistics of each group: those of its own kind, and of the kinds that its table picks."""
+    found = []
+    for group in world.groups.values():
+        present = {group.kind, *(census[group].kinds if group in census else ())}
+        statistics = {
+            name: each for kind in group.kinds if kind in present for name, each in kind.statistics.items()
+        }
+        found += [(group, statistic) for statistic in statistics.values()]
+    return found
+
+
+def result_names(world: World, census: Census) -> list[str]:
+    return [
+        *(f"{group.name}.{statistic.name}" for group, statistic in reported(world, census)),
+        *world.outputs,
+    ]
+
+
+def rows_of(received: Received, channel: Channel, width: int, finished: Integers) -> Words:
+    """The rows of the replications that finished. An interruption may have cut the last one short."""
+    words = received.get(channel, np.zeros(0, np.int64))
+    rows: Words = words[: len(words) // width * width].reshape(-1, width)
+    wanted = np.isin(rows[:, 0], finished)
+    return rows if wanted.all() else rows[wanted]
+
+
+def distinct(keys: Words) -> tuple[Words, Integers]:
+    """The different rows in order of first appearance, and which of them each row is."""
+    order = np.lexsort(keys.T)
+    starts = np.ones(len(keys), bool)
+    starts[1:] = (keys[order[1:]] != keys[order[:-1]]).any(axis=1)
+    firsts = order[starts]
+    which = np.empty(len(keys), np.int64)
+    which[order] = np.argsort(np.argsort(firsts))[np.cumsum(starts) - 1]
+    return keys[np.sort(firsts)], which
+
+
+class Namer:
+    def __init__(self, legend: Legend, census: Census) -> None:
+        self._legend, self._world = legend, legend.world
+        self._groups = list(legend.world.groups.values())
+        self.names = result_names(legend.world, census)
+        emitted = {(group, each.shape): number for number, (group, each) in enumerate(legend.columns)}
+        self.statistics = reported(legend.world, census)
+        self.picks = [emitted[group, each.shape] for group, each in self.statistics]
+        self.picks += range(len(emitted), len(emitted) + len(legend.world.outputs))
+
+    def details(self, received: Received, finished: Integers) -> list[Sheet]:
+        return [*self._named(received, "named", finished), *self._breakdowns(received, finished)]
+
+    def series(self, received: Received, finished: Integers, with_outputs: bool = False) -> list[Sheet]:
+        outputs = len(self._world.outputs) * self._legend.features.sampled_outputs
+        rows = rows_of(received, Channel("samples"), 2 + len(self._legend.columns) + outputs, finished)
+        count = len(self.picks) if with_outputs else len(self.statistics)
+        reals, labels = rows.view(np.float64), np.zeros(len(rows), np.int64)
+        whole = Sheet(
+            "", self.names[:count], [""], labels, rows[:, 0], reals[:, 1], reals[:, 2:][:, self.picks[:count]]
+        )
+        return [whole, *self._named(received, "named samples", finished)]
+
+    def _named(self, received: Received, sort: str, finished: Integers) -> Iterator[Sheet]:
+        """A sheet for each group and kind, since kinds differ in their statistics."""
+        for root, family in self._legend.families.items():
+            rows = rows_of(received, Channel(sort, root), 5 + len(family), finished)
+            slots = {each.shape: 5 + number for number, each in enumerate(family)}
+            for group, number in sorted(distinct(rows[:, 2:4])[0].tolist()):
+                own = rows[(rows[:, 2] == group) & (rows[:, 3] == number)]
+                kind: Kind = self._world.kinds[number]
+                names, which = distinct(own[:, 4:5])
+                group_name, reals = self._groups[group].name, own.view(np.float64)
+                labels = [f"{group_name}[{self._legend.texts[name]}]" for name in names[:, 0].tolist()]
+                values = reals[:, [slots[each.shape] for each in kind.statistics.values()]]
+                columns = [f".{name}" for name in kind.statistics]
+                yield Sheet(
+                    f"0 {group:06} {number:06}",
+                    columns,
+                    labels,
+                    which,
+                    own[:, 0],
+                    reals[:, 1],
+                    values,
+                    named=True,
+                )
+
+    def _breakdowns(self, received: Received, finished: Integers) -> Iterator[Sheet]:
+        statistics = (each for family in self._legend.families.values() for each in family if each.breakdown)
+        for number, statistic in enumerate(statistics):
+            rows = rows_of(received, Channel("breakdown", statistic), 3 + len(statistic.breakdown), finished)
+            keys, which = distinct(rows[:, 1:-1])
+            labels = [self._breakdown_label(statistic, key) for key in keys.tolist()]
+            values, zero = rows.view(np.float64)[:, -1:], statistic.form.adds_up
+            yield Sheet(
+                f"1 {number:06}", [""], labels, which, rows[:, 0], np.zeros(0), values, zero_if_absent=zero
+            )
+
+    def _breakdown_label(self, statistic: Statistic, key: list[int]) -> str:
+        pairs = zip(statistic.breakdown.items(), key[1:], strict=True)
+        parts = ",".join(f"{name}={self._key_text(word, node.type)}" for (name, node), word in pairs)
+        return f"{self._groups[key[0]].name}.{statistic.name}[{parts}]"
+
+    def _key_text(self, word: int, type_: Type) -> str:
+        if type_ is REAL:
+            return written(float(np.int64(word).view(np.float64)))
+        return (
+            written(bool(word) if type_ is BOOLEAN else word)
+            if type_ in (INTEGER, BOOLEAN)
+            else self._legend.texts[word]
+        )

@@ -1,0 +1,206 @@
+"""Runs stretches of a plan's replications on an engine. One Simulator serves several threads."""
+
+import math
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from dtsim.diagnostics import failure
+from dtsim.engines.interface import Machine, Words
+from dtsim.experiment import decoding
+from dtsim.experiment.batch import Batch, Failure, Task
+from dtsim.experiment.inputs import Inputs, run_inputs
+from dtsim.experiment.logwriter import LogWriter
+from dtsim.experiment.plan import Plan
+from dtsim.experiment.request import written
+from dtsim.experiment.settings import UNLIMITED, Settings
+from dtsim.experiment.sheets import Namer, Received
+from dtsim.lower.context import NOW
+from dtsim.lower.legend import Channel, Features
+
+T = TypeVar("T")
+_STACK_BASE, _STACK_A_CALL, _LARGEST_STACK, _STACK_MARGIN = 8 * 2**20, 2048, 2**30, 2 * 2**20
+_STACK_SIZE = threading.Lock()
+
+
+class Interrupted(Exception):
+    pass
+
+
+@dataclass(eq=False)
+class Outcome:
+    """A batch, with what it was made from."""
+
+    batch: Batch
+    received: Received
+    faults: list[decoding.Fault]
+
+
+def on_own_thread(work: Callable[[], T], stack_bytes: int) -> T:
+    """Deep models need a larger stack than a thread has. The caller stays free to take Ctrl-C."""
+    results: list[T] = []
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            results.append(work())
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    with _STACK_SIZE:
+        usual = threading.stack_size(stack_bytes)
+        try:
+            thread.start()
+        except RuntimeError:
+            raise failure(
+                None, "out of memory: cannot start a thread", "lower --jobs or 'maxDepth'"
+            ) from None
+        finally:
+            threading.stack_size(usual)
+    while thread.is_alive():
+        thread.join(0.1)
+    if errors:
+        raise errors[0]
+    return results[0]
+
+
+class Simulator:
+    def __init__(self, plan: Plan, engine: str, keep_going: bool) -> None:
+        self.plan = plan
+        self._keep_going = keep_going
+        self.is_steady = "steadyState" in plan.world.environment.targets
+        samples = self.is_steady or any(
+            math.isfinite(each.settings["sampleEvery"]) for each in plan.scenarios
+        )
+        features = Features(plan.request.log != "none", samples, self.is_steady)
+        compiled = on_own_thread(lambda: plan.checked.compiled(features, engine), 8 * _STACK_BASE)
+        self._executable, self._legend = compiled
+        self._running: dict[Task, tuple[Machine, float]] = {}
+        self._interrupted = False
+        self._first_with = {id(census): number for number, census in reversed(list(enumerate(plan.censuses)))}
+        self._for_tables = lru_cache(maxsize=4)(self._prepare_tables)
+        self.namer(0)
+
+    def _prepare_tables(self, scenario: int) -> tuple[Inputs, Namer]:
+        census = self.plan.censuses[scenario]
+        return Inputs(self._legend, census), Namer(self._legend, census)
+
+    def _tables(self, scenario: int) -> tuple[Inputs, Namer]:
+        return self._for_tables(self._first_with[id(self.plan.censuses[scenario])])
+
+    def namer(self, scenario: int) -> Namer:
+        return self._tables(scenario)[1]
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+        for machine, _ in list(self._running.values()):
+            machine.interrupt()
+
+    def progress(self) -> float:
+        """How many replications' worth the single ones under way have done, going by their clocks."""
+        running = list(self._running.items())
+        return sum(
+            machine.peek(NOW) / end for task, (machine, end) in running if task.first == task.last and end
+        )
+
+    def run(self, task: Task, log: Path | None) -> Batch:
+        """The batch ends early at a fault, unless it is to keep going. Raises Interrupted if it is."""
+        from dtsim.experiment.steady import find_steady_state
+
+        started = time.perf_counter()
+        if self.is_steady:
+            batch = find_steady_state(self, task, log)
+        else:
+            batch = self.simulate(task, run_inputs(self.plan.scenarios[task.scenario].settings), log).batch
+        batch.seconds = time.perf_counter() - started
+        return batch
+
+    def simulate(self, task: Task, settings: Settings, log: Path | None = None) -> Outcome:
+        scenario, legend = self.plan.scenarios[task.scenario], self._legend
+        chunks: dict[Channel, list[Words]] = defaultdict(list)
+        writer = LogWriter(legend, scenario.name, log) if log else None
+
+        def host(number: int, words: Words) -> int:
+            channel = legend.channels[number]
+            if channel.sort == "naming":
+                return decoding.key_name(legend, words)
+            if writer and channel.sort == "log":
+                writer.receive(words)
+            else:
+                chunks[channel].append(words)
+            return 0
+
+        lines = (
+            0
+            if not log
+            else UNLIMITED
+            if self.plan.request.log == "all"
+            else self.plan.log_lines(task.scenario)
+        )
+        stack = min(_LARGEST_STACK, _STACK_BASE + _STACK_A_CALL * int(settings["maxDepth"])) // 2**20 * 2**20
+        inputs = self._tables(task.scenario)[0].words(settings, scenario.parameters)
+        machine = self._executable.machine(inputs, host, stack - _STACK_MARGIN)
+        self._running[task] = machine, settings["maxTime"]
+        try:
+            if not self._interrupted:
+                on_own_thread(lambda: machine.run(task.first, task.last, lines, int(self._keep_going)), stack)
+        finally:
+            del self._running[task]
+            if writer:
+                writer.close()
+        if self._interrupted:
+            raise Interrupted
+        outcome = self._outcome(task, {channel: np.concatenate(parts) for channel, parts in chunks.items()})
+        outcome.batch.logged, outcome.batch.log_cut_at = bool(log), writer.cut_at if writer else None
+        if math.isfinite(settings["sampleEvery"]):
+            outcome.batch.series = self.namer(task.scenario).series(
+                outcome.received, outcome.batch.replications
+            )
+        return outcome
+
+    def _outcome(self, task: Task, received: Received) -> Outcome:
+        nothing, namer = np.zeros(0, np.int64), self.namer(task.scenario)
+        told = (received.get(Channel(sort), nothing) for sort in ("faults", "fault values"))
+        faults = decoding.faults(self._legend, *told)
+        rows = received.get(Channel("results"), nothing)
+        rows = rows.reshape(-1, 4 + len(self._legend.columns) + len(self.plan.world.outputs))
+        reals = rows.view(np.float64)
+        batch = Batch(
+            task, namer.names, rows[:, 0], reals[:, 1], rows[:, 2], rows[:, 3], reals[:, 4:][:, namer.picks]
+        )
+        batch.details = namer.details(received, batch.replications)
+        batch.failures = [self._failure(task.scenario, fault) for fault in faults]
+        return Outcome(batch, received, faults)
+
+    def _failure(self, scenario: int, fault: decoding.Fault) -> Failure:
+        name, request = self.plan.scenarios[scenario].name, self.plan.request
+        where = [f"in {fault.running}"] if fault.running.identity >= 0 else []
+        where += [f"handling {fault.event}"] if fault.event else []
+        notes = [
+            ", ".join(
+                [
+                    *where,
+                    f"at time {written(fault.time)}",
+                    f"scenario {name}",
+                    f"replication {fault.replication}",
+                ]
+            )
+        ]
+        for suspect in fault.suspects:
+            group, index = self._legend.texts.locate(suspect.identity)
+            rows = self.plan.censuses[scenario].get(group)
+            if rows and index < len(rows.table):
+                line = rows.table.lines[index]
+                notes.append(f"{rows.table.path}:{line}: {suspect} comes from row {line} of this table")
+        environment = self.plan.world.environment
+        chosen = ["--scenario", name] if environment.scenarios or environment.sweep else []
+        notes.append(f"to replay it: {request.command(*chosen, '--only', str(fault.replication))}")
+        return Failure(name, fault.replication, fault.time, replace(fault.diagnostic, notes=tuple(notes)))

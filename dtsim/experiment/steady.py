@@ -1,0 +1,181 @@
+"""`steadyState`: one long run, with its transient cut off and an interval from batch means.
+
+A run depends only on its seed, so the same run is simply made again, longer, until its target is met. What is
+reported is then an ordinary run with the warm-up and the length that were found.
+"""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dtsim.check.typed import has_steady_state
+from dtsim.experiment.batch import Batch, Reals, Task
+from dtsim.experiment.inputs import run_inputs
+from dtsim.experiment.intervals import Estimate, estimate, shortfall
+from dtsim.experiment.settings import UNLIMITED
+from dtsim.lower.legend import STOP_REASONS
+from dtsim.lower.problems import NEVER_STOPS
+
+if TYPE_CHECKING:
+    from dtsim.experiment.simulator import Outcome, Simulator
+
+BATCHES = 32
+_INTERVALS = 640
+_MSER_BATCH = 5
+# Batches a quarter as long as the final ones must be nearly uncorrelated.
+_TEST_BATCHES, _MOST_CORRELATION = 4 * BATCHES, 0.2
+_FEWEST_EVENTS, _EVENTS_AN_INSTANCE = 20_000, 20
+_LEAST_GROWTH, _BLIND_GROWTH, _MOST_GROWTH = 1.5, 3.0, 8.0
+
+
+def _means(values: Reals, count: int) -> Reals:
+    parts = [part[~np.isnan(part)] for part in np.array_split(values, count)]
+    return np.array([part.mean() if len(part) else math.nan for part in parts])
+
+
+def transient(values: Reals) -> int | None:
+    """How many values to drop, by MSER-5 (White, 1997): as many as make the rest's mean most precise.
+
+    None if that is nearly half of them, which means that the run has not settled.
+    """
+    means = _means(values, len(values) // _MSER_BATCH)
+    there = np.flatnonzero(np.isfinite(means))
+    if len(there) < BATCHES:
+        return None
+    errors = [means[there[drop:]].var() / (len(there) - drop) for drop in range(len(there) // 2)]
+    drop = int(there[np.argmin(errors)])
+    return drop * _MSER_BATCH if drop < 0.4 * len(means) else None
+
+
+def _independent(values: Reals) -> bool:
+    means = _means(values, _TEST_BATCHES)
+    if not np.isfinite(means).all():
+        return False
+    centred = means - means.mean()
+    level = np.abs(centred).max() <= 1e-9 * abs(means.mean())
+    return bool(level or centred[1:] @ centred[:-1] <= _MOST_CORRELATION * (centred @ centred))
+
+
+def _rounded(time: float) -> float:
+    return float(f"{time:.3g}")
+
+
+class _Search:
+    def __init__(self, simulator: Simulator, task: Task) -> None:
+        self.simulator, self.task = simulator, task
+        self.settings = simulator.plan.scenarios[task.scenario].settings
+        self.target = simulator.plan.world.environment.targets["steadyState"].name
+
+    def run(self, warm_up: float, end: float, intervals: int, log: Path | None = None) -> Outcome:
+        """With `intervals`, these divide the time after the warm-up, in place of the user's."""
+        settings = run_inputs({**self.settings, "warmUp": warm_up, "maxTime": end, "maxEvents": UNLIMITED})
+        if intervals:
+            settings |= {"sampleEvery": math.inf, "sample origin": warm_up, "intervals": float(intervals)}
+            settings |= {"sample numerator": end - warm_up, "sample denominator": float(intervals)}
+        return self.simulator.simulate(self.task, settings, log)
+
+    def first_length(self) -> float | None:
+        """How long some thousands of events take, as the model's unit of time is not known. None if it ends first."""
+        events, start = 0, self.settings["warmUp"]
+        while True:
+            limit = min(events, self.settings["maxEvents"])
+            settings = run_inputs({**self.settings, "sampleEvery": math.inf, "maxEvents": limit})
+            faults = self.simulator.simulate(self.task, settings).faults
+            if not faults or faults[0].problem != NEVER_STOPS:
+                return None
+            if events >= _FEWEST_EVENTS and faults[0].time > 2 * start:
+                return min(_rounded(faults[0].time), self.settings["maxTime"])
+            if limit < events:
+                return faults[0].time if faults[0].time > start else None
+            events = max(_FEWEST_EVENTS, _EVENTS_AN_INSTANCE * faults[0].deliveries)
+
+    def stretches(self, outcome: Outcome, warm_up: float, count: int) -> dict[str, Reals]:
+        """For each result that has a steady state, each stretch's estimate of its value over the whole run."""
+        namer, world = self.simulator.namer(self.task.scenario), self.simulator.plan.world
+        steady = {name: 1 for name, output in world.outputs.items() if has_steady_state(output.value)}
+        for group in world.groups.values():
+            for name, each in group.statistics.items():
+                if each.form.has_steady_state:
+                    steady[f"{group.name}.{name}"] = count if each.form.grows else 1
+        found = {}
+        for sheet in namer.series(outcome.received, outcome.batch.replications, with_outputs=True):
+            for number, label in enumerate(sheet.labels):
+                rows = sheet.values[(sheet.label_of_row == number) & (sheet.times > warm_up)][:count]
+                for column, values in zip(sheet.columns, rows.T, strict=True):
+                    if (scale := steady.get(label.partition("[")[0] + column)) and len(rows) == count:
+                        found[label + column] = values * scale
+        return found
+
+    def estimates(self, outcome: Outcome, warm_up: float) -> dict[str, Estimate]:
+        found = {}
+        for name, values in self.stretches(outcome, warm_up, BATCHES).items():
+            if not np.isnan(values).any():
+                found[name] = estimate(values, self.settings["confidence"])
+        return found
+
+
+def _ran_its_course(outcome: Outcome) -> bool:
+    return not outcome.faults and STOP_REASONS[outcome.batch.reasons[0]] == "maxTime"
+
+
+def find_steady_state(simulator: Simulator, task: Task, log: Path | None) -> Batch:
+    search = _Search(simulator, task)
+    settings, start = search.settings, search.settings["warmUp"]
+    share, longest = settings["steadyState"], settings["maxTime"]
+    end = search.first_length() or (longest if start < longest < math.inf else None)
+    while end:
+        probe = search.run(start, end, _INTERVALS)
+        if not _ran_its_course(probe):
+            break
+        # The limit on events becomes one on time, at the rate seen so far.
+        longest = min(
+            settings["maxTime"], _rounded(end * settings["maxEvents"] / max(1, probe.batch.deliveries[0]))
+        )
+        values = search.stretches(probe, start, _INTERVALS).get(search.target, np.full(_INTERVALS, math.nan))
+        dropped = transient(values)
+        settled = dropped is not None and _independent(values[dropped:])
+        kept = _INTERVALS // 2 if dropped is None else _INTERVALS - dropped
+        warm_up = start + _rounded((end - start) * (1 - kept / _INTERVALS))
+        lacking = shortfall(estimate(_means(values[-kept:], BATCHES), settings["confidence"]), share)
+        is_last = end >= settings["maxTime"] or (longest < settings["maxTime"] and longest < end * 1.1)
+        if is_last or (settled and lacking <= 1):
+            final = search.run(warm_up, end, BATCHES, log)
+            found = search.estimates(final, warm_up)
+            reached = settled and not final.faults and search.target in found
+            if reached:
+                lacking = shortfall(
+                    found[search.target]._replace(mean=_value_of(final.batch, search.target)), share
+                )
+            if is_last or final.faults or (reached and lacking <= 1):
+                batch = (
+                    search.run(warm_up, end, 0).batch
+                    if math.isfinite(settings["sampleEvery"])
+                    else final.batch
+                )
+                batch.logged, batch.log_cut_at = final.batch.logged, final.batch.log_cut_at
+                batch.steady = _verdict(warm_up, settled, reached and lacking <= 1, found)
+                return batch
+        growth = min(
+            _MOST_GROWTH, max(_LEAST_GROWTH if settled else _BLIND_GROWTH, 1.2 * min(lacking, 10) ** 2)
+        )
+        end = min(longest, _rounded(end * growth))
+    batch = simulator.simulate(task, run_inputs(settings), log).batch
+    batch.steady = _verdict(start, False, False, {})
+    return batch
+
+
+def _value_of(batch: Batch, name: str) -> float:
+    if name in batch.names:
+        return float(batch.values[0, batch.names.index(name)])
+    label, _, column = name.rpartition(".")
+    sheet = next(each for each in batch.details if label in each.labels)
+    return float(sheet.values[sheet.labels.index(label), sheet.columns.index(f".{column}")])
+
+
+def _verdict(warm_up: float, settled: bool, reached: bool, found: dict[str, Estimate]) -> dict[str, object]:
+    batches = {name: list(each) for name, each in found.items()}
+    return {"warmUp": warm_up, "settled": settled, "reached": reached, "batches": batches}

@@ -1,0 +1,111 @@
+"""Reads a cell as a number or a boolean, with the marks that people use in either convention."""
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+from dtsim.tables.table import Exact
+
+_TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "wahr", "vrai", "verdadero", "vero"), True)
+_TRUTHS |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "falsch", "faux", "falso"), False)
+_NUMBER = re.compile(
+    r"(?P<sign>[+-]?) ?[$€£¥]? ?(?P<later_sign>-?)(?P<digits>[0-9.,][0-9.,' ]*?)"
+    r"(?P<power>[eE][+-]?[0-9]{1,3})? ?(?P<unit>[%$€£¥]?)"
+)
+_LOOKALIKES = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'", "\N{THIN SPACE}": " "}
+)
+# For each decimal mark: plain digits, or thousands set off by one other mark; lakhs and crores too.
+_CONVENTIONS = {
+    mark: re.compile(
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[{other}' ])(?:[0-9]{{3}}(?P=gap))*[0-9]{{3}}{indian})(?:[{mark}][0-9]*)?"
+    )
+    for mark, other, indian in ((".", ",", r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"), (",", ".", ""))
+}
+
+
+class Unreadable(Exception):
+    def __init__(self, reason: str, hint: str | None = None) -> None:
+        self.reason, self.hint = reason, hint
+
+
+def _readings(cell: str) -> dict[str, Decimal]:
+    """The cell's value under each decimal mark that it can be read with."""
+    found = _NUMBER.fullmatch(cell.translate(_LOOKALIKES))
+    if (
+        not found
+        or len(cell) > 400
+        or (found["sign"] and found["later_sign"])
+        or not re.search("[0-9]", found["digits"])
+    ):
+        return {}
+    readings = {}
+    for mark, pattern in _CONVENTIONS.items():
+        if pattern.fullmatch(found["digits"]):
+            digits = re.sub(f"[^0-9{mark}]", "", found["digits"]).replace(",", ".")
+            power = int((found["power"] or "e0")[1:]) - 2 * (found["unit"] == "%")
+            readings[mark] = Decimal(f"{found['sign']}{found['later_sign']}{digits}e{power}")
+    # Nobody sets off thousands in front of an exponent.
+    return {
+        mark: value
+        for mark, value in readings.items()
+        if not found["power"] or not _grouped(found["digits"], mark)
+    }
+
+
+def _grouped(digits: str, mark: str) -> bool:
+    return not digits.replace(mark, "").isdigit()
+
+
+def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
+    """The mark that the table's numbers show they use; None if they show neither, or both."""
+    shown: set[str] = set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and type(cell) is not Exact and ("," in cell or "." not in shown):
+            for item in cell.split("|"):
+                if len(readings := _readings(item.strip())) == 1:
+                    shown.update(readings)
+    if len(shown) == 1:
+        return shown.pop()
+    return "plain" if not shown and separator != ";" else None
+
+
+def number(cell: str, mark: str | None) -> Decimal:
+    """With the mark `plain`, nothing speaks against a decimal point, but `1,234` is still in doubt."""
+    if cell.casefold().lstrip("+-") in ("inf", "infinity", "∞"):
+        return Decimal("-Infinity" if cell.startswith("-") else "Infinity")
+    if type(cell) is Exact:
+        return Decimal(cell)
+    readings = _readings(cell)
+    if not readings:
+        raise Unreadable("is not a number")
+    if len(set(readings.values())) == 1:
+        return next(iter(readings.values()))
+    if mark in readings or (mark == "plain" and "," not in cell):
+        return readings["," if mark == "," else "."]
+    small, large = sorted(readings.values(), key=abs)
+    hint = f"write {large:f} with no mark, or {small:f}0 with one more digit"
+    raise Unreadable(f"is ambiguous: it could be {small:f} or {large:f}", hint)
+
+
+def real(cell: str, mark: str | None) -> float:
+    exact = number(cell, mark)
+    if math.isinf(float(exact)) and exact.is_finite():
+        raise Unreadable("is too large for a real")
+    return float(exact)
+
+
+def integer(cell: str, mark: str | None) -> int:
+    exact = number(cell, mark)
+    if not -(2**63) <= exact < 2**63:
+        raise Unreadable("is too large for an integer")
+    if exact != exact.to_integral_value():
+        raise Unreadable("is not a whole number", "an integer is needed here")
+    return int(exact)
+
+
+def boolean(cell: str) -> bool:
+    if cell.casefold() not in _TRUTHS:
+        raise Unreadable("is not a boolean", "write true or false, or yes or no")
+    return _TRUTHS[cell.casefold()]

@@ -1,0 +1,83 @@
+"""Reads whole columns as the language's types."""
+
+import itertools
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property, partial
+from typing import Any
+
+from dtsim.check.symbols import BOOLEAN, INTEGER, REAL, TEXT, ListOf, Type
+from dtsim.diagnostics import Report
+from dtsim.tables import cells
+from dtsim.tables.cells import Unreadable
+from dtsim.tables.table import Table
+
+MOST_ERRORS_A_COLUMN = 10
+Parser = Callable[[str], Any]
+_SIMPLE = {
+    INTEGER: (int, re.compile(r"[^0-9\n-]|[0-9]{19}")),
+    REAL: (float, re.compile(r"[^0-9\n.-]|[0-9]{300}")),
+}
+
+
+def parser(type_: Type, mark: str | None, reference: Callable[[Type], Parser] | None = None) -> Parser:
+    """Reads one cell. `reference` gives the parser of instances' names."""
+    if isinstance(type_, ListOf):
+        item = parser(type_.item, mark, reference)
+        return lambda cell: [item(type(cell)(part.strip())) for part in cell.split("|")] if cell else []
+    if type_ in (INTEGER, REAL):
+        return partial(cells.integer if type_ is INTEGER else cells.real, mark=mark)
+    if type_ in (BOOLEAN, TEXT):
+        return cells.boolean if type_ is BOOLEAN else str
+    assert reference
+    return reference(type_)
+
+
+class Columns:
+    """`numeric` are the columns that will be read as numbers, which together show the decimal mark."""
+
+    def __init__(self, table: Table, numeric: list[int], report: Report) -> None:
+        self.table = table
+        self._numeric = numeric
+        self._report = report
+
+    @cached_property
+    def _mark(self) -> str | None:
+        written = itertools.chain.from_iterable(self.table.columns[number] for number in self._numeric)
+        return cells.decimal_mark(dict.fromkeys(written), self.table.separator)
+
+    def read(
+        self,
+        column: int,
+        type_: Type,
+        reference: Callable[[Type], Parser] | None = None,
+        only: list[bool] | None = None,
+    ) -> list[Any]:
+        """None stands for an empty cell, one that has been reported, or one that `only` leaves out."""
+        written = self.table.columns[column]
+        if only:
+            written = [cell if wanted else "" for cell, wanted in zip(written, only, strict=True)]
+        if type_ is INTEGER or (type_ is REAL and self._mark in (".", "plain")):
+            convert, unusual = _SIMPLE[INTEGER if type_ is INTEGER else REAL]
+            if not unusual.search("\n".join(written)):
+                with suppress(ValueError):
+                    return [convert(cell) if cell else None for cell in written]
+        parse, values, errors = parser(type_, self._mark, reference), [], 0
+        for row, cell in enumerate(written):
+            try:
+                values.append(parse(cell) if cell else None)
+            except Unreadable as fault:
+                values.append(None)
+                if (errors := errors + 1) <= MOST_ERRORS_A_COLUMN:
+                    self.error(row, column, f"'{cell[:60]}' {fault.reason}", fault.hint)
+                else:
+                    return values + [None] * (len(written) - len(values))
+        return values
+
+    def error(self, row: int, column: int, message: str, hint: str | None = None) -> None:
+        self._report.error(self.table.at(row, column), f"{self.table.describe(row, column)}: {message}", hint)
+
+
+def is_numeric(type_: Type) -> bool:
+    return (type_.item if isinstance(type_, ListOf) else type_) in (INTEGER, REAL)
