@@ -43,9 +43,7 @@ class Model:
     def __init__(self, world: PathLike, *, kinds: Iterable[PathLike] | PathLike = ()) -> None:
         folders = [kinds] if isinstance(kinds, str | os.PathLike) else kinds
         # Absolute, so that the model outlives a change of the current folder.
-        self._request = Request(
-            Path(world).absolute(), folders=tuple(Path(each).absolute() for each in folders)
-        )
+        self._request = Request(Path(world).absolute(), folders=tuple(Path(each).absolute() for each in folders))
         self._models = Models()
         checked = self._models.checked(self._request, self._models.fixed)
         self._models.fixed, self._world = checked.files, checked.world

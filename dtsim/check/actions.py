@@ -1,6 +1,6 @@
 """Checks what stands in square brackets: assignments and the built-in actions."""
 
-from dtsim.check import calls, expressions, names, typed
+from dtsim.check import calls, expressions, typed
 from dtsim.check.namespace import dotted
 from dtsim.check.scope import Place, Scope
 from dtsim.check.signatures import ACTIONS
@@ -20,9 +20,7 @@ def assignment(scope: Scope, node: ast.Assignment) -> typed.Step | None:
         return typed.Assign(node.span, target, None, expressions.expect(scope, node.value, target.type, what))
     if not is_number(target.type):
         hint = "use append(list, item)" if isinstance(target.type, ListOf) else None
-        scope.error(
-            target.span, f"'{node.operator}' needs a number, but this is {described(target.type)}", hint
-        )
+        scope.error(target.span, f"'{node.operator}' needs a number, but this is {described(target.type)}", hint)
         return None
     if node.operator == "/=" and target.type is INTEGER:
         hint = "use 'div', or Round, Floor or Ceil"
@@ -43,9 +41,7 @@ def _writable(scope: Scope, node: ast.Expression) -> typed.Expression:
         if holder.variable.fixed:
             scope.error(node.span, holder.variable.fixed, f"make a copy first: let copy = {holder.span.text}")
     elif not isinstance(holder, typed.AttributeOf):
-        return scope.error(
-            node.span, "this cannot be changed: only an instance's own attributes and locals can"
-        )
+        return scope.error(node.span, "this cannot be changed: only an instance's own attributes and locals can")
     elif not isinstance(holder.owner, typed.Self):
         message = "an instance can change only its own attributes, and this is another's"
         scope.error(node.span, message, "send that instance an event")
@@ -53,9 +49,7 @@ def _writable(scope: Scope, node: ast.Expression) -> typed.Expression:
         message = f"{scope.place.value} changes nothing, so it cannot change '{holder.attribute.name}'"
         scope.error(node.span, message, "make it a procedure, or use a local")
     elif scope.kind and any(holder.attribute in kind.key for kind in scope.kind.family()):
-        scope.error(
-            node.span, f"'{holder.attribute.name}' is part of the key, which is fixed once it is built"
-        )
+        scope.error(node.span, f"'{holder.attribute.name}' is part of the key, which is fixed once it is built")
     return place
 
 
@@ -63,9 +57,7 @@ def perform(scope: Scope, node: ast.Expression) -> typed.Step | None:
     if not isinstance(node, ast.Call):
         word = node.span.text
         hint = f"write {word}({', '.join(ACTIONS[word][0])})" if word in ACTIONS else None
-        scope.error(
-            node.span, f"'{word}' alone is not an action", hint or did_you_mean(word, ["break", "return"])
-        )
+        scope.error(node.span, f"'{word}' alone is not an action", hint or did_you_mean(word, ["break", "return"]))
         return None
     value = calls.of_a_routine(scope, node)
     word = node.callee.word if isinstance(node.callee, ast.Name) else ""
@@ -108,9 +100,7 @@ def _built_in(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:
 def _post(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:
     first, *rest = node.arguments
     event = expressions.infer(scope, first)
-    time = (
-        None if word == "send" else expressions.expect(scope, rest.pop(0), REAL, f"the {ACTIONS[word][0][1]}")
-    )
+    time = None if word == "send" else expressions.expect(scope, rest.pop(0), REAL, f"the {ACTIONS[word][0][1]}")
     target = expressions.expect(scope, rest[0], INSTANCE, "the target") if rest else None
     if not isinstance(event.type, Event):
         if event.type is not UNKNOWN:
@@ -142,9 +132,7 @@ def _edit(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:
         key = expressions.number(scope.asking(candidate), node.arguments[1], "the key of sortBy")
         return typed.Sort(node.span, items, candidate, key)
     operands = tuple(
-        expressions.expect(
-            scope, argument, INTEGER if role == "index" else item_of(items.type), f"the {role}"
-        )
+        expressions.expect(scope, argument, INTEGER if role == "index" else item_of(items.type), f"the {role}")
         for role, argument in zip(ACTIONS[word][0][1:], node.arguments[1:], strict=True)
     )
     return typed.Edit(node.span, word, items, operands)

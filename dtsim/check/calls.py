@@ -97,11 +97,7 @@ def _super(scope: Scope, node: ast.Call) -> typed.Expression:
     if overridden.role != "handler":
         return _routine(scope, node, myself, overridden, exact=True)
     event = names.resolve(scope, ast.Name(node.span, "event"))
-    return (
-        typed.Call(node.span, NOTHING, myself, overridden, (event,), True)
-        if takes(scope, node, ())
-        else event
-    )
+    return typed.Call(node.span, NOTHING, myself, overridden, (event,), True) if takes(scope, node, ()) else event
 
 
 def _routine(
@@ -116,9 +112,7 @@ def _routine(
     wanted = {argument.name: argument.type for argument in routine.arguments}
     if not takes(scope, node, list(wanted)):
         return unknown(node.span)
-    return typed.Call(
-        node.span, routine.result or NOTHING, owner, routine, _arguments(scope, node, wanted), exact
-    )
+    return typed.Call(node.span, routine.result or NOTHING, owner, routine, _arguments(scope, node, wanted), exact)
 
 
 def built_in(scope: Scope, node: ast.Call, hint: Type | None) -> typed.Expression:
@@ -128,9 +122,7 @@ def built_in(scope: Scope, node: ast.Call, hint: Type | None) -> typed.Expressio
     if word in functions:
         return _function(scope, node, word, functions[word])
     if word in SAMPLERS:
-        return (
-            _draw(scope, node, word) if scope.during_run(node.span, "a random number") else unknown(node.span)
-        )
+        return _draw(scope, node, word) if scope.during_run(node.span, "a random number") else unknown(node.span)
     if word in QUERIES:
         return _query(scope, node, word) if takes(scope, node, QUERIES[word]) else unknown(node.span)
     if word in SPECIAL:
@@ -176,14 +168,12 @@ def _draw(scope: Scope, node: ast.Call, word: str) -> typed.Expression:
     signature = Signature({}, REAL) if word == "RandomUnit" else SAMPLERS[word]
     if len(given) == len(signature.arguments) + 1:
         stream = expressions.infer(scope, given.pop())
-    if stream and stream.type not in (STREAM, UNKNOWN) or len(given) != len(signature.arguments):
+    if (stream and stream.type not in (STREAM, UNKNOWN)) or len(given) != len(signature.arguments):
         name = node.callee.span.text
         usage = f"{name}({', '.join(SAMPLERS[name].arguments)})" + " or Random()" * (name == "Random")
         message = f"'{name}' cannot take {counted(len(node.arguments), 'argument')} like these"
         return scope.error(node.span, message, f"write {usage}, with a stream last if you want one")
-    return typed.Draw(
-        node.span, signature.result, word, _arguments(scope, node, signature.arguments, given), stream
-    )
+    return typed.Draw(node.span, signature.result, word, _arguments(scope, node, signature.arguments, given), stream)
 
 
 def candidate_of(items: typed.Expression) -> Variable:
@@ -235,13 +225,9 @@ def _contains(scope: Scope, node: ast.Call, items: typed.Expression) -> typed.Ex
     shared = common(item_of(items.type), value.type)
     if shared is None or not is_scalar(shared):
         hint = "use Exists(list, condition)" if isinstance(shared, Event) else None
-        return scope.error(
-            value.span, f"cannot look for {described(value.type)} in {described(items.type)}", hint
-        )
+        return scope.error(value.span, f"cannot look for {described(value.type)} in {described(items.type)}", hint)
     items = expressions.convert(scope, items, ListOf(shared), "the list")
-    return typed.Apply(
-        node.span, BOOLEAN, "Contains", (items, expressions.convert(scope, value, shared, "it"))
-    )
+    return typed.Apply(node.span, BOOLEAN, "Contains", (items, expressions.convert(scope, value, shared, "it")))
 
 
 def _kind(scope: Scope, node: ast.Expression) -> Kind | None:
@@ -266,9 +252,7 @@ def _find(scope: Scope, node: ast.Call) -> typed.Expression:
 def _create(scope: Scope, node: ast.Call) -> typed.Expression:
     made = node.arguments[0] if len(node.arguments) == 1 else None
     if not isinstance(made, ast.Construction):
-        return scope.error(
-            node.span, "'create' needs a kind and braces", "write create(kind { attribute = value })"
-        )
+        return scope.error(node.span, "'create' needs a kind and braces", "write create(kind { attribute = value })")
     if not scope.acts or scope.candidates:
         where = "a query" if scope.candidates else scope.place.value
         return scope.error(node.span, f"{where} changes nothing, so it cannot create an instance")

@@ -49,7 +49,7 @@ def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[W
 def _world(names: Namespace, kinds: list[Kind], unit: Unit, environment: Unit | None) -> World:
     assert isinstance(unit.syntax, ast.World)
     events = [*names.built_in.values(), *names.events.values()]
-    world = World(unit.syntax.span, kinds, events, *events[:3])
+    world = World(unit.syntax.span, kinds, events, events[0], events[1], events[2])
     scope = Scope(names, unit, Place.CONSTANT, world=world)
     settings = environment.syntax if environment and isinstance(environment.syntax, ast.Environment) else None
     outside = replace(scope, unit=environment or unit)

@@ -60,9 +60,7 @@ def check(scope: Scope, world: World, syntax: ast.Environment) -> None:
             environment.targets[word] = target
     if len(environment.targets) > 1:
         hint = "'steadyState' lengthens one run, and 'precision' adds replications"
-        scope.error(
-            environment.targets["precision"].span, "give 'steadyState' or 'precision', not both", hint
-        )
+        scope.error(environment.targets["precision"].span, "give 'steadyState' or 'precision', not both", hint)
     environment.overrides = _values(scope, world, syntax.overrides)
     list(once_each(report, (each for each in syntax.scenarios if isinstance(each, ast.Scenario)), "scenario"))
     for each in syntax.scenarios:
@@ -81,11 +79,7 @@ def _target(scope: Scope, node: ast.Binding) -> Target | None:
         case ast.Call(callee=ast.Name(word="Within"), arguments=(subject, share)):
             value = expressions.infer(replace(scope, place=Place.OUTPUT), subject)
             wanted = expressions.expect(scope, share, REAL, "the share")
-            if (
-                node.name.word == "steadyState"
-                and value.type is not UNKNOWN
-                and not typed.has_steady_state(value)
-            ):
+            if node.name.word == "steadyState" and value.type is not UNKNOWN and not typed.has_steady_state(value):
                 hint = "it needs an average, a timeAverage, a ratio, a quantile, a count or a sum"
                 scope.error(subject.span, "one long run cannot give an interval for this", hint)
                 return None

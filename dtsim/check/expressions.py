@@ -52,7 +52,7 @@ def _conversion_hint(given: Type, wanted: Type) -> str | None:
         return "write If(condition, 1, 0)"
     if is_number(given) and wanted is BOOLEAN:
         return "compare it with something, as in: x > 0"
-    if isinstance(given, ListOf) and fits(given.item, wanted):
+    if isinstance(given, ListOf) and (fits(given.item, wanted) or converts(given.item, wanted)):
         return "pick one of them, as in: name[0]"
     return None
 
@@ -74,9 +74,7 @@ def quantity(scope: Scope, value: typed.Expression, what: str) -> typed.Expressi
     return convert(scope, value, REAL, what)
 
 
-def alike(
-    scope: Scope, values: list[typed.Expression], what: str
-) -> tuple[Type, tuple[typed.Expression, ...]]:
+def alike(scope: Scope, values: list[typed.Expression], what: str) -> tuple[Type, tuple[typed.Expression, ...]]:
     """The values converted to the one type that holds them all."""
     shared: Type = NOTHING
     for value in values:
@@ -120,9 +118,7 @@ def _operation(scope: Scope, node: ast.Operation) -> typed.Expression:
     sign, side = node.operator, f"each side of '{node.operator}'"
     if sign in ("and", "or", "not"):
         what = "what follows 'not'" if sign == "not" else side
-        return typed.Apply(
-            node.span, BOOLEAN, sign, tuple(expect(scope, x, BOOLEAN, what) for x in node.operands)
-        )
+        return typed.Apply(node.span, BOOLEAN, sign, tuple(expect(scope, x, BOOLEAN, what) for x in node.operands))
     if sign in ("==", "!="):
         return _equality(scope, node)
     if len(node.operands) == 1:

@@ -13,9 +13,7 @@ from dtsim.diagnostics import Report, did_you_mean
 from dtsim.nodes import MAX_NESTING
 from dtsim.syntax import ast
 
-Declared = TypeVar(
-    "Declared", ast.Declaration, ast.Routine, ast.Statistic, ast.Binding, ast.Scenario, ast.Axis
-)
+Declared = TypeVar("Declared", ast.Declaration, ast.Routine, ast.Statistic, ast.Binding, ast.Scenario, ast.Axis)
 
 
 def once_each(report: Report, nodes: Iterable[Declared], what: str) -> Iterator[Declared]:
@@ -72,9 +70,7 @@ class KindChecker:
             message = f"both '{first.span.source.name}' and '{unit.path}' declare a kind named '{kind.name}'"
             self.report.error(kind.span, message, "rename one of them")
         if kind.name in BASIC_TYPES:
-            self.report.error(
-                kind.span, f"'{kind.name}' is a built-in type", "choose another name for the kind"
-            )
+            self.report.error(kind.span, f"'{kind.name}' is a built-in type", "choose another name for the kind")
         self.names.by_unit[unit] = kind
         self._sources[kind] = unit, syntax
         for node in syntax.events:
@@ -105,9 +101,7 @@ class KindChecker:
                 hint = "every field is given when the event is built"
                 self.report.error(field.default.span, "a field cannot have a default", hint)
             if field.name.word == "sender":
-                self.report.error(
-                    field.name.span, "every event already has a 'sender'", "choose another name"
-                )
+                self.report.error(field.name.span, "every event already has a 'sender'", "choose another name")
             fields[field.name.word] = type_ if is_scalar(type_) else UNKNOWN
         event = self.names.built_in.get(node.name.word) or self.names.events[unit.library, node.name.word]
         if event.span == node.name.span:
@@ -153,9 +147,7 @@ class KindChecker:
         arguments = []
         for argument in once_each(self.report, node.arguments, "argument"):
             type_ = self.names.type(argument.type, unit)
-            lent = (
-                "a list that is an argument is only lent for reading" if isinstance(type_, ListOf) else None
-            )
+            lent = "a list that is an argument is only lent for reading" if isinstance(type_, ListOf) else None
             arguments.append(Variable(argument.name.word, type_, lent))
         result = self.names.type(node.result, unit) if node.result else None
         if result is STREAM:

@@ -27,9 +27,7 @@ class Unit:
 class Loader:
     """`kinds` grows as files are named. `incomplete` says that one of them could not be had."""
 
-    def __init__(
-        self, files: Files, world: Path, folders: Sequence[Path] = (), standard: Path | None = None
-    ) -> None:
+    def __init__(self, files: Files, world: Path, folders: Sequence[Path] = (), standard: Path | None = None) -> None:
         self.files = files
         self.report = Report()
         self.kinds: dict[Path, Unit] = {}
@@ -78,12 +76,8 @@ class Loader:
         if unit is None:
             self.incomplete = True
             hint = did_you_mean(written, self.offered(origin, Path(written).parent))
-            places = listed(
-                f"'{folder}'" for folder in dict.fromkeys(map(tidy, self._places(written, origin)))
-            )
-            self.report.error(
-                file.span, f"cannot find the file '{written}'", hint or f"it is not in {places}"
-            )
+            places = listed(f"'{folder}'" for folder in dict.fromkeys(map(tidy, self._places(written, origin))))
+            self.report.error(file.span, f"cannot find the file '{written}'", hint or f"it is not in {places}")
         return unit
 
     def offered(self, origin: Unit, within: Path = Path()) -> list[str]:
@@ -116,9 +110,7 @@ class Loader:
             self.report.extend(error.diagnostics)
             return None
         except UnicodeError:
-            self.report.error(
-                Location(str(path)), "this is not a text file", "save it as plain text, in UTF-8"
-            )
+            self.report.error(Location(str(path)), "this is not a text file", "save it as plain text, in UTF-8")
             return None
         source = Source(str(path), text)
         if legacy:

@@ -43,9 +43,7 @@ def member(owner: typed.Expression, word: str, span: Span) -> typed.Expression |
     return None
 
 
-def no_such_member(
-    scope: Scope, kind: Kind, name: ast.Name, message: str, known: Iterable[str]
-) -> typed.Expression:
+def no_such_member(scope: Scope, kind: Kind, name: ast.Name, message: str, known: Iterable[str]) -> typed.Expression:
     word = name.word
     child = next((each for each in kind.family() if word in each.attributes or word in each.routines), None)
     hint = did_you_mean(word, known)
@@ -66,9 +64,7 @@ def implied_owner(
     for candidate in scope.candidates:
         if found := declaration(candidate.type):
             if scope.kind and declaration(scope.kind) not in (None, found):
-                message = (
-                    f"both '{candidate.type}' and '{scope.kind}' have '{name.word}'; here it is the former's"
-                )
+                message = f"both '{candidate.type}' and '{scope.kind}' have '{name.word}'; here it is the former's"
                 hint = f"write it.{name.word} for the candidate's, or self.{name.word} for the asker's"
                 scope.names.report.warn(name.span, message, hint)
             return typed.Local(name.span, candidate.type, candidate)
@@ -147,9 +143,7 @@ def _hint_for(scope: Scope, word: str) -> str | None:
 def _visible(scope: Scope) -> list[str]:
     words = [word for block in scope.blocks for word in block] + ["Infinity"]
     for type_ in (scope.kind, *(candidate.type for candidate in scope.candidates)):
-        words += (
-            type_.attributes if isinstance(type_, Kind) else type_.fields if isinstance(type_, Event) else ()
-        )
+        words += type_.attributes if isinstance(type_, Kind) else type_.fields if isinstance(type_, Event) else ()
     if scope.world:
         words += [*scope.world.parameters, *scope.world.groups, *scope.world.outputs]
     return words
@@ -240,13 +234,9 @@ def _cell(scope: Scope, node: ast.Member | ast.Index, wanted: Type) -> typed.Exp
 def _group_member(scope: Scope, group: Group, node: ast.Index) -> typed.Expression:
     which = expressions.infer(scope, node.keys[0], TEXT if group.can_have_names else INTEGER)
     if len(node.keys) > 1:
-        return scope.error(
-            node.span, "a group takes one index or name", "Find looks an instance up by its key"
-        )
+        return scope.error(node.span, "a group takes one index or name", "Find looks an instance up by its key")
     if which.type is TEXT and not group.can_have_names:
-        return scope.error(
-            which.span, f"the instances of '{group.name}' have no names", "use an index, from 0"
-        )
+        return scope.error(which.span, f"the instances of '{group.name}' have no names", "use an index, from 0")
     if which.type is not TEXT:
         which = expressions.convert(scope, which, INTEGER, "an index")
     return typed.MemberOf(node.span, group.kind, group, which)

@@ -67,9 +67,7 @@ class Namespace:
             self.unknown_events.add(name)
         return found
 
-    def _from_a_library(
-        self, table: Mapping[tuple[str | None, str], Named], name: str, where: Where
-    ) -> Named | None:
+    def _from_a_library(self, table: Mapping[tuple[str | None, str], Named], name: str, where: Where) -> Named | None:
         found = [table[library, name] for library in LIBRARIES if (library, name) in table]
         if len(found) > 1:
             choices = listed((f"'{each}'" for each in found), "or")
@@ -94,9 +92,7 @@ class Namespace:
         if isinstance(written, ast.ListType):
             item = self.type(written.item, origin)
             if isinstance(item, ListOf) or item is STREAM:
-                self.report.error(
-                    written.span, f"a list cannot hold a {'stream' if item is STREAM else 'list'}"
-                )
+                self.report.error(written.span, f"a list cannot hold a {'stream' if item is STREAM else 'list'}")
                 return UNKNOWN
             return ListOf(item)
         word = written.word

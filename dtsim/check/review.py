@@ -40,9 +40,7 @@ def _statistic(report: Report, analysis: Analysis, statistic: Statistic) -> None
             report.error(key.span, "the key of a timeAverage may not read the clock", hint)
 
 
-def unhandled_events(
-    names: Namespace, kinds: list[Kind], code: object, handled_elsewhere: Collection[str]
-) -> None:
+def unhandled_events(names: Namespace, kinds: list[Kind], code: object, handled_elsewhere: Collection[str]) -> None:
     handled = {event for kind in kinds for event in kind.handlers}
     sent: dict[Event, Span] = {}
     for node in walk(code):

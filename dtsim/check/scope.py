@@ -61,9 +61,7 @@ class Scope:
     def during_run(self, span: Span, what: str) -> bool:
         """Whether a run is under way here; if not, that is reported."""
         if self.place is Place.CONSTANT:
-            self.error(
-                span, f"{what} cannot stand here", "this value is fixed before the run, from parameters"
-            )
+            self.error(span, f"{what} cannot stand here", "this value is fixed before the run, from parameters")
         return self.place is not Place.CONSTANT
 
 

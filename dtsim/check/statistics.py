@@ -26,17 +26,13 @@ def declare(scope: Scope, kind: Kind, syntax: ast.Kind, declared: Iterable[ast.S
         statistic = _statistic(scope, kind, node)
         inherited = kind.statistics.setdefault(statistic.name, statistic)
         if inherited is not statistic:
-            scope.error(
-                statistic.span, f"the statistic '{statistic.name}' is inherited from '{inherited.owner}'"
-            )
+            scope.error(statistic.span, f"the statistic '{statistic.name}' is inherited from '{inherited.owner}'")
 
 
 def _report_attributes(scope: Scope, kind: Kind) -> None:
     for name, attribute in kind.attributes.items():
         if attribute.type in (INTEGER, REAL) and name not in kind.statistics:
-            value = typed.AttributeOf(
-                attribute.span, attribute.type, typed.Self(attribute.span, kind), attribute
-            )
+            value = typed.AttributeOf(attribute.span, attribute.type, typed.Self(attribute.span, kind), attribute)
             subject = expressions.quantity(scope, value, name)
             kind.statistics[name] = Statistic(name, Form.MEAN_FINAL, kind, attribute.span, subject=subject)
 
@@ -49,9 +45,7 @@ def _statistic(scope: Scope, kind: Kind, node: ast.Statistic) -> Statistic:
         statistic.subject = expressions.quantity(scope, expressions.infer(scope, node.subject), "a statistic")
     if form is None:
         hint = f"write '{_FOREIGN_FORMS[word]}'" if word in _FOREIGN_FORMS else did_you_mean(word, _FORMS)
-        scope.error(
-            node.form.span, f"unknown form of statistic '{word}'", hint or f"there are {listed(_FORMS)}"
-        )
+        scope.error(node.form.span, f"unknown form of statistic '{word}'", hint or f"there are {listed(_FORMS)}")
     elif form.observes and not node.subject:
         scope.error(node.span, f"'{word}' needs something to follow", f"write {word} of EXPRESSION")
     elif node.subject and not form.observes:
@@ -62,9 +56,7 @@ def _statistic(scope: Scope, kind: Kind, node: ast.Statistic) -> Statistic:
         if type(share) in (int, float) and isinstance(share, int | float) and 0 <= share <= 1:
             statistic.share = float(share)
         else:
-            scope.error(
-                node.span, "a quantile needs a number from 0 to 1", "write, for example, quantile(0.95)"
-            )
+            scope.error(node.span, "a quantile needs a number from 0 to 1", "write, for example, quantile(0.95)")
     elif form and node.argument:
         scope.error(node.argument.span, f"'{word}' takes nothing in brackets")
     for name in node.breakdown:

@@ -129,39 +129,30 @@ def _ask(scope: Scope, node: ast.Ask) -> typed.Step:
         scope.error(subject.span, message, "compare it with something")
     if subject.type is not BOOLEAN:
         # Keep every branch, so that a faulty question causes no second error about a missing return.
-        return typed.Choose(
-            node.span, label, tuple((subject, each) for each in (*words.values(), *values.values()))
-        )
+        return typed.Choose(node.span, label, tuple((subject, each) for each in (*words.values(), *values.values())))
     return typed.YesOrNo(node.span, label, subject, node.roughly, words.get("yes", ()), words.get("no", ()))
 
 
 def _wrong_answer(scope: Scope, key: ast.Expression, subject: typed.Expression) -> None:
     answers = {BOOLEAN: "'yes' and 'no'", INTEGER: "whole numbers and 'else'", TEXT: "texts and 'else'"}
     message = f"{key.span.text} cannot be the answer here: this asks for {described(subject.type)}"
-    scope.error(
-        key.span, message, f"its answers are {next(v for k, v in answers.items() if k is subject.type)}"
-    )
+    scope.error(key.span, message, f"its answers are {next(v for k, v in answers.items() if k is subject.type)}")
 
 
 def _choose(scope: Scope, node: ast.Choose) -> typed.Step:
     if not node.branches:
         scope.error(node.span, "'choose' needs at least one branch", "write WEIGHT: { ... } for each")
     branches = tuple(
-        (expressions.expect(scope, branch.key, REAL, "a weight"), tree(scope, branch.tree))
-        for branch in node.branches
+        (expressions.expect(scope, branch.key, REAL, "a weight"), tree(scope, branch.tree)) for branch in node.branches
     )
     return typed.Choose(node.span, "choose" if node.label is None else node.label, branches)
 
 
 def _for(scope: Scope, node: ast.For) -> typed.Step:
     if node.last:
-        first, last = (
-            expressions.expect(scope, end, INTEGER, "an end of a range") for end in (node.over, node.last)
-        )
+        first, last = (expressions.expect(scope, end, INTEGER, "an end of a range") for end in (node.over, node.last))
         counter = Variable(node.name.word, INTEGER, _LOOP_VARIABLE)
-        return typed.ForRange(
-            node.span, counter, first, last, tree(scope.inner(counter, loop=True), node.tree)
-        )
+        return typed.ForRange(node.span, counter, first, last, tree(scope.inner(counter, loop=True), node.tree))
     over = names.collection(scope, node.over)
     item = Variable(node.name.word, calls.candidate_of(over).type, _LOOP_VARIABLE)
     return typed.ForEach(node.span, item, over, tree(scope.inner(item, loop=True), node.tree))

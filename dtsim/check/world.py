@@ -27,8 +27,8 @@ _PLAIN = (INTEGER, REAL, BOOLEAN, TEXT)
 
 
 def populate(scope: Scope, world: World, syntax: ast.World) -> None:
-    for node in once_each(scope.names.report, syntax.parameters, "parameter"):
-        _parameter(scope, world, node)
+    for declaration in once_each(scope.names.report, syntax.parameters, "parameter"):
+        _parameter(scope, world, declaration)
     lines = [(node, _group(scope, world, node)) for node in syntax.groups]
     for node, group in lines:
         if node.from_table:
@@ -84,9 +84,7 @@ def interventions(scope: Scope, world: World, nodes: tuple[ast.Intervention, ...
     inside = replace(scope, place=Place.INTERVENTION)
     for number, node in enumerate(nodes):
         time = expressions.expect(replace(scope, place=Place.TIME), node.time, REAL, "the time")
-        world.interventions.append(
-            Intervention(f"{file} {number}", node.span, time, trees.tree(inside, node.tree))
-        )
+        world.interventions.append(Intervention(f"{file} {number}", node.span, time, trees.tree(inside, node.tree)))
 
 
 def house_created(scope: Scope, world: World) -> None:
@@ -98,12 +96,8 @@ def house_created(scope: Scope, world: World) -> None:
                 word = str(node.kind) if node.kind.name in world.groups else node.kind.name
                 home = Group(word, node.kind, node.span, len(world.groups))
                 if world.groups.setdefault(word, home) is not home:
-                    message = (
-                        f"a created '{word}' joins a group of that name, but there is one of another kind"
-                    )
-                    scope.error(
-                        node.span, message, "rename that group, or add a line with 0 instances of this kind"
-                    )
+                    message = f"a created '{word}' joins a group of that name, but there is one of another kind"
+                    scope.error(node.span, message, "rename that group, or add a line with 0 instances of this kind")
             world.homes[node.kind] = home
 
 
@@ -111,9 +105,7 @@ def outputs(scope: Scope, world: World, syntax: ast.World) -> None:
     for node in once_each(scope.names.report, syntax.outputs, "output"):
         word, value = node.name.word, expressions.infer(replace(scope, place=Place.OUTPUT), node.value)
         if not is_number(value.type) and value.type is not BOOLEAN:
-            value = scope.error(
-                value.span, f"an output must be a number, but this is {described(value.type)}"
-            )
+            value = scope.error(value.span, f"an output must be a number, but this is {described(value.type)}")
         if word in FIXED_COLUMNS or word in world.parameters:
             scope.error(node.name.span, f"the results already have a column '{word}'", "choose another name")
         else:

@@ -20,12 +20,8 @@ def check(files: tuple[Path, ...], folders: tuple[Path, ...]) -> None:
     with ending_cleanly():
         report = _check(files, folders)
         tell_all(report.diagnostics)
-        errors, warnings = (
-            sum(each.severity == sort for each in report.diagnostics) for sort in ("error", "warning")
-        )
-        click.echo(
-            f"{counted(len(files), 'file')} checked: {counted(errors, 'error')}, {counted(warnings, 'warning')}"
-        )
+        errors, warnings = (sum(each.severity == sort for each in report.diagnostics) for sort in ("error", "warning"))
+        click.echo(f"{counted(len(files), 'file')} checked: {counted(errors, 'error')}, {counted(warnings, 'warning')}")
         sys.exit(FAULT if errors else 0)
 
 

@@ -17,9 +17,7 @@ _COUNT = click.IntRange(1, 10**9)
 _FAILURES_SHOWN = 3
 
 
-def _assignments(
-    context: click.Context, option: click.Parameter, given: tuple[str, ...]
-) -> dict[str, object]:
+def _assignments(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, object]:
     pairs = [each.partition("=") for each in given]
     for name, equals, _ in pairs:
         if not equals or not name.strip():
@@ -41,9 +39,7 @@ def _assignments(
 @click.option("--minimize", metavar="NAME", help="Say which scenarios could have the least of this.")
 @click.option("--maximize", metavar="NAME", help="Say which scenarios could have the most of this.")
 @click.option("--engine", type=click.Choice(["native", "interpreter"]), default="native", show_default=True)
-@click.option(
-    "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Replications at once.  [default: all cores]"
-)
+@click.option("--jobs", type=click.IntRange(1, 4096), metavar="N", help="Replications at once.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option(
     "--log",

@@ -59,7 +59,7 @@ def _one_scenario(scenario: ScenarioResults, names: list[str], level: str) -> Ta
 def _against_baseline(comparison: Comparison | None) -> list[str]:
     if comparison is None or math.isnan(comparison.difference[0]):
         return [""] * 4
-    (difference, margin), (gain, gain_margin) = comparison.difference, comparison.relative
+    (difference, margin), (gain, _) = comparison.difference, comparison.relative
     relative = "" if math.isnan(gain) else f"{100 * gain:+,.1f}%"
     return [
         number(difference, margin, "+"),
@@ -84,11 +84,7 @@ def _several_scenarios(run: Run, names: list[str], level: str) -> Table:
 
 def _heading(run: Run) -> str:
     counts = sorted({len(scenario.replications) for scenario in run.scenarios})
-    size = (
-        counted(counts[0], "replication")
-        if len(counts) == 1
-        else f"{counts[0]:,} to {counts[-1]:,} replications"
-    )
+    size = counted(counts[0], "replication") if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,} replications"
     size = "one long run" if "steadyState" in run.targets else size
     if len(run.scenarios) > 1:
         size = f"{len(run.scenarios):,} scenarios, {size} each"
@@ -111,28 +107,20 @@ def _remarks(run: Run, shown: int) -> list[str]:
     remarks, several = [], len(run.scenarios) > 1
     if several:
         how = "from" if "steadyState" in run.targets else "paired with"
-        remarks.append(
-            f"Differences are {how} '{run.scenarios[0].name}'; * marks one whose interval leaves out 0."
-        )
-    if (
-        all(len(scenario.replications) == 1 for scenario in run.scenarios)
-        and "steadyState" not in run.targets
-    ):
+        remarks.append(f"Differences are {how} '{run.scenarios[0].name}'; * marks one whose interval leaves out 0.")
+    if all(len(scenario.replications) == 1 for scenario in run.scenarios) and "steadyState" not in run.targets:
         remarks.append("One replication gives no interval: add --replications 30.")
     for scenario in run.scenarios[:_MOST_ROWS]:
         which = f"{scenario.name}: " if several else ""
         if scenario.failures:
-            remarks.append(
-                f"{which}{len(scenario.failures):,} of {len(scenario.replications):,} replications failed and are left out."
-            )
+            share = f"{len(scenario.failures):,} of {len(scenario.replications):,}"
+            remarks.append(f"{which}{share} replications failed and are left out.")
         finished = len(scenario.replications) - len(scenario.failures)
         if several and (gaps := [name for name, each in scenario.estimates.items() if 0 < each.n < finished]):
             remarks.append(f"{which}{listed(gaps, most=3)} had no value in some replications.")
         for verdict in run.targets_of(scenario).values():
             window = (
-                f", from time {verdict['warmUp']:,.10g} to {verdict['endTime']:,.10g}"
-                if "warmUp" in verdict
-                else ""
+                f", from time {verdict['warmUp']:,.10g} to {verdict['endTime']:,.10g}" if "warmUp" in verdict else ""
             )
             outcome = "was reached" if verdict["reached"] else "was not reached"
             remarks.append(
@@ -152,17 +140,13 @@ def show(run: Run) -> None:
     )
     wanted = [*(run.objective[1:] if run.objective else ()), *run.targets.values(), *run.outputs]
     statistics = run.statistics
-    ordered = [name for name in wanted if name in statistics] + sorted(
-        statistics, key=lambda name: "[" in name
-    )
+    ordered = [name for name in wanted if name in statistics] + sorted(statistics, key=lambda name: "[" in name)
     names = list(dict.fromkeys(ordered))[: max(1, _MOST_ROWS // len(run.scenarios))]
     level = f"{100 * run.confidence:g}%"
     console.print(_heading(run), "", sep="\n")
     if names:
         one = len(run.scenarios) == 1
-        console.print(
-            _one_scenario(run.scenarios[0], names, level) if one else _several_scenarios(run, names, level)
-        )
+        console.print(_one_scenario(run.scenarios[0], names, level) if one else _several_scenarios(run, names, level))
         console.print()
     for remark in _remarks(run, len(names)):
         console.print(printable(remark), soft_wrap=True)

@@ -66,11 +66,7 @@ def pack(*items: Expr) -> Expr:
 def real(value: Expr) -> Expr:
     if isinstance(value, Const) and value.value is not None:
         return const(float(value.value))
-    return (
-        value
-        if value.type is REAL
-        else op(REAL, "real", choice(value, 1, 0) if value.type is BOOL else value)
-    )
+    return value if value.type is REAL else op(REAL, "real", choice(value, 1, 0) if value.type is BOOL else value)
 
 
 def alive(reference: Expr) -> Expr:
@@ -79,9 +75,7 @@ def alive(reference: Expr) -> Expr:
 
 def word(value: Expr) -> Expr:
     """A number or a boolean as 64 bits."""
-    return (
-        op(INT, "bits", value) if value.type is REAL else choice(value, 1, 0) if value.type is BOOL else value
-    )
+    return op(INT, "bits", value) if value.type is REAL else choice(value, 1, 0) if value.type is BOOL else value
 
 
 def from_word(value: Expr, type_: Type) -> Expr:

@@ -96,6 +96,4 @@ def link(main: Function, channels: int) -> Program:
     fields: dict[Record, list[Field]] = {}
     for field in read:
         fields.setdefault(field.record, []).append(field)
-    return Program(
-        main, list(functions), list(variables.values()), fields, freed, list(scheduled), ranks, channels
-    )
+    return Program(main, list(functions), list(variables.values()), fields, freed, list(scheduled), ranks, channels)

@@ -75,11 +75,7 @@ class Batch:
             if isinstance(item, np.ndarray):
                 arrays.append(item)
                 return {"array": len(arrays) - 1}
-            return (
-                asdict(item)
-                if isinstance(item, Failure)
-                else {f.name: getattr(item, f.name) for f in fields(item)}
-            )
+            return asdict(item) if isinstance(item, Failure) else {f.name: getattr(item, f.name) for f in fields(item)}
 
         buffer = io.BytesIO()
         buffer.write(json.dumps(self, default=plain).encode() + b"\n")
@@ -101,9 +97,7 @@ class Batch:
         )
         found["task"] = Task(*found["task"])
         found["failures"] = list(map(failure_from, found["failures"]))
-        return Batch(
-            **found | {part: [Sheet(**sheet) for sheet in found[part]] for part in ("details", "series")}
-        )
+        return Batch(**found | {part: [Sheet(**sheet) for sheet in found[part]] for part in ("details", "series")})
 
 
 def failure_from(stored: dict[str, Any]) -> Failure:

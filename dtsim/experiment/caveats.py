@@ -48,7 +48,5 @@ def _missed_targets(run: Run, scenario: ScenarioResults, where: str) -> Iterator
             if not verdict["settled"]:
                 known = "had not settled, so its interval is not to be trusted"
                 hint += "; an overloaded system, or one that stops, has no steady state"
-        message = (
-            f"the {rule} target of {target} was not reached{where}: {cause}, {verdict['statistic']} {known}"
-        )
+        message = f"the {rule} target of {target} was not reached{where}: {cause}, {verdict['statistic']} {known}"
         yield diagnostic("warning", None, message, hint)

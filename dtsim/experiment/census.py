@@ -19,6 +19,7 @@ from dtsim.check.symbols import (
     Type,
     World,
 )
+from dtsim.check.types import described
 from dtsim.diagnostics import Report, did_you_mean
 from dtsim.experiment.request import written
 from dtsim.lower.legend import INDEX_BITS, NOBODY
@@ -52,9 +53,7 @@ def _kind_column(group: Group, table: Table) -> int | None:
 def kinds_named(group: Group, table: Table) -> list[str]:
     column = _kind_column(group, table)
     words = dict.fromkeys(table.columns[column] if column is not None else ())
-    return [
-        _kind_name(word) for word in words if word and _kind_name(word).replace(".", "_", 1).isidentifier()
-    ]
+    return [_kind_name(word) for word in words if word and _kind_name(word).replace(".", "_", 1).isidentifier()]
 
 
 def _kind_name(cell: str) -> str:
@@ -98,16 +97,14 @@ class _References:
             found = identities.get(cell)
             if found is None and cell.endswith("]"):
                 group_name, _, name = cell[:-1].partition("[")
-                found = [
-                    each for each in identities.get(name, ()) if groups[each >> INDEX_BITS].name == group_name
-                ]
+                found = [each for each in identities.get(name, ()) if groups[each >> INDEX_BITS].name == group_name]
             if not found and cell in ("", "none"):
                 return NOBODY
             if not found:
                 hint = did_you_mean(cell, list(identities)[:5000]) or (
                     f"there are {listed(identities)}" if identities else None
                 )
-                raise Unreadable(f"is unknown: no {wanted} has that name", hint)
+                raise Unreadable(f"is unknown: it is not the name of {described(wanted)}", hint)
             if len(found) > 1:
                 options = listed((f"{groups[each >> INDEX_BITS].name}[{cell}]" for each in found), "or")
                 raise Unreadable("is ambiguous: it fits more than one instance", f"write {options}")
@@ -117,9 +114,7 @@ class _References:
 
 
 class _GroupReader:
-    def __init__(
-        self, group: Group, table: Table, picked: Mapping[str, Kind | str | None], report: Report
-    ) -> None:
+    def __init__(self, group: Group, table: Table, picked: Mapping[str, Kind | str | None], report: Report) -> None:
         self.group, self.table, self.report = group, table, report
         expected = expected_headers(group)
         uses: list[Attribute | Column] = [*group.settable, *group.columns]
@@ -161,45 +156,37 @@ class _GroupReader:
         for row in repeats[:MOST_ERRORS_A_COLUMN]:
             by_name = column is not None and bool(self.table.columns[column][row])
             at = column if by_name and column is not None else self.places[self.rows.kinds[row].key[0]]
-            message = f"the {'name' if by_name else 'key'} '{names[row]}' is repeated: row {self.table.lines[first[names[row]]]} already has it"
+            what, earlier = "name" if by_name else "key", self.table.lines[first[names[row]]]
+            message = f"the {what} '{names[row]}' is repeated: row {earlier} already has it"
             self.columns.error(row, at, message, "each must be unique in its group")
 
     def _key_part(self, part: Attribute) -> Sequence[str]:
         if part.type in (INTEGER, REAL, BOOLEAN):
             return [
-                "" if value is None else written(value)
-                for value in self.columns.read(self.places[part], part.type)
+                "" if value is None else written(value) for value in self.columns.read(self.places[part], part.type)
             ]
         return self.table.columns[self.places[part]]
 
     def read_values(self, references: _References) -> None:
-        for use in self.group.columns:
-            if use not in self.places:
-                hint = did_you_mean(use.name, self.table.headers) or f"it has {listed(self.table.headers)}"
-                self.report.error(use.span, f"the table '{self.table.path}' has no column '{use.name}'", hint)
+        for column in self.group.columns:
+            if column not in self.places:
+                hint = did_you_mean(column.name, self.table.headers) or f"it has {listed(self.table.headers)}"
+                self.report.error(column.span, f"the table '{self.table.path}' has no column '{column.name}'", hint)
         for use, at in self.places.items():
             if isinstance(use, Column):
-                self.rows.values[use] = self._cells(
-                    use, at, self.columns.read(at, use.type, references.parser)
-                )
+                self.rows.values[use] = self._cells(use, at, self.columns.read(at, use.type, references.parser))
                 continue
             holders = {kind for kind in self.present if kind.attributes.get(use.name) is use}
             if holders:
-                only = (
-                    None
-                    if len(holders) == len(self.present)
-                    else [kind in holders for kind in self.rows.kinds]
-                )
+                only = None if len(holders) == len(self.present) else [kind in holders for kind in self.rows.kinds]
                 self.rows.values[use] = self.columns.read(at, use.type, references.parser, only)
 
     def _cells(self, use: Column, at: int, values: list[Any]) -> list[Any]:
         if use.type in (INTEGER, REAL, BOOLEAN):
-            for row in [row for row, cell in enumerate(self.table.columns[at]) if not cell][
-                :MOST_ERRORS_A_COLUMN
-            ]:
+            for row in [row for row, cell in enumerate(self.table.columns[at]) if not cell][:MOST_ERRORS_A_COLUMN]:
                 hint = "fill it in; only a column named like an attribute may have gaps"
                 self.columns.error(row, at, f"this cell is empty, but {use.span.text} needs a value", hint)
-        empty = [] if isinstance(use.type, ListOf) else "" if use.type is TEXT else NOBODY
+        empty: object = [] if isinstance(use.type, ListOf) else "" if use.type is TEXT else NOBODY
         return [empty if value is None else value for value in values]
 
     def warn_of_unused_columns(self) -> None:
@@ -207,9 +194,7 @@ class _GroupReader:
             if column not in self.table.used and (header or any(self.table.columns[column])):
                 hint = did_you_mean(header, expected_headers(self.group))
                 message = (
-                    f"nothing uses the column '{header}'"
-                    if header
-                    else "this column has no header, so nothing uses it"
+                    f"nothing uses the column '{header}'" if header else "this column has no header, so nothing uses it"
                 )
                 self.report.warn(self.table.at(None, column), message, hint)
         readers = {at for use, at in self.places.items() if isinstance(use, Column)}
@@ -217,8 +202,7 @@ class _GroupReader:
             names = {use.name for use, place in self.places.items() if place == at} - {"name"}
             lacking = {kind for kind in self.present if names and names.isdisjoint(kind.attributes)}
             cells = zip(self.table.columns[at], self.rows.kinds, strict=True) if lacking else ()
-            if (
-                row := next((n for n, (cell, kind) in enumerate(cells) if cell and kind in lacking), None)
-            ) is not None:
-                message = f"{self.table.describe(row, at)}: nothing uses this, as '{self.rows.kinds[row]}' has no such attribute"
+            if (row := next((n for n, (cell, kind) in enumerate(cells) if cell and kind in lacking), None)) is not None:
+                cause = f"'{self.rows.kinds[row]}' has no such attribute"
+                message = f"{self.table.describe(row, at)}: nothing uses this, as {cause}"
                 self.report.warn(self.table.at(row, at), message)

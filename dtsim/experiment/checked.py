@@ -66,8 +66,7 @@ def check(request: Request, files: Files, named_in_tables: Sequence[str] = ()) -
         names.report.raise_errors()
         known = len(loader.kinds)
         picked = {
-            word: _pick(word, names.find_kind(word, unit, None), names.kind_names(unit))
-            for word in named_in_tables
+            word: _pick(word, names.find_kind(word, unit, None), names.kind_names(unit)) for word in named_in_tables
         }
         if len(loader.kinds) == known:
             names.report.raise_errors()

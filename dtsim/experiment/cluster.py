@@ -62,14 +62,10 @@ def _work(recipe: Recipe, task: Task, logged: bool) -> tuple[bytes, str, str | N
     if recipe.version != __version__:
         raise failure(None, f"the worker {worker.address} has dtsim {__version__}, not {recipe.version}")
     if recipe.engine == "native" and (reason := native_unavailable()):
-        raise failure(
-            None, f"the worker {worker.address} cannot load llvmlite: {reason}", "use --engine interpreter"
-        )
+        raise failure(None, f"the worker {worker.address} cannot load llvmlite: {reason}", "use --engine interpreter")
     with _SETUP:
         if recipe.run not in _runs(worker):
-            simulator = Simulator(
-                plan(recipe.request, Models(recipe.files)), recipe.engine, recipe.keep_going
-            )
+            simulator = Simulator(plan(recipe.request, Models(recipe.files)), recipe.engine, recipe.keep_going)
             _runs(worker)[recipe.run] = (
                 simulator,
                 Path(tempfile.mkdtemp(prefix="dtsim-", dir=worker.local_directory)),
@@ -132,16 +128,12 @@ class Cluster:
         if self._threads:
             self._staffed = time.monotonic()
         elif time.monotonic() > self._staffed + _PATIENCE_SECONDS:
-            raise failure(
-                None, f"the cluster at '{self._address}' has no workers", "start some with 'dask worker'"
-            )
+            raise failure(None, f"the cluster at '{self._address}' has no workers", "start some with 'dask worker'")
         return self._threads
 
     def _lost(self, error: BaseException) -> ModelError:
         hint = "every worker needs the same dtsim; what has finished is kept, and --resume goes on from there"
-        return failure(
-            None, f"the cluster at '{self._address}' failed: {type(error).__name__}: {error}", hint
-        )
+        return failure(None, f"the cluster at '{self._address}' failed: {type(error).__name__}: {error}", hint)
 
     def submit(self, task: Task, log: Path | None) -> None:
         try:

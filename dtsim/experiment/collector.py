@@ -56,9 +56,7 @@ class Collector:
         self.log_cut_at = batch.log_cut_at if self.log_cut_at is None else self.log_cut_at
         self._admit([sheet for sheet in batch.details if sheet.named])
         for sheet in batch.details:
-            self._details.setdefault(sheet.title, _Tally(sheet)).add(
-                sheet.labels, sheet.label_of_row, sheet.values
-            )
+            self._details.setdefault(sheet.title, _Tally(sheet)).add(sheet.labels, sheet.label_of_row, sheet.values)
         for sheet in batch.series:
             self._add_series(sheet)
         batch.details, batch.series = [], []
@@ -69,9 +67,7 @@ class Collector:
         arrivals = []
         for sheet in sheets:
             first_rows = np.unique(sheet.label_of_row, return_index=True)[1][: 2 * MOST_NAMED]
-            arrivals += [
-                (int(sheet.replications[row]), sheet.title, n, sheet) for n, row in enumerate(first_rows)
-            ]
+            arrivals += [(int(sheet.replications[row]), sheet.title, n, sheet) for n, row in enumerate(first_rows)]
         for *_, number, sheet in sorted(arrivals, key=lambda arrival: arrival[:3]):
             label = sheet.labels[number]
             group = label.partition("[")[0]
@@ -91,9 +87,7 @@ class Collector:
         on_grid = np.round(sheet.times * denominator / numerator) * numerator / denominator == sheet.times
         kept = on_grid | (sheet.times == inputs["maxTime"])
         keys, which = distinct(np.column_stack((sheet.label_of_row[kept], sheet.times[kept].view(np.int64))))
-        labels = zip(
-            (sheet.labels[n] for n in keys[:, 0].tolist()), keys[:, 1].view(np.float64).tolist(), strict=True
-        )
+        labels = zip((sheet.labels[n] for n in keys[:, 0].tolist()), keys[:, 1].view(np.float64).tolist(), strict=True)
         self._series.setdefault(sheet.title, _Tally(sheet)).add(list(labels), which, sheet.values[kept])
 
     def results(self, outputs: int) -> ScenarioResults:
@@ -145,22 +139,12 @@ class Collector:
 
     def details(self) -> Summary:
         tables = list(self._tables(self._details))
-        names = [
-            f"{label}{column}" for tally, _ in tables for label in tally.labels for column in tally.columns
-        ]
-        return Summary(
-            names, np.zeros(0), np.concatenate([np.zeros((0, 6)), *(table for _, table in tables)])
-        )
+        names = [f"{label}{column}" for tally, _ in tables for label in tally.labels for column in tally.columns]
+        return Summary(names, np.zeros(0), np.concatenate([np.zeros((0, 6)), *(table for _, table in tables)]))
 
     def series(self) -> Summary:
         tables = list(self._tables(self._series))
-        keys = [
-            key
-            for tally, _ in tables
-            for key in tally.labels
-            if isinstance(key, tuple)
-            for _ in tally.columns
-        ]
+        keys = [key for tally, _ in tables for key in tally.labels if isinstance(key, tuple) for _ in tally.columns]
         columns = [column for tally, _ in tables for _ in tally.labels for column in tally.columns]
         times = np.array([time for _, time in keys])
         order = np.argsort(times, kind="stable")

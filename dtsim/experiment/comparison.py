@@ -33,9 +33,7 @@ def unpaired(found: Estimate, baseline: Estimate, confidence: float) -> tuple[In
     absolute = difference, _margin(found.standard_error, baseline.standard_error, batches, level)
     if baseline.mean == 0:
         return absolute, (math.nan, math.nan)
-    margin = _margin(
-        found.standard_error, baseline.standard_error * found.mean / baseline.mean, batches, level
-    )
+    margin = _margin(found.standard_error, baseline.standard_error * found.mean / baseline.mean, batches, level)
     return absolute, (difference / baseline.mean, margin / abs(baseline.mean))
 
 
@@ -73,8 +71,6 @@ def could_be_least(values: Sequence[Reals], confidence: float) -> list[bool]:
 def could_be_least_unpaired(found: Sequence[Estimate], confidence: float) -> list[bool]:
     level = _level(confidence, len(found))
     return [
-        not any(
-            a.mean - b.mean > _margin(a.standard_error, b.standard_error, min(a.n, b.n), level) for b in found
-        )
+        not any(a.mean - b.mean > _margin(a.standard_error, b.standard_error, min(a.n, b.n), level) for b in found)
         for a in found
     ]

@@ -33,9 +33,7 @@ def numbers(values: Reals) -> list[str]:
 
 
 def read_numbers(rows: Sequence[Sequence[str]], width: int) -> Reals:
-    return np.array([[float(cell) if cell else math.nan for cell in row] for row in rows]).reshape(
-        len(rows), width
-    )
+    return np.array([[float(cell) if cell else math.nan for cell in row] for row in rows]).reshape(len(rows), width)
 
 
 def read_rows(path: Path) -> Iterator[list[str]]:
@@ -69,8 +67,7 @@ def replications(run: Run) -> Iterator[str]:
         for start in range(0, len(each.replications), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
             values = [
-                numbers(each.values[part, places[n]]) if n in places else [""] * _ROWS_AT_ONCE
-                for n in statistics
+                numbers(each.values[part, places[n]]) if n in places else [""] * _ROWS_AT_ONCE for n in statistics
             ]
             which = map(str, each.replications[part].tolist())
             yield _lines(
@@ -89,18 +86,14 @@ def _estimates(scenario: str, summary: Summary, *more: str) -> Iterator[str]:
         n, *rest = summary.table[part].T
         times = [numbers(summary.times[part])] if len(summary.times) else []
         counts, extra = map(str, n.astype(np.int64).tolist()), ([cell] * len(n) for cell in more)
-        yield _lines(
-            text(scenario), *times, map(text, summary.names[part]), counts, *map(numbers, rest), *extra
-        )
+        yield _lines(text(scenario), *times, map(text, summary.names[part]), counts, *map(numbers, rest), *extra)
 
 
 def summary(run: Run) -> Iterator[str]:
     yield _line(["scenario", "statistic", *ESTIMATE_KEYS, "failures"])
     for each in run.scenarios:
         table = np.array(list(each.estimates.values())).reshape(-1, len(ESTIMATE_KEYS))
-        yield from _estimates(
-            each.name, Summary(each.statistics, np.zeros(0), table), str(len(each.failures))
-        )
+        yield from _estimates(each.name, Summary(each.statistics, np.zeros(0), table), str(len(each.failures)))
 
 
 def details(run: Run) -> Iterator[str]:
@@ -146,15 +139,10 @@ def series(scenario: str, batch: Batch) -> Iterator[str]:
     """By replication and time: the groups' statistics, then those of named instances."""
     if not batch.series:
         return
-    names = [
-        [[text(label + column) for column in sheet.columns] for label in sheet.labels]
-        for sheet in batch.series
-    ]
+    names = [[[text(label + column) for column in sheet.columns] for label in sheet.labels] for sheet in batch.series]
     sheets = np.concatenate([np.full(len(sheet.times), number) for number, sheet in enumerate(batch.series)])
     rows = np.concatenate([np.arange(len(sheet.times)) for sheet in batch.series])
-    order = np.lexsort(
-        [np.concatenate([getattr(x, key) for x in batch.series]) for key in ("times", "replications")]
-    )
+    order = np.lexsort([np.concatenate([getattr(x, key) for x in batch.series]) for key in ("times", "replications")])
     prefix = text(scenario)
     for number, row in zip(sheets[order].tolist(), rows[order].tolist(), strict=True):
         sheet = batch.series[number]

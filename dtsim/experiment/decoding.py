@@ -67,9 +67,7 @@ def key_name(legend: Legend, words: Words) -> int:
     reader = Reader(legend.texts, words)
     kind: Kind = legend.world.kinds[reader.word()]
     values = [reader.value(part.type) for part in kind.key]
-    parts = (
-        legend.texts[each.name] if isinstance(each, Who) and each.name else written(each) for each in values
-    )
+    parts = (legend.texts[each.name] if isinstance(each, Who) and each.name else written(each) for each in values)
     return legend.texts.number(",".join(parts))
 
 

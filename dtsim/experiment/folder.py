@@ -18,8 +18,8 @@ from dtsim.experiment.plan import Plan
 from dtsim.experiment.results import Run
 
 _UNFINISHED = "unfinished"
-_OWN_NAMES = (MANIFEST, "model", _UNFINISHED, "log.jsonl", "replications.csv", "summary.csv", "details.csv")
-_OWN_NAMES += ("comparisons.csv", "series.csv", "series_summary.csv")
+_TABLES = ("replications", "summary", "details", "comparisons", "series", "series_summary")
+_OWN_NAMES = (MANIFEST, "model", _UNFINISHED, "log.jsonl", *(f"{name}.csv" for name in _TABLES))
 
 
 def fresh_folder(world: Path) -> Path:
@@ -67,15 +67,13 @@ class RunFolder:
         with ExitStack() as files:
             self.journal = Journal(self._work / "journal")
             files.callback(self.journal.close)
-            self.checkpoint(planned)
+            (self.write_manifest if (path / MANIFEST).exists() else self.checkpoint)(planned)
             for original, place in manifest.copies(plan).items():
                 (copy := path / "model" / place).parent.mkdir(parents=True, exist_ok=True)
                 copy.write_bytes(plan.files.contents[original])
             self._series = None
             if "sampleEvery" in plan.world.environment.settings:
-                self._series = files.enter_context(
-                    (path / "series.csv").open("w", encoding="utf-8", newline="")
-                )
+                self._series = files.enter_context((path / "series.csv").open("w", encoding="utf-8", newline=""))
                 self._series.write(csvfiles.SERIES_HEADER)
             if plan.request.log != "none":
                 self._restore_log()
@@ -101,19 +99,21 @@ class RunFolder:
             self._series.writelines(csvfiles.series(scenario, batch))
             self._series.flush()
         if batch.logged and batch.task not in self.journal.log_sizes:
-            size = self.append_log(batch.task)
-            if for_good:
-                self.journal.note_logged(batch.task, size)
-            self.log_part(batch.task).unlink(missing_ok=True)
+            self.append_log(batch.task, for_good)
 
-    def append_log(self, task: Task) -> int:
-        log = self.path / "log.jsonl"
-        if log.stat().st_size == 0:
-            os.replace(self.log_part(task), log)
+    def append_log(self, task: Task, for_good: bool) -> None:
+        """The part goes only once the journal knows where it went. The first is moved, to spare a copy."""
+        log, part = self.path / "log.jsonl", self.log_part(task)
+        is_first = log.stat().st_size == 0
+        if not is_first:
+            with part.open("rb") as lines, log.open("ab") as whole:
+                shutil.copyfileobj(lines, whole)
+        if for_good:
+            self.journal.note_logged(task, (part if is_first else log).stat().st_size)
+        if is_first:
+            os.replace(part, log)
         else:
-            with self.log_part(task).open("rb") as part, log.open("ab") as whole:
-                shutil.copyfileobj(part, whole)
-        return log.stat().st_size
+            part.unlink()
 
     def _write(self, name: str, pieces: Iterable[str]) -> None:
         """All or nothing, so that a full disk never leaves half a file."""
@@ -122,9 +122,7 @@ class RunFolder:
         os.replace(self._work / name, self.path / name)
 
     def write_manifest(self, run: Run) -> None:
-        self._write(
-            MANIFEST, [json.dumps(manifest.manifest(run, self._fixed), indent=1, ensure_ascii=False), "\n"]
-        )
+        self._write(MANIFEST, [json.dumps(manifest.manifest(run, self._fixed), indent=1, ensure_ascii=False), "\n"])
 
     def checkpoint(self, run: Run) -> None:
         self._write("replications.csv", csvfiles.replications(run))

@@ -53,9 +53,7 @@ class Inputs:
         for slot, key in enumerate(self._legend.inputs):
             if isinstance(key, str):
                 value = settings[key]
-                header[slot] = (
-                    struct.unpack("q", struct.pack("d", value))[0] if isinstance(value, float) else value
-                )
+                header[slot] = struct.unpack("q", struct.pack("d", value))[0] if isinstance(value, float) else value
             elif isinstance(key, Parameter):
                 header[slot] = int(self._encode([parameters[key]], key.type, lists, len(self._fixed))[0])
         words = np.concatenate((self._fixed, np.array(lists, np.int64)))

@@ -81,8 +81,7 @@ class Moments:
                 factor = student((1 + confidence) / 2, size - 1) / math.sqrt(size)
                 half_width[n == size] = factor * stdev[n == size]
             least, most = (
-                np.where(zeros > 0, pick(each, 0), each)
-                for pick, each in ((np.minimum, least), (np.maximum, most))
+                np.where(zeros > 0, pick(each, 0), each) for pick, each in ((np.minimum, least), (np.maximum, most))
             )
             ends = np.where(n > 0, (least, most), math.nan)
             return np.column_stack((n, origin + total / n, stdev, half_width, *ends))

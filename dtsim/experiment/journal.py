@@ -14,9 +14,7 @@ from pathlib import Path
 from dtsim.diagnostics import failure
 from dtsim.experiment.batch import Batch, Task
 
-_HEADER = struct.Struct(
-    "<cqqqQI"
-)  # the sort of record, its task, the length and the checksum of what follows
+_HEADER = struct.Struct("<cqqqQI")  # the sort of record, its task, the length and the checksum of what follows
 _BATCH, _LOGGED = b"B", b"L"
 _SECONDS_BETWEEN_SYNCS = 2.0
 

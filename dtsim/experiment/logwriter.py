@@ -14,7 +14,7 @@ from dtsim.engines.interface import Words
 from dtsim.experiment.decoding import Reader, jsonable
 from dtsim.lower.legend import NOBODY, Answer, Delivery, Legend, LogMark, Note
 
-_MOST_LINES_HELD = 20_000
+_MOST_LINES_HELD = 5_000
 
 
 def _json(value: Any) -> str:
@@ -44,7 +44,7 @@ class LogWriter:
         self._unread = np.zeros(0, np.int64)
         self._entries = list(legend.log_entries)
         self._fixed = [self._fixed_text(entry) for entry in self._entries]
-        self._who = lru_cache(maxsize=1 << 16)(self._label)
+        self._who = lru_cache(maxsize=1 << 12)(self._label)
         # The file is the outermost line, which never ends.
         self._open = [_OpenLine("")]
         self._open[0].spilled = self._file = path.open("w", encoding="utf-8", newline="\n")

@@ -36,18 +36,14 @@ def copies(plan: Plan) -> dict[Path, str]:
         library = plan.checked.library_files.get(path)
         is_shipped = library and not Path(os.path.abspath(path)).is_relative_to(world.parent.parent)
         places[path] = (
-            world.parent.parent / "kinds" / str(library) / path.name
-            if is_shipped
-            else Path(os.path.abspath(path))
+            world.parent.parent / "kinds" / str(library) / path.name if is_shipped else Path(os.path.abspath(path))
         )
     # Files on another drive have no folder in common with the world, and go by their drive's letter.
     alike = [place.parent for place in places.values() if place.drive == world.drive]
     root = Path(os.path.commonpath([world.parent, *alike]))
     return {
         path: (
-            place.relative_to(root)
-            if place.drive == world.drive
-            else Path(place.drive.strip(":\\/"), *place.parts[1:])
+            place.relative_to(root) if place.drive == world.drive else Path(place.drive.strip(":\\/"), *place.parts[1:])
         ).as_posix()
         for path, place in places.items()
     }
@@ -110,15 +106,11 @@ def read_manifest(folder: Path) -> Manifest:
         stored: Manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8-sig"))
         newer = stored["format"] > FORMAT
     except OSError as error:
-        raise failure(
-            None, f"'{folder}' is not a run folder: cannot read its {MANIFEST} ({error.strerror})"
-        ) from None
+        raise failure(None, f"'{folder}' is not a run folder: cannot read its {MANIFEST} ({error.strerror})") from None
     except (ValueError, KeyError, TypeError):
         raise failure(None, f"'{folder / MANIFEST}' is damaged, or is not dtsim's") from None
     if newer:
-        raise failure(
-            None, f"'{folder}' has format {stored['format']}, from a newer dtsim", "upgrade dtsim to open it"
-        )
+        raise failure(None, f"'{folder}' has format {stored['format']}, from a newer dtsim", "upgrade dtsim to open it")
     return stored
 
 
@@ -171,13 +163,9 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
             header[start:] if each["statistics"] is None else each["statistics"],
         )
         if stored["state"] == "finished" and len(own) != each["replications"]:
-            raise ValueError(
-                f"replications.csv has {len(own)} rows for '{each['name']}', not {each['replications']}"
-            )
+            raise ValueError(f"replications.csv has {len(own)} rows for '{each['name']}', not {each['replications']}")
         settings = {
-            name: value
-            for name, value in stored["settings"].items()
-            if name in DEFAULTS or name in stored["targets"]
+            name: value for name, value in stored["settings"].items() if name in DEFAULTS or name in stored["targets"]
         }
         steady = each["steadyState"]
         if steady:
@@ -207,9 +195,7 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
         )
     objective = (stored["objective"][0], stored["objective"][1]) if stored["objective"] else None
     state, seconds = stored["state"], stored["seconds"]
-    return Run(
-        stored["engine"], scenarios, stored["outputs"], state, seconds, objective, stored["targets"], folder
-    )
+    return Run(stored["engine"], scenarios, stored["outputs"], state, seconds, objective, stored["targets"], folder)
 
 
 def _parameter(value: Any, type_: str) -> Any:

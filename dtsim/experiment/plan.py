@@ -60,15 +60,12 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
             spelt_out = scenarios(reader.evaluator, request, reader.given, files, report)
             tables = [reader.tables(scenario) for scenario in spelt_out]
             # A table may name kinds that nothing else does, and the model is then checked again with them.
-            wanted = [
-                word for (group, _), table in reader.read.items() for word in census.kinds_named(group, table)
-            ]
+            wanted = [word for (group, _), table in reader.read.items() for word in census.kinds_named(group, table)]
             if not set(wanted) <= set(named):
                 named = list(dict.fromkeys([*named, *wanted]))
                 continue
             taken = {
-                each: census.take(checked.world, dict(each), checked.picked, report)
-                for each in dict.fromkeys(tables)
+                each: census.take(checked.world, dict(each), checked.picked, report) for each in dict.fromkeys(tables)
             }
         except ModelError as error:
             report.extend(error.diagnostics)
@@ -102,9 +99,7 @@ class _TableReader:
         path = self._files.find(wanted)
         if path is None:
             beside = (each.name for each in self._files.beside(wanted.parent, wanted.suffix))
-            raise failure(
-                group.table.span, f"cannot find the table '{wanted}'", did_you_mean(wanted.name, beside)
-            )
+            raise failure(group.table.span, f"cannot find the table '{wanted}'", did_you_mean(wanted.name, beside))
         if (group, path) not in self.read:
             content = self._files.read(path, group.table.span, MAX_TABLE_BYTES)
             table = read_table(path, content, census.expected_headers(group), self._report)

@@ -39,9 +39,7 @@ class Request:
         words = ["dtsim", "run", str(self.world), *([str(self.environment)] if self.environment else [])]
         words += [word for folder in self.folders for word in ("--kinds", str(folder))]
         words += [word for name, value in self.settings.items() for word in (FLAGS[name], written(value))]
-        words += [
-            word for name, value in self.parameters.items() for word in ("--set", f"{name}={written(value)}")
-        ]
+        words += [word for name, value in self.parameters.items() for word in ("--set", f"{name}={written(value)}")]
         return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([*words, *more])
 
 

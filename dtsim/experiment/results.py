@@ -115,18 +115,13 @@ class Run:
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
-        return [
-            each for scenario in self.scenarios[1:] for each in self._compare(scenario, self.scenarios[0])
-        ]
+        return [each for scenario in self.scenarios[1:] for each in self._compare(scenario, self.scenarios[0])]
 
     def _compare(self, scenario: ScenarioResults, baseline: ScenarioResults) -> Iterator[Comparison]:
         theirs = {name: column for column, name in enumerate(baseline.statistics)}
         shared = {name: column for column, name in enumerate(scenario.statistics) if name in theirs}
         if "steadyState" in self.targets:
-            pairs = [
-                comparison.unpaired(scenario.estimates[n], baseline.estimates[n], self.confidence)
-                for n in shared
-            ]
+            pairs = [comparison.unpaired(scenario.estimates[n], baseline.estimates[n], self.confidence) for n in shared]
         else:
             columns = (
                 scenario.values[:, list(shared.values())],
@@ -140,9 +135,7 @@ class Run:
         sign = 1 if sense == "minimize" else -1
         if "steadyState" in self.targets:
             found = [each.estimates.get(statistic, Estimate(0, *[math.nan] * 5)) for each in self.scenarios]
-            kept = comparison.could_be_least_unpaired(
-                [x._replace(mean=sign * x.mean) for x in found], self.confidence
-            )
+            kept = comparison.could_be_least_unpaired([x._replace(mean=sign * x.mean) for x in found], self.confidence)
         else:
             kept = comparison.could_be_least(
                 [sign * each.column(statistic) for each in self.scenarios], self.confidence
@@ -162,9 +155,7 @@ class Run:
             verdicts[rule]["reached"] = shortfall(found, share) <= 1
             if rule == "steadyState" and scenario.steady:
                 verdicts[rule] |= {key: scenario.steady[key] for key in ("reached", "settled", "warmUp")}
-                verdicts[rule]["endTime"] = (
-                    float(scenario.end_times[0]) if len(scenario.end_times) else math.nan
-                )
+                verdicts[rule]["endTime"] = float(scenario.end_times[0]) if len(scenario.end_times) else math.nan
         return verdicts
 
     def summary(self) -> dict[str, Any]:
@@ -199,9 +190,7 @@ class Run:
 
 def _no_such(what: str, name: str, known: Iterable[str]) -> KeyError:
     names = list(known)
-    return KeyError(
-        f"there is no {what} '{name}'; {did_you_mean(name, names[:5000]) or f'there are {listed(names)}'}"
-    )
+    return KeyError(f"there is no {what} '{name}'; {did_you_mean(name, names[:5000]) or f'there are {listed(names)}'}")
 
 
 class Results:
@@ -259,16 +248,13 @@ class Results:
         """The scenarios that could be the best for a statistic, at the run's confidence."""
         if (minimize is None) == (maximize is None):
             raise TypeError("give either minimize or maximize")
-        return self._run.candidates(
-            "minimize" if minimize else "maximize", self._known(minimize or maximize or "")
-        )
+        return self._run.candidates("minimize" if minimize else "maximize", self._known(minimize or maximize or ""))
 
     def details(self, scenario: str | None = None) -> dict[str, Estimate]:
         """The rows of details.csv: each named instance, and each key of a breakdown."""
         found = self._scenario(scenario).details()
         return {
-            name: Estimate(int(n), *rest)
-            for name, (n, *rest) in zip(found.names, found.table.tolist(), strict=True)
+            name: Estimate(int(n), *rest) for name, (n, *rest) in zip(found.names, found.table.tolist(), strict=True)
         }
 
     def series(self, statistic: str, scenario: str | None = None) -> Series:

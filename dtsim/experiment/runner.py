@@ -4,10 +4,12 @@ How replications are cut into batches, and where they run, changes no bit of the
 """
 
 import math
+import signal
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -55,6 +57,22 @@ class _Stopped(Exception):
         self.cause = cause
 
 
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Holds Ctrl-C back for a moment, so that what is then saved is not half-way through a change."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    pressed: list[int] = []
+    usual = signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
+
+
 def run(plan: Plan, options: Options) -> Run:
     """Raises ModelError at a fault, and lets KeyboardInterrupt through, after saving what had finished."""
     runner = _Runner(plan, options)
@@ -62,9 +80,7 @@ def run(plan: Plan, options: Options) -> Run:
         return runner.run()
     except OSError as error:
         place = runner.path or error.filename
-        hint = (
-            "make room, then run the same command with --resume" if runner.folder else "choose another --out"
-        )
+        hint = "make room, then run the same command with --resume" if runner.folder else "choose another --out"
         raise failure(None, f"cannot write in '{place}': {error.strerror or error}", hint) from None
     except MemoryError:
         raise failure(None, "out of memory") from None
@@ -79,10 +95,7 @@ class _Runner:
         self.path = options.out if isinstance(options.out, Path) else None
         self.folder: RunFolder | None = None
         self.first = plan.request.only or 1
-        names = {
-            id(census): result_names(plan.world, census)
-            for census in {id(c): c for c in plan.censuses}.values()
-        }
+        names = {id(census): result_names(plan.world, census) for census in {id(c): c for c in plan.censuses}.values()}
         pairs = zip(plan.scenarios, plan.censuses, strict=True)
         self.collectors = [Collector(scenario, names[id(census)], self.first) for scenario, census in pairs]
         self.targets = {rule: target.name for rule, target in plan.world.environment.targets.items()}
@@ -133,14 +146,8 @@ class _Runner:
             return self._conclude("finished")
         except _Stopped as stop:
             self._conclude("failed")
-            kept = (
-                (f"what had finished is in '{self.path}'; --keep-going goes on past a failure",)
-                if self.path
-                else ()
-            )
-            raise ModelError(
-                [replace(stop.cause.diagnostic, notes=stop.cause.diagnostic.notes + kept)]
-            ) from None
+            kept = (f"what had finished is in '{self.path}'; --keep-going goes on past a failure",) if self.path else ()
+            raise ModelError([replace(stop.cause.diagnostic, notes=stop.cause.diagnostic.notes + kept)]) from None
         except (KeyboardInterrupt, ModelError, OSError) as error:
             with suppress(OSError):
                 self._save_in_haste(isinstance(error, KeyboardInterrupt))
@@ -154,9 +161,7 @@ class _Runner:
             group, _, rest = name.partition("[")
             if name not in known and f"{group}.{rest.rpartition('].')[2]}" not in known:
                 hint = did_you_mean(name, known) or f"there are {listed(known)}"
-                raise failure(
-                    None, f"there is no statistic or output '{name}' to {self.options.objective[0]}", hint
-                )
+                raise failure(None, f"there is no statistic or output '{name}' to {self.options.objective[0]}", hint)
 
     def _workers(self) -> Workers:
         options = self.options
@@ -243,9 +248,7 @@ class _Runner:
             # One more than can run, so that no worker waits while a batch is saved.
             while not failing and len(self.running) <= workers.slots and (task := next(tasks, None)):
                 self.running.add(task)
-                workers.submit(
-                    task, self.folder.log_part(task) if self.folder and self._is_logged(task) else None
-                )
+                workers.submit(task, self.folder.log_part(task) if self.folder and self._is_logged(task) else None)
             while turn < len(lasts):
                 if self.collectors[turn].next > lasts[turn]:
                     turn += 1
@@ -271,9 +274,7 @@ class _Runner:
         if not (batch.logged and self.plan.request.log == "first"):
             count = task.last + 1 - task.first
             fitting = int(count * _BATCH_SECONDS / max(batch.seconds, 1e-6))
-            self.batch_size = max(
-                1, min(fitting, max(self.batch_size, count * _BATCH_GROWTH), _LARGEST_BATCH)
-            )
+            self.batch_size = max(1, min(fitting, max(self.batch_size, count * _BATCH_GROWTH), _LARGEST_BATCH))
         saved = self.folder is not None and self._is_for_good(batch)
         if self.folder and saved:
             self.folder.journal.save(batch)
@@ -295,7 +296,8 @@ class _Runner:
             self.folder.add(collector.scenario.name, batch, self._is_for_good(batch))
         # A batch that an earlier --keep-going saved has gone past its failures already.
         kept = self._is_for_good(batch) or (self.folder is not None and task in self.folder.journal.saved)
-        collector.add(batch, kept)
+        with _uninterrupted():
+            collector.add(batch, kept)
         self.done += task.last + 1 - task.first
         if not self._is_for_good(batch):
             raise _Stopped(batch.failures[0])
@@ -326,7 +328,7 @@ class _Runner:
         next_up = min(self.running, default=None)
         if interrupted and next_up and (part := self.folder.log_part(next_up)).exists():
             if part.stat().st_size < _LARGEST_PARTIAL_LOG:
-                self.folder.append_log(next_up)
+                self.folder.append_log(next_up, for_good=False)
         if interrupted:
             chosen = ["--scenario", self.plan.request.scenario] if self.plan.request.scenario else []
             chosen += ["--only", str(self.first)] if self.plan.request.only else []

@@ -27,9 +27,7 @@ class Scenario:
     settings: Settings
 
 
-def scenarios(
-    evaluator: Evaluator, request: Request, given: Values, files: Files, report: Report
-) -> list[Scenario]:
+def scenarios(evaluator: Evaluator, request: Request, given: Values, files: Files, report: Report) -> list[Scenario]:
     """Each layer's values are worked out from the parameters as the layers below it leave them."""
     environment = evaluator.world.environment
 
@@ -58,15 +56,11 @@ def scenarios(
             raise _too_many(axes[0].span if axes else where, limit)
         for point in itertools.product(*grid):
             swept = {axis.parameter: value for axis, value in zip(axes, point, strict=True)}
-            full_name = (
-                ",".join(filter(None, [name, *(f"{p.name}={written(v)}" for p, v in swept.items())])) or BASE
-            )
+            full_name = ",".join(filter(None, [name, *(f"{p.name}={written(v)}" for p, v in swept.items())])) or BASE
             if full_name in found:
                 raise failure(axes[0].span if axes else where, f"there are two scenarios named '{full_name}'")
             parameters = standing({**below, **swept})
-            found[full_name] = Scenario(
-                full_name, parameters, settings_for(evaluator, parameters, request.settings)
-            )
+            found[full_name] = Scenario(full_name, parameters, settings_for(evaluator, parameters, request.settings))
     if request.scenario is None:
         return list(found.values())
     if request.scenario not in found:
@@ -90,9 +84,7 @@ def _values(evaluator: Evaluator, axis: Axis, parameters: Values, limit: int) ->
         raise failure(axis.span, "a range needs finite ends, and a step that is not 0")
     count = math.floor((last - first) / step + (0 if axis.parameter.type is INTEGER else Decimal("1e-9"))) + 1
     if count < 1:
-        raise failure(
-            axis.span, "this range is empty", "a range that falls needs a negative step: 10 .. 1 by -1"
-        )
+        raise failure(axis.span, "this range is empty", "a range that falls needs a negative step: 10 .. 1 by -1")
     if count > limit:
         raise _too_many(axis.span, limit)
     points = (first + step * number for number in range(count))
@@ -117,9 +109,7 @@ def _from_table(
         if column not in table.used and header:
             hint = did_you_mean(header, parameters) or f"it has {listed(parameters) or 'none'}"
             report.error(table.at(None, column), f"the world has no parameter '{header}'", hint)
-    columns = Columns(
-        table, [at for each, at in places.items() if at is not None and is_numeric(each.type)], report
-    )
+    columns = Columns(table, [at for each, at in places.items() if at is not None and is_numeric(each.type)], report)
     values = {each: columns.read(at, each.type) for each, at in places.items() if at is not None}
     if not len(table):
         report.error(table.at(None, 0), "this table of scenarios has no rows")

@@ -64,9 +64,7 @@ def setting(evaluator: Evaluator, name: str, parameters: Values, given: Mapping[
         raise failure(None, f"'{name}' must be {'an integer' if whole else 'a number'}, not {value!r}")
     assert isinstance(value, int | float)
     if not holds(value):
-        raise failure(
-            _place(evaluator.world, name, given), f"'{name}' must be {wording}, not {written(value)}"
-        )
+        raise failure(_place(evaluator.world, name, given), f"'{name}' must be {wording}, not {written(value)}")
     return value if whole else float(value) + 0.0
 
 
@@ -77,9 +75,7 @@ def _place(world: World, name: str, given: Mapping[str, object]) -> Span | None:
 
 def settings_for(evaluator: Evaluator, parameters: Values, given: Mapping[str, object]) -> Settings:
     world = evaluator.world
-    settings = {
-        name: setting(evaluator, name, parameters, given) for name in (*DEFAULTS, *world.environment.targets)
-    }
+    settings = {name: setting(evaluator, name, parameters, given) for name in (*DEFAULTS, *world.environment.targets)}
     end, warm_up = settings["maxTime"], settings["warmUp"]
     if warm_up >= end and warm_up > 0:
         place = _place(world, "warmUp", given) or _place(world, "maxTime", given)

@@ -19,9 +19,7 @@ def reported(world: World, census: Census) -> list[tuple[Group, Statistic]]:
     found = []
     for group in world.groups.values():
         present = {group.kind, *(census[group].kinds if group in census else ())}
-        statistics = {
-            name: each for kind in group.kinds if kind in present for name, each in kind.statistics.items()
-        }
+        statistics = {name: each for kind in group.kinds if kind in present for name, each in kind.statistics.items()}
         found += [(group, statistic) for statistic in statistics.values()]
     return found
 
@@ -106,9 +104,7 @@ class Namer:
             keys, which = distinct(rows[:, 1:-1])
             labels = [self._breakdown_label(statistic, key) for key in keys.tolist()]
             values, zero = rows.view(np.float64)[:, -1:], statistic.form.adds_up
-            yield Sheet(
-                f"1 {number:06}", [""], labels, which, rows[:, 0], np.zeros(0), values, zero_if_absent=zero
-            )
+            yield Sheet(f"1 {number:06}", [""], labels, which, rows[:, 0], np.zeros(0), values, zero_if_absent=zero)
 
     def _breakdown_label(self, statistic: Statistic, key: list[int]) -> str:
         pairs = zip(statistic.breakdown.items(), key[1:], strict=True)

@@ -60,9 +60,7 @@ def on_own_thread(work: Callable[[], T], stack_bytes: int) -> T:
         try:
             thread.start()
         except RuntimeError:
-            raise failure(
-                None, "out of memory: cannot start a thread", "lower --jobs or 'maxDepth'"
-            ) from None
+            raise failure(None, "out of memory: cannot start a thread", "lower --jobs or 'maxDepth'") from None
         finally:
             threading.stack_size(usual)
     while thread.is_alive():
@@ -77,9 +75,7 @@ class Simulator:
         self.plan = plan
         self._keep_going = keep_going
         self.is_steady = "steadyState" in plan.world.environment.targets
-        samples = self.is_steady or any(
-            math.isfinite(each.settings["sampleEvery"]) for each in plan.scenarios
-        )
+        samples = self.is_steady or any(math.isfinite(each.settings["sampleEvery"]) for each in plan.scenarios)
         features = Features(plan.request.log != "none", samples, self.is_steady)
         compiled = on_own_thread(lambda: plan.checked.compiled(features, engine), 8 * _STACK_BASE)
         self._executable, self._legend = compiled
@@ -107,9 +103,7 @@ class Simulator:
     def progress(self) -> float:
         """How many replications' worth the single ones under way have done, going by their clocks."""
         running = list(self._running.items())
-        return sum(
-            machine.peek(NOW) / end for task, (machine, end) in running if task.first == task.last and end
-        )
+        return sum(machine.peek(NOW) / end for task, (machine, end) in running if task.first == task.last and end)
 
     def run(self, task: Task, log: Path | None) -> Batch:
         """The batch ends early at a fault, unless it is to keep going. Raises Interrupted if it is."""
@@ -138,13 +132,7 @@ class Simulator:
                 chunks[channel].append(words)
             return 0
 
-        lines = (
-            0
-            if not log
-            else UNLIMITED
-            if self.plan.request.log == "all"
-            else self.plan.log_lines(task.scenario)
-        )
+        lines = 0 if not log else UNLIMITED if self.plan.request.log == "all" else self.plan.log_lines(task.scenario)
         stack = min(_LARGEST_STACK, _STACK_BASE + _STACK_A_CALL * int(settings["maxDepth"])) // 2**20 * 2**20
         inputs = self._tables(task.scenario)[0].words(settings, scenario.parameters)
         machine = self._executable.machine(inputs, host, stack - _STACK_MARGIN)
@@ -161,9 +149,7 @@ class Simulator:
         outcome = self._outcome(task, {channel: np.concatenate(parts) for channel, parts in chunks.items()})
         outcome.batch.logged, outcome.batch.log_cut_at = bool(log), writer.cut_at if writer else None
         if math.isfinite(settings["sampleEvery"]):
-            outcome.batch.series = self.namer(task.scenario).series(
-                outcome.received, outcome.batch.replications
-            )
+            outcome.batch.series = self.namer(task.scenario).series(outcome.received, outcome.batch.replications)
         return outcome
 
     def _outcome(self, task: Task, received: Received) -> Outcome:
@@ -173,9 +159,7 @@ class Simulator:
         rows = received.get(Channel("results"), nothing)
         rows = rows.reshape(-1, 4 + len(self._legend.columns) + len(self.plan.world.outputs))
         reals = rows.view(np.float64)
-        batch = Batch(
-            task, namer.names, rows[:, 0], reals[:, 1], rows[:, 2], rows[:, 3], reals[:, 4:][:, namer.picks]
-        )
+        batch = Batch(task, namer.names, rows[:, 0], reals[:, 1], rows[:, 2], rows[:, 3], reals[:, 4:][:, namer.picks])
         batch.details = namer.details(received, batch.replications)
         batch.failures = [self._failure(task.scenario, fault) for fault in faults]
         return Outcome(batch, received, faults)

@@ -132,9 +132,7 @@ def find_steady_state(simulator: Simulator, task: Task, log: Path | None) -> Bat
         if not _ran_its_course(probe):
             break
         # The limit on events becomes one on time, at the rate seen so far.
-        longest = min(
-            settings["maxTime"], _rounded(end * settings["maxEvents"] / max(1, probe.batch.deliveries[0]))
-        )
+        longest = min(settings["maxTime"], _rounded(end * settings["maxEvents"] / max(1, probe.batch.deliveries[0])))
         values = search.stretches(probe, start, _INTERVALS).get(search.target, np.full(_INTERVALS, math.nan))
         dropped = transient(values)
         settled = dropped is not None and _independent(values[dropped:])
@@ -147,21 +145,13 @@ def find_steady_state(simulator: Simulator, task: Task, log: Path | None) -> Bat
             found = search.estimates(final, warm_up)
             reached = settled and not final.faults and search.target in found
             if reached:
-                lacking = shortfall(
-                    found[search.target]._replace(mean=_value_of(final.batch, search.target)), share
-                )
+                lacking = shortfall(found[search.target]._replace(mean=_value_of(final.batch, search.target)), share)
             if is_last or final.faults or (reached and lacking <= 1):
-                batch = (
-                    search.run(warm_up, end, 0).batch
-                    if math.isfinite(settings["sampleEvery"])
-                    else final.batch
-                )
+                batch = search.run(warm_up, end, 0).batch if math.isfinite(settings["sampleEvery"]) else final.batch
                 batch.logged, batch.log_cut_at = final.batch.logged, final.batch.log_cut_at
                 batch.steady = _verdict(warm_up, settled, reached and lacking <= 1, found)
                 return batch
-        growth = min(
-            _MOST_GROWTH, max(_LEAST_GROWTH if settled else _BLIND_GROWTH, 1.2 * min(lacking, 10) ** 2)
-        )
+        growth = min(_MOST_GROWTH, max(_LEAST_GROWTH if settled else _BLIND_GROWTH, 1.2 * min(lacking, 10) ** 2))
         end = min(longest, _rounded(end * growth))
     batch = simulator.simulate(task, run_inputs(settings), log).batch
     batch.steady = _verdict(start, False, False, {})

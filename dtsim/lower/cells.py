@@ -71,9 +71,7 @@ def add(b: Code, ledger: Ledger, form: Form, cell: Expr, value: Expr, weight: Ex
     """Add an observation, or all that another cell holds."""
     total, weights = ledger.cells[cell], ledger.cells[cell + 1]
     if form is Form.QUANTILE:
-        _add_to_sketch(
-            b, _sketch(b, ledger, cell, place), pack(_bucket_key(value), weight, value, value), place
-        )
+        _add_to_sketch(b, _sketch(b, ledger, cell, place), pack(_bucket_key(value), weight, value, value), place)
     elif form in (Form.MINIMUM, Form.MAXIMUM):
         extreme = least(total, value) if form is Form.MINIMUM else greatest(total, value)
         b.set(total, choice(weights.eq(0), value, extreme))
@@ -101,7 +99,7 @@ def read(b: Code, ledger: Ledger, form: Form, share: float, cell: Expr) -> Expr:
     """The value, or NaN if it is missing."""
     total, weight = ledger.cells[cell], ledger.cells[cell + 1]
     if form is Form.TIME_AVERAGE:
-        return choice(NOW > ledger.since, total / (NOW - ledger.since), weight)
+        return choice(ledger.since < NOW, total / (NOW - ledger.since), weight)
     if form.adds_up:
         return total
     if form is Form.QUANTILE:

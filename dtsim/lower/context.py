@@ -40,9 +40,7 @@ class Lowering:
         self.features = features
         self.samplers = samplers
         self.facts = Facts(world, samplers)
-        self.legend = Legend(
-            world, features, Texts(list(world.groups.values())), families=self.facts.families()
-        )
+        self.legend = Legend(world, features, Texts(list(world.groups.values())), families=self.facts.families())
         self.tags = Numbering[Hashable]()
         self._functions: dict[Hashable, Function] = {}
         self._unwritten: deque[tuple[Function, Callable[..., Expr | None]]] = deque()
@@ -144,9 +142,7 @@ class Outlined:
 
 def outlined(
     result: Type | None = None, hint: Hint = None
-) -> Callable[
-    [Callable[Concatenate[Code, Arguments], Expr | None]], Callable[Concatenate[Code, Arguments], Expr]
-]:
+) -> Callable[[Callable[Concatenate[Code, Arguments], Expr | None]], Callable[Concatenate[Code, Arguments], Expr]]:
     """Makes the decorated function write a call to its body, in place of the body itself. See Outlined."""
 
     def decorate(body: Callable[..., Expr | None]) -> Callable[..., Expr]:

@@ -25,7 +25,7 @@ def _guarded(lowering: Lowering, call: Invoke) -> Block:
         return [call]
     b = Code(lowering, Function("", (), None))
     limit = b.input("maxDepth")
-    fail_if(b, _DEPTH >= limit, problems.TOO_DEEP, call.place, limit)
+    fail_if(b, limit <= _DEPTH, problems.TOO_DEEP, call.place, limit)
     b.do("descend", place=call.place)
     b.increase(_DEPTH)
     b.add(call)

@@ -45,9 +45,7 @@ def _deliver(b: Code, event: Event, type_: Type, instance: Expr, value: Expr) ->
         handler = kind.handlers.get(event)
         # Time averages start once START is over, when the attributes they read are ready.
         changed = (
-            statistics.moved_by(b, kind, handler)
-            if handler and event not in (b.world.init, b.world.start)
-            else ()
+            statistics.moved_by(b, kind, handler) if handler and event not in (b.world.init, b.world.start) else ()
         )
         return (handler, changed, kind if b.facts.is_removable(kind) else None) if handler else None
 

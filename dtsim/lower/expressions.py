@@ -49,9 +49,7 @@ def value(b: Code, node: typed.Expression) -> Expr:
             return _new_list(b, node)
         case typed.NewEvent():
             assert isinstance(node.type, Event)
-            given = dict(
-                zip((name for name, _ in node.fields), operands(b, [x for _, x in node.fields]), strict=True)
-            )
+            given = dict(zip((name for name, _ in node.fields), operands(b, [x for _, x in node.fields]), strict=True))
             return pack(b.myself, *(given[name] for name in node.type.fields))
         case typed.Create():
             values = map(b.let, operands(b, [each for _, each in node.values]))
@@ -69,9 +67,7 @@ def value(b: Code, node: typed.Expression) -> Expr:
             return queries.query(b, node)
         case typed.Is():
             instance = b.let(value(b, node.instance))
-            return instances.exists(b, instance, node.instance.type) & instances.is_of_kind(
-                b, instance, node.kind
-            )
+            return instances.exists(b, instance, node.instance.type) & instances.is_of_kind(b, instance, node.kind)
         case typed.Find():
             return lifecycle.find(b, node.kind, operands(b, node.key))
     return _of_the_world(b, node)
@@ -150,9 +146,7 @@ def lent(b: Code, node: typed.Expression, found: Expr, meanwhile: Effects) -> Ex
             if isinstance(part, typed.AttributeOf) and isinstance(part.type, ListOf):
                 if part.attribute in meanwhile or Effect.RUNS_HANDLERS in meanwhile:
                     return b.copy_of(found, b.place(node.span))
-            elif (
-                isinstance(part, typed.Local) and isinstance(part.type, ListOf) and part.variable in meanwhile
-            ):
+            elif isinstance(part, typed.Local) and isinstance(part.type, ListOf) and part.variable in meanwhile:
                 return b.copy_of(found, b.place(node.span))
     return b.let(found)
 
@@ -248,9 +242,7 @@ def _draw(b: Code, node: typed.Draw) -> Expr:
     if node.stream:
         holder = b.let(values.pop())
         if b.facts.streams_may_go:
-            faults.fail_if(
-                b, ~alive(holder), problems.READ_REMOVED.about(what="the stream"), b.place(node.stream.span)
-            )
+            faults.fail_if(b, ~alive(holder), problems.READ_REMOVED.about(what="the stream"), b.place(node.stream.span))
         stream: Expr = instances.STREAM_STATE.of(holder)
     else:
         stream = running_stream(b)
@@ -259,9 +251,7 @@ def _draw(b: Code, node: typed.Draw) -> Expr:
 
 def _call(b: Code, node: typed.Call) -> Expr:
     if b.caller_place:
-        return routines.sample(
-            b, node.routine.name, operands(b, node.arguments), running_stream(b), b.caller_place
-        )
+        return routines.sample(b, node.routine.name, operands(b, node.arguments), running_stream(b), b.caller_place)
     owner, *arguments = operands(b, (node.owner, *node.arguments))
     if node.routine.role == "procedure":
         meanwhile = frozenset().union(*map(b.facts.effects.of_routine, node.targets()))

@@ -32,9 +32,7 @@ class Facts:
         present = {kind for _, kind in self._members}
         self.concrete = [kind for kind in world.kinds if kind in present]
         self._nodes = list(walk(world.code()))
-        self.senders_read = {
-            n.event.type for n in self._nodes if isinstance(n, typed.FieldOf) and n.name == "sender"
-        }
+        self.senders_read = {n.event.type for n in self._nodes if isinstance(n, typed.FieldOf) and n.name == "sender"}
         self.groups_read_by_name = {
             node.group for node in self._nodes if isinstance(node, typed.MemberOf) and node.which.type is TEXT
         }
@@ -42,9 +40,7 @@ class Facts:
             isinstance(node, typed.Evaluate | typed.Let) and isinstance(node.value, typed.Create)
             for node in self._nodes
         )
-        self.ranks = {
-            priority: rank for rank, priority in enumerate(sorted({e.priority for e in world.events}))
-        }
+        self.ranks = {priority: rank for rank, priority in enumerate(sorted({e.priority for e in world.events}))}
         self._removable: set[Kind] = set()
         self._cancelled: dict[Kind, dict[Event, None]] = {}
         for kind in world.kinds:

@@ -62,9 +62,7 @@ def is_of_kind(b: Code, instance: Expr, kind: Kind) -> Expr:
     return op(core_type(symbols.BOOLEAN), "unsigned<", offset, sum(1 for _ in kind.family()))
 
 
-def by_kind(
-    b: Code, instance: Expr, kinds: Iterable[Kind], key: Callable[[Kind], Key | None]
-) -> Iterator[Key]:
+def by_kind(b: Code, instance: Expr, kinds: Iterable[Kind], key: Callable[[Kind], Key | None]) -> Iterator[Key]:
     """Yields each distinct key of the kinds while the code for its instances is written. None gets no code."""
     cases: dict[Key | None, list[int]] = {}
     for kind in kinds:

@@ -59,7 +59,7 @@ def adopt(b: Code, instance: Expr, kind: Kind) -> None:
 def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr) -> Expr:
     """A new member of the group, with its defaults. `key` seeds its streams."""
     limit = b.input("maxInstances")
-    fail_if(b, LIVING >= limit, problems.TOO_MANY_INSTANCES, place, limit)
+    fail_if(b, limit <= LIVING, problems.TOO_MANY_INSTANCES, place, limit)
     b.increase(LIVING)
     instance = b.new(instances.record(b, kind), place)
     b.set(IDENTITY.of(instance), _ever_made(group) + (group.number << INDEX_BITS))
@@ -75,14 +75,10 @@ def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr) 
         for attribute in kind.attributes.values():
             if attribute.type is symbols.STREAM:
                 holder = b.new(instances.STREAM_RECORD, place)
-                streams.seed(
-                    b, instances.STREAM_STATE.of(holder), streams.mix(b, key, f"stream {attribute.name}")
-                )
+                streams.seed(b, instances.STREAM_STATE.of(holder), streams.mix(b, key, f"stream {attribute.name}"))
                 b.set(instances.attribute(b, instance, attribute), holder)
             elif default := kind.defaults.get(attribute):
-                lists.store(
-                    b, instances.attribute(b, instance, attribute), expressions.value(b, default), place
-                )
+                lists.store(b, instances.attribute(b, instance, attribute), expressions.value(b, default), place)
     return instance
 
 
@@ -116,11 +112,7 @@ _LAUNCH = Outlined(_launch, None, None)
 def _key_words(b: Code, owner: Kind, values: list[Expr]) -> list[Expr]:
     def as_word(value: Expr) -> Expr:
         # Adding zero turns -0.0 into 0.0, which it equals.
-        return (
-            op(INT, "identity", value)
-            if value.type is REF
-            else word(value + 0.0 if value.type is REAL else value)
-        )
+        return op(INT, "identity", value) if value.type is REF else word(value + 0.0 if value.type is REAL else value)
 
     return [const(b.tag("key", owner)), *map(as_word, values)]
 
@@ -186,9 +178,7 @@ def member_named(b: Code, group: Group, name: Expr, place: Expr) -> Expr:
 def member_at(b: Code, group: Group, index: Expr, place: Expr) -> Expr:
     """The member whose Index() that is. Removals do not shift the others."""
     made = _ever_made(group)
-    fail_if(
-        b, (index < 0) | (index >= made), problems.NO_SUCH_MEMBER.about(group=group.name), place, index, made
-    )
+    fail_if(b, (index < 0) | (index >= made), problems.NO_SUCH_MEMBER.about(group=group.name), place, index, made)
     if group in b.world.homes.values():
         with b.if_(index >= founder_count(group)):
             b.return_(rosters.find_index(b, b.facts.roster_of(group), index))

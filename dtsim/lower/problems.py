@@ -43,9 +43,7 @@ TOO_LARGE = Problem("integer overflow: {} does not fit in an integer", (REAL,))
 BAD_INDEX = Problem(
     "the index {} is out of range: the size of the list is {}", (INTEGER, INTEGER), "indexes start at 0"
 )
-READ_NONE = Problem(
-    "cannot read <what>: the reference is none", hint="set it first, or ask whether it is none"
-)
+READ_NONE = Problem("cannot read <what>: the reference is none", hint="set it first, or ask whether it is none")
 READ_REMOVED = Problem("cannot read <what>: the instance has been removed", hint="ask Alive(...) first")
 WRONG_KIND = Problem("{} is not of the kind '<kind>'", (INSTANCE,), "ask Is(..., <kind>) first")
 NO_MATCH = Problem("<query> found nothing that matches", hint="ask Exists(...) first")
@@ -53,9 +51,7 @@ BAD_WEIGHT = Problem("a weight must be finite and not negative, but this is {}",
 NO_WEIGHT = Problem("the weights of 'choose' must add up to a finite number above zero, not {}", (REAL,))
 NEGATIVE_DELAY = Problem("the delay {} is negative", (REAL,), "Max(0, ...) cuts it off at zero")
 PAST_TIME = Problem("the time {} is in the past", (REAL,))
-NO_TARGET = Problem(
-    "the target of <event> is none", hint="set the reference first; leave it out to broadcast"
-)
+NO_TARGET = Problem("the target of <event> is none", hint="set the reference first; leave it out to broadcast")
 REPEATED_KEY = Problem("repeated key: {} already has the key {}", (INSTANCE, TEXT))
 NO_SUCH_NAME = Problem("the group '<group>' has no instance named {}", (TEXT,))
 NO_SUCH_MEMBER = Problem(
@@ -72,9 +68,5 @@ ENDLESS_CHAIN = _limit(
 TOO_MANY_PENDING = _limit("there are too many pending events: the limit is {}", "maxPending")
 TOO_MANY_INSTANCES = _limit("there are too many instances: the limit is {}", "maxInstances")
 LIST_TOO_LONG = _limit("this list is too long: the limit is {} items", "maxListLength")
-TOO_MANY_SAMPLES = _limit(
-    "there are too many intervals: the limit is {}", "maxSamples", "lengthen 'sampleEvery'"
-)
-NEVER_STOPS = _limit(
-    "the run has not stopped after the limit of {} events", "maxEvents", "set 'maxTime' or 'stopWhen'"
-)
+TOO_MANY_SAMPLES = _limit("there are too many intervals: the limit is {}", "maxSamples", "lengthen 'sampleEvery'")
+NEVER_STOPS = _limit("the run has not stopped after the limit of {} events", "maxEvents", "set 'maxTime' or 'stopWhen'")

@@ -69,7 +69,7 @@ def _run(b: Code) -> None:
                 b.return_(_run_out(b))
             _advance(b, time)
         limit = b.input("maxEvents")
-        faults.fail_if(b, DELIVERIES > limit, problems.NEVER_STOPS, b.place(b.world.span), limit)
+        faults.fail_if(b, limit < DELIVERIES, problems.NEVER_STOPS, b.place(b.world.span), limit)
         b.set(NOW, time)
         b.do("run_next")
         if rule:
@@ -115,9 +115,7 @@ def _advance(b: Code, time: Expr) -> None:
 @outlined(hint="cold")
 def _sample(b: Code) -> None:
     limit, setting = b.input("maxSamples"), b.world.environment.settings.get("sampleEvery")
-    faults.fail_if(
-        b, _INTERVALS > limit, problems.TOO_MANY_SAMPLES, b.place((setting or b.world).span), limit
-    )
+    faults.fail_if(b, limit < _INTERVALS, problems.TOO_MANY_SAMPLES, b.place((setting or b.world).span), limit)
     b.increase(_INTERVALS)
     readings.settle(b, INTERVAL)
     outputs = _outputs(b, INTERVAL) if b.features.sampled_outputs else []

@@ -79,7 +79,5 @@ def sample(b: Code, name: str, arguments: list[Expr], stream: Expr, place: Expr)
         steps.tree(inner, routine.tree)
 
     types = [*(each.type for each in arguments), STREAM, INT]
-    function = b.lowering.function(
-        routine, name, types, _result_type(routine), _SAMPLER_HINTS.get(name), body
-    )
+    function = b.lowering.function(routine, name, types, _result_type(routine), _SAMPLER_HINTS.get(name), body)
     return b.call(function, *arguments, stream, place)

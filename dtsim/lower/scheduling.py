@@ -163,7 +163,7 @@ def _schedule_now(b: Code, route: Route, absolute: bool, when: Expr, place: Expr
         when,
     )
     limit = b.input("maxChain")
-    fail_if(b, _CHAIN >= limit, problems.ENDLESS_CHAIN.about(event=route.event), place, limit)
+    fail_if(b, limit <= _CHAIN, problems.ENDLESS_CHAIN.about(event=route.event), place, limit)
     _enter(b, route, NOW, _CHAIN + 1, place, *words)
 
 
@@ -174,7 +174,5 @@ def _make_room(b: Code, place: Expr) -> None:
         b.do("purge")
     fail_if(b, pending >= limit, problems.TOO_MANY_PENDING, place, limit)
     # Each purge waits for a fixed share of new events, so that together they take constant time an event.
-    roomy = least(
-        greatest(pending * 2, _FEWEST_TO_PURGE), greatest(limit, pending + op(INT, "div", pending, 8))
-    )
+    roomy = least(greatest(pending * 2, _FEWEST_TO_PURGE), greatest(limit, pending + op(INT, "div", pending, 8)))
     b.set(_CROWDED, choice(TRUE if b.facts.events_go_stale else FALSE, roomy, limit))

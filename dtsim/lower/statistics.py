@@ -170,7 +170,7 @@ def _state(b: Code, instance: Expr, statistic: Statistic) -> tuple[Expr, Expr, E
 def _area(b: Code, level: Expr, since: Expr) -> Expr:
     # An infinite level that lasted no time has no area.
     area = b.let(level * (NOW - since))
-    return b.let(choice(b.let(NOW > since), area, 0.0))
+    return b.let(choice(b.let(since < NOW), area, 0.0))
 
 
 def _close_stretch(b: Code, instance: Expr, statistic: Statistic, until: Expr) -> None:
@@ -183,9 +183,7 @@ def _close_stretch(b: Code, instance: Expr, statistic: Statistic, until: Expr) -
     if statistic.breakdown:
         b.increase(RUN.cells[key], area)
     if b.features.samples:
-        b.increase(
-            INTERVAL.cells[cell], choice(closing, _area(b, level, greatest(since, INTERVAL.since)), 0.0)
-        )
+        b.increase(INTERVAL.cells[cell], choice(closing, _area(b, level, greatest(since, INTERVAL.since)), 0.0))
     b.set(since, until)
 
 

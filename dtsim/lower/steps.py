@@ -24,9 +24,7 @@ def _step(b: Code, node: typed.Step) -> None:
         case typed.Let():
             found = ex.value(b, node.value)
             is_list = isinstance(found.type, core.ListOf)
-            b.variables[node.variable] = (
-                b.copy_of(found, b.place(node.span)) if is_list else b.variable(found)
-            )
+            b.variables[node.variable] = b.copy_of(found, b.place(node.span)) if is_list else b.variable(found)
         case typed.Assign():
             _assign(b, node)
         case typed.Evaluate():

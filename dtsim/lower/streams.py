@@ -118,9 +118,7 @@ def ziggurat_table(name: str) -> tuple[float, ...]:
     else:
         start = 3.6541528853610088
         tail = math.sqrt(math.pi / 2) * math.erfc(start / math.sqrt(2))
-        edges, heights = _ziggurat(
-            lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), start, tail
-        )
+        edges, heights = _ziggurat(lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), start, tail)
     return edges if name.endswith("Edge") else heights
 
 

@@ -40,9 +40,7 @@ def build(b: Code) -> None:
     cells.allocate(b, const(len(b.legend.columns)), b.place(b.world.span))
     for event in b.world.events:
         if event.shuffled:
-            streams.seed(
-                b, events.shuffling_stream(event), streams.mix(b, streams.ROOT_KEY, f"event {event}")
-            )
+            streams.seed(b, events.shuffling_stream(event), streams.mix(b, streams.ROOT_KEY, f"event {event}"))
     for group in _lines(b):
         _make_members(b, group)
     for group in _lines(b):
@@ -120,9 +118,7 @@ def _finish_members(b: Code, group: Group) -> None:
         lifecycle.adopt(b, instance, group.kind)
         with faults.blamed_on(b, instance, None):
             for attribute, value in group.bindings:
-                lists.store(
-                    b, instances.attribute(b, instance, attribute), expressions.value(b, value), place
-                )
+                lists.store(b, instances.attribute(b, instance, attribute), expressions.value(b, value), place)
             for owner in instances.by_kind(b, instance, group.kinds, _key_owner):
                 lifecycle.register_key(b, owner, instance, place)
             if group.can_have_names:

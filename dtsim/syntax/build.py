@@ -13,9 +13,7 @@ from dtsim.syntax import ast
 # The rules of a file's body give (section, items), so that sections may come in any order.
 Section = tuple[str, tuple[Any, ...]]
 _CONSTANTS = {"true": True, "false": False, "none": None, "Infinity": math.inf}
-_NESTING_RULES = frozenset(
-    {"tree", "binary", "unary", "member", "index", "call", "construction", "list_type"}
-)
+_NESTING_RULES = frozenset({"tree", "binary", "unary", "member", "index", "call", "construction", "list_type"})
 _LARGEST_INTEGER = 2**63 - 1
 
 
@@ -188,9 +186,7 @@ class _Builder:
     def environment(self, span: Span, *parts: Section | ast.Binding) -> ast.Environment:
         found = _sections(tuple(part for part in parts if isinstance(part, tuple)))
         settings = tuple(part for part in parts if isinstance(part, ast.Binding))
-        return ast.Environment(
-            span, settings, found["overrides"], found["scenarios"], found["sweep"], found["at"]
-        )
+        return ast.Environment(span, settings, found["overrides"], found["scenarios"], found["sweep"], found["at"])
 
     def overrides(self, span: Span, bindings: tuple[ast.Binding, ...]) -> Section:
         return "overrides", bindings

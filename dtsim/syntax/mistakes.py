@@ -151,9 +151,7 @@ def _unclosed(at: Situation) -> str | None:
         return "there is one closing bracket too many" if at.found in _CLOSERS.values() else None
     opener = at.unclosed.text
     if _CLOSERS[opener] in at.expected or not at.found or at.found in _CLOSERS.values():
-        return (
-            f"is a '{_CLOSERS[opener]}' missing? The '{opener}' on line {at.unclosed.location.line} is open"
-        )
+        return f"is a '{_CLOSERS[opener]}' missing? The '{opener}' on line {at.unclosed.location.line} is open"
     if at.previous == "," and opener == "{":
         return f"is a '}}' missing before the ','? The '{{' on line {at.unclosed.location.line} is open"
     return None

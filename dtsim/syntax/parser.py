@@ -132,9 +132,7 @@ class _Feeder:
 
     def _unexpected(self, position: int) -> ModelError:
         spellings = {
-            terminal.name: terminal.pattern.value
-            for terminal in _lark().terminals
-            if terminal.pattern.type == "str"
+            terminal.name: terminal.pattern.value for terminal in _lark().terminals if terminal.pattern.type == "str"
         }
         situation = mistakes.Situation(
             before=[str(token) for token in self.tokens[max(0, position - 200) : position]],

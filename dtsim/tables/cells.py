@@ -13,9 +13,7 @@ _NUMBER = re.compile(
     r"(?P<sign>[+-]?) ?[$€£¥]? ?(?P<later_sign>-?)(?P<digits>[0-9.,][0-9.,' ]*?)"
     r"(?P<power>[eE][+-]?[0-9]{1,3})? ?(?P<unit>[%$€£¥]?)"
 )
-_LOOKALIKES = str.maketrans(
-    {"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'", "\N{THIN SPACE}": " "}
-)
+_LOOKALIKES = str.maketrans({"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'", "\N{THIN SPACE}": " "})
 # For each decimal mark: plain digits, or thousands set off by one other mark; lakhs and crores too.
 _CONVENTIONS = {
     mark: re.compile(
@@ -48,9 +46,7 @@ def _readings(cell: str) -> dict[str, Decimal]:
             readings[mark] = Decimal(f"{found['sign']}{found['later_sign']}{digits}e{power}")
     # Nobody sets off thousands in front of an exponent.
     return {
-        mark: value
-        for mark, value in readings.items()
-        if not found["power"] or not _grouped(found["digits"], mark)
+        mark: value for mark, value in readings.items() if not found["power"] or not _grouped(found["digits"], mark)
     }
 
 

@@ -25,9 +25,7 @@ def read_table(path: Path, content: bytes, expected: Collection[str], report: Re
     if content.startswith(b"PK\x03\x04"):
         return _table(path, _workbook_rows(path, content, folded, report), folded, ",", report)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise failure(
-            Location(str(path)), "this is an old or a locked Excel file", "save it as .xlsx or as CSV"
-        )
+        raise failure(Location(str(path)), "this is an old or a locked Excel file", "save it as .xlsx or as CSV")
     try:
         text, legacy = decode(content)
     except UnicodeError:
@@ -55,11 +53,7 @@ def _csv_rows(path: Path, text: str, separator: str, strict: bool) -> Iterator[R
             line = reader.line_num + 1
     except csv.Error as error:
         if strict:
-            cause = (
-                "a cell is too long"
-                if "field limit" in str(error)
-                else "a quote is out of place or not closed"
-            )
+            cause = "a cell is too long" if "field limit" in str(error) else "a quote is out of place or not closed"
             hint = 'a cell that holds a quote stands in quotes, with the inner one doubled: "5"" disc"'
             raise failure(Location(str(path), line), f"row {line} cannot be read: {cause}", hint) from None
 
@@ -69,16 +63,12 @@ def _matches(cells: Iterable[str], expected: Collection[str]) -> int:
 
 
 def _suitability(path: Path, text: str, separator: str, expected: Collection[str]) -> tuple[int, int]:
-    rows = [
-        cells for _, cells in itertools.islice(_csv_rows(path, text, separator, False), _ROWS_ABOVE_A_HEADER)
-    ]
+    rows = [cells for _, cells in itertools.islice(_csv_rows(path, text, separator, False), _ROWS_ABOVE_A_HEADER)]
     header = max(filter(None, rows), key=lambda cells: _matches(cells, expected), default=[""])
     return _matches(header, expected), len(header) if separator in _SEPARATORS else 0
 
 
-def _table(
-    path: Path, rows: Iterable[Row], expected: Collection[str], separator: str, report: Report
-) -> Table:
+def _table(path: Path, rows: Iterable[Row], expected: Collection[str], separator: str, report: Report) -> Table:
     filled = [(line, cells) for line, cells in rows if any(cells) and not "".join(cells).isspace()]
     if not filled:
         raise failure(Location(str(path)), "this table is empty", "its first row names the columns")
@@ -87,9 +77,7 @@ def _table(
     header_line, headers = filled[start][0], [cell.strip() for cell in filled[start][1]]
     if start:
         skipped = counted(start, "row")
-        report.note(
-            Location(str(path), filled[0][0]), f"the header is row {header_line}; {skipped} above it left out"
-        )
+        report.note(Location(str(path), filled[0][0]), f"the header is row {header_line}; {skipped} above it left out")
     body = filled[start + 1 :]
     columns: list[Sequence[str]] = [
         [cell if type(cell) is Exact else cell.strip() for cell in column]
@@ -102,9 +90,7 @@ def _table(
     for number in range(named, len(columns)):
         if (row := next((row for row, cell in enumerate(columns[number]) if cell), None)) is not None:
             hint = f"give the column a header, or put quotes round a cell that holds a '{separator}'"
-            raise failure(
-                table.at(row, number), f"row {table.lines[row]} has more cells than the header", hint
-            )
+            raise failure(table.at(row, number), f"row {table.lines[row]} has more cells than the header", hint)
     short = next((row for row, (_, cells) in enumerate(body) if len(cells) < named), None)
     if short is not None:
         message = f"row {table.lines[short]} has fewer cells than the header; the last are taken as empty"
@@ -146,29 +132,21 @@ def _workbook_rows(path: Path, content: bytes, expected: Collection[str], report
             sheet = max([each for each in book.worksheets if each.sheet_state == "visible"], key=score)
             written = values = list(cells(sheet))
             if any(map(_is_formula, itertools.chain.from_iterable(written))):
-                saved = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)[
-                    sheet.title
-                ]
+                saved = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)[sheet.title]
                 saved.reset_dimensions()
                 # A formula whose value is the empty text is saved as a text with no value.
-                values = [
-                    tuple("" if c.data_type == "str" else c.value for c in row) for row in saved.iter_rows()
-                ]
+                values = [tuple("" if c.data_type == "str" else c.value for c in row) for row in saved.iter_rows()]
     except MemoryError:
         raise
     except Exception as error:  # openpyxl lets the errors of zipfile and of its XML parser through.
-        raise failure(
-            Location(str(path)), "this workbook cannot be read", "save it again as .xlsx or CSV"
-        ) from error
+        raise failure(Location(str(path)), "this workbook cannot be read", "save it again as .xlsx or CSV") from error
     if len(book.worksheets) > 1:
         report.note(Location(str(path)), f"this workbook has several sheets; '{sheet.title}' was read")
     for line, pair in enumerate(zip(written, values, strict=True) if values is not written else (), 1):
         for column, (formula, value) in enumerate(zip(*pair, strict=False), 1):
             if value is None and _is_formula(formula):
                 message = f"row {line} has a formula whose value was never saved"
-                raise failure(
-                    Location(str(path), line, column), message, "open the file in a spreadsheet and save it"
-                )
+                raise failure(Location(str(path), line, column), message, "open the file in a spreadsheet and save it")
     width = max(map(len, values), default=0)
     return [(line, [*map(cell_text, row), *[""] * (width - len(row))]) for line, row in enumerate(values, 1)]
 

@@ -65,12 +65,8 @@ class Calendar:
         return _bytes(function) <= self.entry_bytes - 2 * WORD
 
     def argument_slots(self, function: Function) -> list[Slot]:
-        offsets = [
-            sum(size_of(p.type) for p in function.parameters[:i]) for i in range(len(function.parameters))
-        ]
-        return [
-            Slot(offset, llvm_type(p.type)) for offset, p in zip(offsets, function.parameters, strict=True)
-        ]
+        offsets = [sum(size_of(p.type) for p in function.parameters[:i]) for i in range(len(function.parameters))]
+        return [Slot(offset, llvm_type(p.type)) for offset, p in zip(offsets, function.parameters, strict=True)]
 
     def unpack(self, w: Writer, function: Function, address: Value) -> tuple[list[Value], Value | None]:
         """The arguments of the entry at that address, and their block if they have one."""
@@ -135,10 +131,8 @@ def _add(w: Writer, calendar: Calendar, *entry: Value) -> Value:
     return w.value(0, I1)
 
 
-@helper(I1, "inline")
-def schedule(
-    w: Writer, calendar: Calendar, function: Function, rank: int, time: Value, *arguments: Value
-) -> Value:
+@helper(I1)
+def schedule(w: Writer, calendar: Calendar, function: Function, rank: int, time: Value, *arguments: Value) -> Value:
     """True if memory ran out."""
     scratch = w.stack(words(calendar.words - 2), zeroed=True)
     holder = scratch
@@ -190,7 +184,7 @@ def pending(w: Writer) -> Value:
     return w.state[_COUNT] - w.state[_VACANT]
 
 
-@helper(F64, "inline")
+@helper(F64)
 def peek(w: Writer, calendar: Calendar) -> None:
     with w.loop():
         _close_root(w, calendar)
@@ -200,7 +194,7 @@ def peek(w: Writer, calendar: Calendar) -> None:
         w.state[_VACANT] = 1
 
 
-@helper(I1, "inline")
+@helper(I1)
 def run_next(w: Writer, calendar: Calendar) -> None:
     """True if the call failed."""
     root = w.state[_HEAP]

@@ -1,6 +1,6 @@
 """Writes a core Program as LLVM text.
 
-Every function takes the machine's state first and gives, beside its result, whether it failed. Once calls
+Every function takes the machine's state first, and one that can fail also gives whether it did. Once calls
 are inlined, LLVM turns that into a jump straight from the fault to its handler.
 """
 
@@ -21,6 +21,7 @@ from dtsim.engines.native.layout import (
     llvm_type,
     size_of,
 )
+from dtsim.engines.native.survey import Survey
 from dtsim.engines.native.writer import (
     I1,
     I32,
@@ -42,30 +43,42 @@ ENTRY = "dtsim_main"
 class Generator:
     def __init__(self, program: Program) -> None:
         self.layout = Layout(program)
-        self.calendar = calendar.Calendar(program, self.call)
+        self.survey = Survey(program)
+        self.calendar = calendar.Calendar(program, self._call_from_calendar)
         self.module = Module()
         self._program = program
         self._functions: dict[Function, Any] = {}
 
     def text(self) -> str:
         for function in self._program.functions:
-            result = ir.LiteralStructType([llvm_type(function.result or core.BOOL), I1])
+            results = [llvm_type(function.result)] if function.result else []
+            results += [I1] if function in self.survey.fallible else []
+            result = ir.LiteralStructType(results) if len(results) > 1 else results[0] if results else VOID
             types = [PTR, *(llvm_type(parameter.type) for parameter in function.parameters)]
-            self._functions[function] = self.module.function(function.name, result, types, function.hint)
+            hint = "cold" if function.hint == "cold" else None
+            self._functions[function] = self.module.function(function.name, result, types, hint)
         for function, declared in self._functions.items():
-            _Body(self, function, Writer(self.module, declared)).write()
+            w = Writer(self.module, declared, inlines=function in self.survey.hot)
+            _Body(self, function, w).write()
         entry = self.module.function(ENTRY, VOID, [PTR, *[I64] * len(self._program.main.parameters)])
         entry.linkage = ""
-        w = Writer(self.module, entry)
+        w = Writer(self.module, entry, inlines=False)
         w.state[STACK_FLOOR] = _stack_pointer(w) - w.state[STACK_BYTES]
-        self.call(w, self._program.main, w.parameters)
+        self.call(w, self._program.main, w.parameters, False)
         memory.give_back(w, self.layout)
         w.finish()
         return str(self.module.ir)
 
-    def call(self, w: Writer, function: Function, arguments: Sequence[Value]) -> tuple[Value, Value]:
-        both = w.call(self._functions[function], w.state, *arguments)
-        return both.part(0), both.part(1)
+    def call(self, w: Writer, function: Function, arguments: Sequence[Value], inline: bool) -> tuple[Value, Value]:
+        """The result, and whether the call failed."""
+        returned = w.call(self._functions[function], w.state, *arguments, inline=inline)
+        if function not in self.survey.fallible:
+            return returned, w.value(0, I1)
+        return (returned.part(0), returned.part(1)) if function.result else (returned, returned)
+
+    def _call_from_calendar(self, w: Writer, function: Function, arguments: Sequence[Value]) -> tuple[Value, Value]:
+        together = sum(each in self.survey.hot for each in self._program.scheduled)
+        return self.call(w, function, arguments, self.survey.is_small_enough(function, together))
 
 
 def _stack_pointer(w: Writer) -> Value:
@@ -78,9 +91,12 @@ class _Body:
         self.layout = generator.layout
         self.function = function
         self.w = w
+        reassigned = generator.survey.reassigned(function)
+        self.is_reassigned = reassigned.__contains__
         self.variables: dict[Local, Variable] = {}
+        self.values: dict[Local, Value] = {}
         self.lists: dict[Local, Value] = {}
-        self.result = w.variable(w.value(None, llvm_type(function.result or core.BOOL)))
+        self.result = w.variable(w.value(None, llvm_type(function.result))) if function.result else None
         self.on_return, self.on_failure = w.block(), w.block()
 
     def write(self) -> None:
@@ -88,14 +104,19 @@ class _Body:
         for parameter, value in zip(self.function.parameters, w.parameters, strict=True):
             self.assign(parameter, value)
         self.block(self.function.body)
-        w.ir.branch(self.on_return)
+        w.jump(self.on_return)
         # The lists of a call that fails are left for `reset`.
         w.continue_at(self.on_failure)
-        w.finish(w.struct([self.result.value, w.value(1, I1)]))
+        self.leave(failed=True)
         w.continue_at(self.on_return)
         for items in self.lists.values():
             lists.release(w, items)
-        w.finish(w.struct([self.result.value, w.value(0, I1)]))
+        self.leave(failed=False)
+
+    def leave(self, failed: bool) -> None:
+        results = [self.result.value] if self.result else []
+        results += [self.w.value(failed, I1)] if self.function in self.generator.survey.fallible else []
+        self.w.return_(self.w.struct(results) if len(results) > 1 else results[0] if results else None)
 
     # Expressions
 
@@ -109,7 +130,7 @@ class _Body:
                     self.lists[node] = w.stack(words(LIST_BYTES // WORD), zeroed=True)
                 return self.lists[node]
             case Local():
-                return self.variable(node).value
+                return self.variable(node).value if self.is_reassigned(node) else self.values[node]
             case core.Global() | core.Get() | core.Item():
                 holder, slot = self.address(node)
                 return holder + slot.offset if is_lent(node.type) else holder[slot]
@@ -157,8 +178,10 @@ class _Body:
     # Statements
 
     def assign(self, target: Expr | None, value: Value) -> None:
-        if isinstance(target, Local):
+        if isinstance(target, Local) and self.is_reassigned(target):
             self.variable(target).value = value
+        elif isinstance(target, Local):
+            self.values[target] = value
         elif target:
             holder, slot = self.address(target)
             holder[slot] = value
@@ -182,8 +205,10 @@ class _Body:
             case core.Assign():
                 self.assign(node.target, self.value(node.value))
             case core.Invoke():
-                result, failed = self.generator.call(w, node.function, list(map(self.value, node.arguments)))
-                w.jump_if(failed, self.on_failure, rare=True)
+                survey, arguments = self.generator.survey, list(map(self.value, node.arguments))
+                result, failed = self.generator.call(w, node.function, arguments, node in survey.inlined)
+                if node.function in survey.fallible:
+                    w.jump_if(failed, self.on_failure, rare=True)
                 self.assign(node.result, result)
             case core.Do():
                 if outcome := self.primitive(node, *map(self.value, node.operands)):
@@ -214,7 +239,7 @@ class _Body:
             case core.Break():
                 w.break_()
             case core.Return():
-                if node.value:
+                if node.value and self.result:
                     self.result.value = self.value(node.value)
                 w.jump(self.on_return)
             case core.Try():
@@ -225,11 +250,11 @@ class _Body:
         handler, after = w.block(), w.block()
         self.on_failure = handler
         self.block(node.body)
-        w.ir.branch(after)
+        w.jump(after)
         self.on_failure = outer
         w.continue_at(handler)
         self.block(node.handler)
-        w.ir.branch(after if node.recovers else outer)
+        w.jump(after if node.recovers else outer)
         w.continue_at(after)
 
     def free(self, node: core.Free) -> None:
@@ -244,9 +269,7 @@ class _Body:
         match node.name:
             case "checked+" | "checked-" | "checked*":
                 result, wrong = operations.checked(w, node.name[-1], *operands)
-                self.fail_if(
-                    wrong, Trouble.OVERFLOW if result.type == I64 else Trouble.NOT_A_NUMBER, node.place
-                )
+                self.fail_if(wrong, Trouble.OVERFLOW if result.type == I64 else Trouble.NOT_A_NUMBER, node.place)
                 return result
             case "append" | "insert" | "delete" | "clear" | "copy":
                 self.edit(node, *operands)
@@ -284,15 +307,11 @@ class _Body:
         elif node.name == "delete":
             lists.delete(w, items, operands[0], stride)
         elif node.name == "copy":
-            self.fail_if(
-                lists.copy(w, items, operands[0], w.value(stride)), Trouble.OUT_OF_MEMORY, node.place
-            )
+            self.fail_if(lists.copy(w, items, operands[0], w.value(stride)), Trouble.OUT_OF_MEMORY, node.place)
         else:
             index = items[lists.SIZE] if node.name == "append" else operands[0]
             failed = (
-                lists.extend(w, items, stride)
-                if node.name == "append"
-                else lists.open_gap(w, items, index, stride)
+                lists.extend(w, items, stride) if node.name == "append" else lists.open_gap(w, items, index, stride)
             )
             self.fail_if(failed, Trouble.OUT_OF_MEMORY, node.place)
             holder, slot = self.item(items, index, type_.item)

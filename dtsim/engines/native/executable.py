@@ -47,7 +47,7 @@ class NativeMachine:
 
     def run(self, *arguments: int) -> None:
         callback = _Callback(self._drain)
-        self._state[HOST.offset // WORD] = ctypes.cast(callback, ctypes.c_void_p).value
+        self._state[HOST.offset // WORD] = ctypes.cast(callback, ctypes.c_void_p).value or 0
         self._native.entry(self._state.ctypes.data, *arguments)
         for channel in np.flatnonzero(self._filled):
             self._drain(int(channel))

@@ -15,6 +15,12 @@ import llvmlite.binding as llvm
 MATH_FUNCTIONS = ("exp", "log", "log1p", "sin", "cos", "pow", "fmod")
 MEMORY_FUNCTIONS = ("malloc", "realloc", "free")
 PREFIX = "dtsim_"
+# The full -O2 pipeline takes over twice as long, for code that is little faster.
+_PASSES = (
+    *("sroa", "simplify_cfg", "always_inliner", "global_dead_code_eliminate", "ipsccp", "sroa"),
+    *("instruction_combine", "jump_threading", "simplify_cfg", "new_gvn", "dead_store_elimination"),
+    *("instruction_combine", "simplify_cfg"),
+)
 _LLVM = threading.Lock()
 
 
@@ -57,11 +63,10 @@ def compile_object(text: str) -> bytes:
         module = llvm.parse_assembly(text, llvm.create_context())
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
-        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        # Handlers have few loops worth unrolling or vectorising, and trying takes long.
-        tuning.loop_unrolling = tuning.loop_vectorization = tuning.slp_vectorization = False
-        passes = llvm.create_pass_builder(machine, tuning)
-        passes.getModulePassManager().run(module, passes)
+        passes = llvm.create_new_module_pass_manager()
+        for name in _PASSES:
+            getattr(passes, f"add_{name}_pass")()
+        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
         return bytes(machine.emit_object(module))
 
 

@@ -52,9 +52,7 @@ class Layout:
         self.state_bytes = _FREE_RECORDS + WORD * len(freed)
         self._globals = {}
         for variable in program.globals:
-            self._globals[variable.name] = Slot(
-                self.state_bytes, llvm_type(variable.type), ("global", variable.name)
-            )
+            self._globals[variable.name] = Slot(self.state_bytes, llvm_type(variable.type), ("global", variable.name))
             self.state_bytes += size_of(variable.type)
         self._fields: dict[Field, Slot] = {}
         # A reference that may lead to a freed record carries a generation, which has to be masked off.

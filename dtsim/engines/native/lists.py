@@ -36,7 +36,7 @@ def _grow_at_the_end(w: Writer, items: Value, stride: int) -> None:
         w.return_if(_make_room(w, items, used, used + stride, w.value(0, I1)), 1)
 
 
-@helper(I1, "inline")
+@helper(I1)
 def extend(w: Writer, items: Value, stride: int) -> Value:
     """Add an unset item at the end."""
     _grow_at_the_end(w, items, stride)

@@ -181,7 +181,7 @@ def address_of(w: Writer, reference: Value) -> Value:
     return w.external("llvm.ptrmask.p0.i64", PTR, reference, (1 << _ADDRESS_BITS) - 1)
 
 
-@helper(I1, "inline")
+@helper(I1)
 def is_alive(w: Writer, reference: Value) -> Value:
     w.return_if(reference.eq(None), 0, rare=True)
     carried = (reference.cast("ptrtoint", I64) >> _ADDRESS_BITS).cast("trunc", I32)

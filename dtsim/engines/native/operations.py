@@ -87,9 +87,7 @@ def _compare(sign: str, w: Writer, left: Value, right: Value) -> Value:
 
 
 def _real_function(name: str, w: Writer, *operands: Value) -> Value:
-    return w.external(
-        name, F64, *operands, attributes=() if name.startswith("llvm") else ("readnone", "nounwind")
-    )
+    return w.external(name, F64, *operands, attributes=() if name.startswith("llvm") else ("readnone", "nounwind"))
 
 
 OPERATIONS: MappingProxyType[str, Callable[..., Value]] = MappingProxyType(

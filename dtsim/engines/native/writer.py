@@ -159,8 +159,7 @@ class Module:
     def function(self, name: str, result: Any, parameters: Sequence[Any], hint: str | None = None) -> Any:
         function = ir.Function(self.ir, ir.FunctionType(result, parameters), self.ir.get_unique_name(name))
         function.linkage = "internal"
-        attributes = {"inline": ["alwaysinline"], "call": ["noinline"], "cold": ["noinline", "cold"]}
-        for attribute in ["nounwind", *attributes.get(hint or "", [])]:
+        for attribute in ("nounwind", "cold") if hint == "cold" else ("nounwind",):
             function.attributes.add(attribute)
         return function
 
@@ -189,17 +188,25 @@ class Module:
 
 
 class Writer:
-    """Writes one function, whose first parameter is the machine's state."""
+    """Writes one function, whose first parameter is the machine's state. It `inlines` helpers if it is hot."""
 
-    def __init__(self, module: Module, function: Any) -> None:
+    def __init__(self, module: Module, function: Any, inlines: bool) -> None:
         self.module = module
         self.function = function
+        self.inlines = inlines
         self._entry = ir.IRBuilder(function.append_basic_block())
-        self.ir = ir.IRBuilder(self.block())
-        self._entry.position_before(self._entry.branch(self.ir.block))
+        self._builder = ir.IRBuilder(self.block())
+        self._entry.position_before(self._entry.branch(self._builder.block))
         self.state, *self.parameters = (Value(self, argument) for argument in function.args)
         self._exits: list[Any] = []
         self._last_if: tuple[Any, Any] = (None, None)
+
+    @property
+    def ir(self) -> Any:
+        """What is written after a jump goes in a block that cannot be reached."""
+        if self._builder.block.is_terminated:
+            self._builder.position_at_end(self.block())
+        return self._builder
 
     # Values
 
@@ -232,9 +239,7 @@ class Writer:
 
     def select(self, condition: Value, yes: Operand, no: Operand) -> Value:
         type_ = next((side.type for side in (yes, no) if isinstance(side, Value)), I64)
-        return Value(
-            self, self.ir.select(condition.raw, self.value(yes, type_).raw, self.value(no, type_).raw)
-        )
+        return Value(self, self.ir.select(condition.raw, self.value(yes, type_).raw, self.value(no, type_).raw))
 
     def struct(self, items: Sequence[Value]) -> Value:
         whole = ir.Constant(ir.LiteralStructType([item.type for item in items]), None)
@@ -242,8 +247,9 @@ class Writer:
             whole = self.ir.insert_value(whole, item.raw, position)
         return Value(self, whole)
 
-    def call(self, function: Any, *arguments: Operand) -> Value:
-        return Value(self, self.ir.call(function, [self.value(each).raw for each in arguments]))
+    def call(self, function: Any, *arguments: Operand, inline: bool = False) -> Value:
+        passed = [self.value(each).raw for each in arguments]
+        return Value(self, self.ir.call(function, passed, attrs=("alwaysinline",) if inline else ()))
 
     def external(self, name: str, result: Any, *arguments: Operand, attributes: Sequence[str] = ()) -> Value:
         """Call an LLVM intrinsic or a function of the C library."""
@@ -262,12 +268,10 @@ class Writer:
         return self.function.append_basic_block()
 
     def continue_at(self, block: Any) -> None:
-        self.ir.position_at_end(block)
+        self._builder.position_at_end(block)
 
-    def jump(self, block: Any) -> None:
-        """What is written next cannot be reached."""
-        self.ir.branch(block)
-        self.continue_at(self.block())
+    def jump(self, block: Any) -> Any:
+        return None if self._builder.block.is_terminated else self._builder.branch(block)
 
     def _branch(self, condition: Value, yes: Any, no: Any, rare: bool) -> None:
         branch = self.ir.cbranch(condition.raw, yes, no)
@@ -285,7 +289,7 @@ class Writer:
         self._branch(condition, yes, after, rare)
         self.continue_at(yes)
         yield
-        self._last_if = self.ir.branch(after), after
+        self._last_if = self.jump(after), after
         self.continue_at(after)
 
     @contextmanager
@@ -294,20 +298,21 @@ class Writer:
         jump, otherwise = self._last_if
         assert self.ir.block is otherwise and not otherwise.instructions
         after = self.block()
-        jump.replace_usage(otherwise, after)
+        if jump:
+            jump.replace_usage(otherwise, after)
         yield
-        self.ir.branch(after)
+        self.jump(after)
         self.continue_at(after)
 
     @contextmanager
     def loop(self) -> Iterator[None]:
         top, after = self.block(), self.block()
-        self.ir.branch(top)
+        self.jump(top)
         self.continue_at(top)
         self._exits.append(after)
         yield
         self._exits.pop()
-        self.ir.branch(top)
+        self.jump(top)
         self.continue_at(after)
 
     def break_(self) -> None:
@@ -335,7 +340,7 @@ class Writer:
                 switch.add_case(ir.Constant(subject.type, key), block)
             self.continue_at(block)
             yield number
-            self.ir.branch(after)
+            self.jump(after)
         self.continue_at(after)
 
     def return_(self, value: Operand | None = None) -> None:
@@ -344,7 +349,6 @@ class Writer:
             self.ir.ret_void()
         else:
             self.ir.ret(self.value(value, result).raw)
-        self.continue_at(self.block())
 
     def return_if(self, condition: Value, value: Operand | None = None, rare: bool = False) -> None:
         with self.if_(condition, rare):
@@ -352,22 +356,19 @@ class Writer:
 
     def unreachable(self) -> None:
         self.ir.unreachable()
-        self.continue_at(self.block())
 
     def finish(self, value: Operand | None = None) -> None:
-        self.return_(value)
-        self.ir.unreachable()
+        if not self._builder.block.is_terminated:
+            self.return_(value)
 
 
 def helper(
     result: Any = VOID, hint: str | None = None
-) -> Callable[
-    [Callable[Concatenate[Writer, Arguments], Any]], Callable[Concatenate[Writer, Arguments], Value]
-]:
+) -> Callable[[Callable[Concatenate[Writer, Arguments], Any]], Callable[Concatenate[Writer, Arguments], Value]]:
     """Makes a function of the run-time out of a Python function that writes its body.
 
     Calling it writes a call. Arguments that are Values are passed at run time; it is written once for each
-    combination of the others.
+    combination of the others. Hot code inlines it, unless its hint is `call` or `cold`.
     """
 
     def decorate(body: Callable[..., Any]) -> Callable[..., Value]:
@@ -378,12 +379,10 @@ def helper(
             if key not in w.module.helpers:
                 types = [PTR, *(each.type for each in passed)]
                 w.module.helpers[key] = function = w.module.function(body.__name__, result, types, hint)
-                inner = Writer(w.module, function)
+                inner = Writer(w.module, function, inlines=hint != "cold")
                 parameters = iter(inner.parameters)
-                inner.finish(
-                    body(inner, *(next(parameters) if isinstance(x, Value) else x for x in arguments))
-                )
-            return w.call(w.module.helpers[key], w.state, *passed)
+                inner.finish(body(inner, *(next(parameters) if isinstance(x, Value) else x for x in arguments)))
+            return w.call(w.module.helpers[key], w.state, *passed, inline=w.inlines and hint is None)
 
         return call
 

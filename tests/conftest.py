@@ -1,0 +1,73 @@
+import json
+import os
+import shutil
+import sys
+import tempfile
+import textwrap
+import time
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from dtsim.cli import main
+
+ROOT = Path(__file__).resolve().parent.parent
+COMMAND = [sys.executable, "-m", "dtsim"]
+
+
+def pytest_configure(config):
+    # One cache for the whole test run, shared with its workers and subprocesses, and never the user's own.
+    if not hasattr(config, "workerinput"):
+        os.environ["DTSIM_CACHE"] = folder = tempfile.mkdtemp(prefix="dtsim-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+class Project:
+    """A scratch folder, which is also the current one, and the command run in this process."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def write(self, files):
+        for name, content in files.items():
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            data = content if isinstance(content, bytes) else textwrap.dedent(content).lstrip("\n").encode()
+            (self.path / name).write_bytes(data)
+
+    def dtsim(self, *arguments):
+        return CliRunner().invoke(main, [str(each) for each in arguments], catch_exceptions=False)
+
+    def json(self, *arguments):
+        done = self.dtsim("run", *arguments, "--json")
+        assert done.exit_code == 0, done.stderr
+        return json.loads(done.stdout)
+
+    def results_in(self, folder):
+        """The files that must not depend on how a run was carried out."""
+        found = (path for path in (self.path / folder).iterdir() if path.suffix in (".csv", ".jsonl"))
+        return {path.name: path.read_bytes() for path in found}
+
+    def log(self, folder):
+        return [json.loads(line) for line in (self.path / folder / "log.jsonl").read_text("utf-8").splitlines()]
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Project(tmp_path)
+
+
+@pytest.fixture(params=["native", "interpreter"])
+def engine(request):
+    return request.param
+
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

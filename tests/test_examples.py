@@ -1,0 +1,101 @@
+"""The shipped models, against what is known of them."""
+
+import csv
+import math
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from scipy.linalg import expm
+
+import dtsim
+
+BOOKSTORE = ROOT / "worlds/bookstore.world", ROOT / "environments/bookstore.environment"
+REPAIR = ROOT / "worlds/repair.world", ROOT / "environments/repair.environment"
+
+
+def exact_repair(repairmen, machines=10, uptime=8.0, repair_time=2.0, hours=500):
+    """The mean cost and idle repairmen from a fresh start, by integrating the birth-and-death chain."""
+    broken = np.arange(machines + 1)
+    rates = np.diag((machines - broken[:-1]) / uptime, 1) + np.diag(np.minimum(broken[1:], repairmen) / repair_time, -1)
+    rates -= np.diag(rates.sum(axis=1))
+    size = machines + 1
+    shares = expm(np.block([[rates, np.eye(size)], [np.zeros((size, 2 * size))]]) * hours)[0, size:] / hours
+    return 50 * shares @ broken + 10 * repairmen, shares @ np.maximum(repairmen - broken, 0)
+
+
+def test_the_exact_values_are_the_published_ones():
+    assert exact_repair(3) == pytest.approx((142.487, 1.071), abs=6e-4)
+    assert exact_repair(4) == pytest.approx((142.165, 2.019), abs=6e-4)
+
+
+def test_the_repair_model_agrees_with_its_markov_chain():
+    results = dtsim.load(REPAIR[0]).run(REPAIR[1], replications=2000)
+    for repairmen in range(1, 11):
+        for name, truth in zip(("cost", "idle"), exact_repair(repairmen), strict=True):
+            values = results[name, f"repairmen={repairmen}"]
+            assert abs(values.mean() - truth) < 4.5 * values.std(ddof=1) / math.sqrt(len(values))
+
+
+def test_the_repair_model_with_other_parameters():
+    parameters = {"machines": 25, "repairmen": 2, "uptime": 30, "repairTime": 1.5}
+    values = dtsim.load(REPAIR[0]).run(parameters=parameters, max_time=200, replications=4000)["cost"]
+    assert abs(values.mean() - exact_repair(2, 25, 30, 1.5, 200)[0]) < 4.5 * values.std() / math.sqrt(len(values))
+
+
+def test_fifty_replications_cannot_tell_three_repairmen_from_four_but_many_can(project):
+    few = project.json(*REPAIR, "--minimize", "cost", "--log", "none")
+    assert few["best"] == {"statistic": "cost", "candidates": ["repairmen=3", "repairmen=4"]}
+    assert dtsim.load(REPAIR[0]).run(REPAIR[1], replications=20_000).best(minimize="cost") == ["repairmen=4"]
+
+
+def test_a_rumour_changes_nothing_before_its_time_and_cuts_sales_after(project):
+    summary = project.json(*BOOKSTORE, "--out", "out")
+    assert [scenario["name"] for scenario in summary["scenarios"]] == ["calm", "rumor"]
+    rows = list(csv.DictReader((project.path / "out/series.csv").read_text().splitlines()))
+    log = project.log("out")
+    before, after, lines = {}, {}, {}
+    for name in ("calm", "rumor"):
+        own = [row for row in rows if row["scenario"] == name]
+        before[name] = [list(row.values())[1:] for row in own if float(row["time"]) <= 500]
+        sold = [row for row in own if row["statistic"] == "bookstore.sold"]
+        after[name] = sum(float(row["value"]) for row in sold if float(row["time"]) > 500)
+        lines[name] = [line | {"scenario": ""} for line in log if line["scenario"] == name and line["time"] <= 500]
+    assert before["calm"] == before["rumor"] != []
+    assert lines["calm"] == lines["rumor"] != []
+    assert after["rumor"] < 0.7 * after["calm"]
+
+
+def test_the_bookstore_is_the_same_on_both_engines(project):
+    for engine in ("native", "interpreter"):
+        project.json(
+            *BOOKSTORE,
+            "--replications",
+            1,
+            "--max-time",
+            120,
+            "--set",
+            "rumorTime=50",
+            "--engine",
+            engine,
+            "--out",
+            engine,
+        )
+    assert project.results_in("native") == project.results_in("interpreter")
+
+
+def test_the_second_bookstore_environment_differs_only_in_its_seed():
+    other = (ROOT / "environments/bookstore-seed76.environment").read_text()
+    assert other.replace("seed = 76", "seed = 75") == BOOKSTORE[1].read_text() != other
+
+
+def test_everything_shipped_checks_with_no_warning(project):
+    endings = (".kind", ".world", ".environment")
+    files = [
+        path
+        for folder in ("kinds", "worlds", "environments")
+        for path in (ROOT / folder).rglob("*")
+        if path.suffix in endings
+    ]
+    done = project.dtsim("check", *files)
+    assert (done.exit_code, done.stderr) == (0, "")
