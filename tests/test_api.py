@@ -72,7 +72,7 @@ def test_a_table_may_be_given_in_memory(project, model, form):
 
 
 def test_a_fault_in_a_table_in_memory_has_its_row(model):
-    with pytest.raises(dtsim.ModelError, match="table.csv:3:1: error: row 3, column 'price': 'x' is not a number"):
+    with pytest.raises(dtsim.ModelError, match=r"table\.csv:3:1: error: row 3, column 'price': 'x' is not a number"):
         model.run(parameters={"table": {"price": [1.234, "x"]}})
     with pytest.raises(dtsim.ModelError, match="differ in length"):
         model.run(parameters={"table": {"price": [1], "name": []}})

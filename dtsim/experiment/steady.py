@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -64,6 +64,18 @@ def _rounded(time: float) -> float:
     return float(f"{time:.3g}")
 
 
+class _Probe(NamedTuple):
+    warm_up: float
+    settled: bool
+    shortfall: float
+    longest: float
+
+    @property
+    def is_enough(self) -> bool:
+        """Whether a run twice as long should meet the target with room to spare."""
+        return self.settled and self.shortfall <= 1.1
+
+
 class _Search:
     def __init__(self, simulator: Simulator, task: Task) -> None:
         self.simulator, self.task = simulator, task
@@ -110,49 +122,53 @@ class _Search:
                         found[label + column] = values * scale
         return found
 
-    def estimates(self, outcome: Outcome, warm_up: float) -> dict[str, Estimate]:
-        found = {}
-        for name, values in self.stretches(outcome, warm_up, BATCHES).items():
-            if not np.isnan(values).any():
-                found[name] = estimate(values, self.settings["confidence"])
-        return found
+    def probe(self, end: float) -> _Probe | None:
+        """What a run of that length shows. None if it does not get that far."""
+        settings, start = self.settings, self.settings["warmUp"]
+        outcome = self.run(start, end, _INTERVALS)
+        if outcome.faults or STOP_REASONS[outcome.batch.reasons[0]] != "maxTime":
+            return None
+        values = self.stretches(outcome, start, _INTERVALS).get(self.target, np.full(_INTERVALS, math.nan))
+        dropped = transient(values)
+        kept = values[_INTERVALS // 2 if dropped is None else dropped :]
+        # The limit on events becomes one on time, at the rate seen so far.
+        affordable = _rounded(end * settings["maxEvents"] / max(1, outcome.batch.deliveries[0]))
+        return _Probe(
+            warm_up=start + _rounded((end - start) * (1 - len(kept) / _INTERVALS)),
+            settled=dropped is not None and _independent(kept),
+            shortfall=shortfall(estimate(_means(kept, BATCHES), settings["confidence"]), settings["steadyState"]),
+            longest=min(settings["maxTime"], affordable if affordable > 1.1 * end else end),
+        )
 
-
-def _ran_its_course(outcome: Outcome) -> bool:
-    return not outcome.faults and STOP_REASONS[outcome.batch.reasons[0]] == "maxTime"
+    def conclude(self, probe: _Probe, end: float, log: Path | None) -> Batch:
+        outcome = self.run(probe.warm_up, end, BATCHES, log)
+        stretches = self.stretches(outcome, probe.warm_up, BATCHES).items()
+        found = {name: estimate(x, self.settings["confidence"]) for name, x in stretches if not np.isnan(x).any()}
+        batch, reached = outcome.batch, False
+        if probe.settled and self.target in found:
+            whole = found[self.target]._replace(mean=_value_of(batch, self.target))
+            reached = shortfall(whole, self.settings["steadyState"]) <= 1
+        if math.isfinite(self.settings["sampleEvery"]):
+            batch.series = self.run(probe.warm_up, end, 0).batch.series
+        batch.steady = _verdict(probe.warm_up, probe.settled, reached, found)
+        return batch
 
 
 def find_steady_state(simulator: Simulator, task: Task, log: Path | None) -> Batch:
     search = _Search(simulator, task)
     settings, start = search.settings, search.settings["warmUp"]
-    share, longest = settings["steadyState"], settings["maxTime"]
-    end = search.first_length() or (longest if start < longest < math.inf else None)
-    while end:
-        probe = search.run(start, end, _INTERVALS)
-        if not _ran_its_course(probe):
-            break
-        # The limit on events becomes one on time, at the rate seen so far.
-        longest = min(settings["maxTime"], _rounded(end * settings["maxEvents"] / max(1, probe.batch.deliveries[0])))
-        values = search.stretches(probe, start, _INTERVALS).get(search.target, np.full(_INTERVALS, math.nan))
-        dropped = transient(values)
-        settled = dropped is not None and _independent(values[dropped:])
-        kept = _INTERVALS // 2 if dropped is None else _INTERVALS - dropped
-        warm_up = start + _rounded((end - start) * (1 - kept / _INTERVALS))
-        lacking = shortfall(estimate(_means(values[-kept:], BATCHES), settings["confidence"]), share)
-        is_last = end >= settings["maxTime"] or (longest < settings["maxTime"] and longest < end * 1.1)
-        if is_last or (settled and lacking <= 1):
-            final = search.run(warm_up, end, BATCHES, log)
-            found = search.estimates(final, warm_up)
-            reached = settled and not final.faults and search.target in found
-            if reached:
-                lacking = shortfall(found[search.target]._replace(mean=_value_of(final.batch, search.target)), share)
-            if is_last or final.faults or (reached and lacking <= 1):
-                batch = search.run(warm_up, end, 0).batch if math.isfinite(settings["sampleEvery"]) else final.batch
-                batch.logged, batch.log_cut_at = final.batch.logged, final.batch.log_cut_at
-                batch.steady = _verdict(warm_up, settled, reached and lacking <= 1, found)
+    end = search.first_length() or (settings["maxTime"] if start < settings["maxTime"] < math.inf else None)
+    while end and (probe := search.probe(end)):
+        if probe.is_enough or end >= probe.longest:
+            # A run that stopped as soon as it looked precise would look more precise than it is. Going on for
+            # as long again, with the warm-up already chosen, takes most of that luck out of the interval.
+            end = max(end, min(probe.longest, _rounded(2 * end)))
+            batch = search.conclude(probe, end, log)
+            if batch.failures or end >= probe.longest or (batch.steady and batch.steady["reached"]):
                 return batch
-        growth = min(_MOST_GROWTH, max(_LEAST_GROWTH if settled else _BLIND_GROWTH, 1.2 * min(lacking, 10) ** 2))
-        end = min(longest, _rounded(end * growth))
+        else:
+            least = _LEAST_GROWTH if probe.settled else _BLIND_GROWTH
+            end = min(probe.longest, _rounded(end * max(least, min(probe.shortfall, _MOST_GROWTH**0.5) ** 2)))
     batch = simulator.simulate(task, run_inputs(settings), log).batch
     batch.steady = _verdict(start, False, False, {})
     return batch

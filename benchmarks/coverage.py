@@ -1,0 +1,51 @@
+"""How often each sort of 95% interval covers the true mean stay in an M/M/1 queue.
+
+Usage: python coverage.py [TRIALS]     Each trial is a whole experiment, with the seeds 1, 2, ...
+"""
+
+import math
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import dtsim
+
+WORLD = Path(__file__).with_name("models") / "queue.world"
+# The replications are long, so that what is measured is the interval and not the bias of a short run.
+SHORT_RUNS = {0.5: "warmUp = 100  maxTime = 2100", 0.9: "warmUp = 2000  maxTime = 22000"}
+RULES = {
+    "30 replications": "replications = 30  {runs}",
+    "precision, 2%": "precision = Within(queue.stay, 0.02)  {runs}",
+    "steadyState, 10%": "steadyState = Within(queue.stay, 0.10)",
+    "steadyState, 2%": "steadyState = Within(queue.stay, 0.02)",
+}
+
+
+def measure(environment: Path, load: float, trials: int) -> str:
+    model = dtsim.load(WORLD)
+
+    def trial(seed: int) -> tuple[bool, int]:
+        found = model.run(environment, seed=seed, parameters={"load": load}, jobs=1).summary()["scenarios"][0]
+        stay = found["statistics"]["queue.stay"]
+        return abs(stay["mean"] - 1 / (1 - load)) <= stay["halfWidth"], found["events"]
+
+    with ThreadPoolExecutor(2) as pool:
+        covered, events = zip(*pool.map(trial, range(1, trials + 1)), strict=True)
+    share = sum(covered) / trials
+    error = math.sqrt(share * (1 - share) / trials)
+    return f"covered {share:.1%} (standard error {error:.1%}), {sum(events) / trials:,.0f} events a trial"
+
+
+def main() -> None:
+    trials = int(sys.argv[1]) if sys.argv[1:] else 1000
+    with tempfile.TemporaryDirectory() as folder:
+        environment = Path(folder, "trial.environment")
+        for load, runs in SHORT_RUNS.items():
+            for name, rule in RULES.items():
+                environment.write_text(f"Environment {{ {rule.format(runs=runs)} }}")
+                print(f"load {load}, {name}: {measure(environment, load, trials)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
