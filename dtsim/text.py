@@ -1,6 +1,7 @@
 """Reading text as people save it, and showing it without letting it act."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -12,7 +13,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NO_BREAK_SPACES = dict.fromkeys((0x00A0, 0x2007, 0x202F), " ")
+# Pairs and triples of bytes that UTF-8 uses all the time, and Windows-1252 text next to never.
+_TELLTALE_UTF8 = re.compile(rb"[\xc2\xc3\xd0][\x80-\xbf]|[\xe2-\xe7][\x80-\xbf]{2}")
 LEGACY_NOTE = "this file is not UTF-8, so it was read as Windows-1252"
+
+
+class MixedEncodings(UnicodeError):
+    """UTF-8 with a stray byte. Read as Windows-1252, its other accents would turn to nonsense."""
+
+    MESSAGE = "this line has a character that is not UTF-8, though the rest of the file is"
+    HINT = "type that character again, and save the file as UTF-8"
+
+    def __init__(self, line: int) -> None:
+        self.line = line
 
 
 def decode(data: bytes) -> tuple[str, bool]:
@@ -24,9 +37,11 @@ def decode(data: bytes) -> tuple[str, bool]:
     legacy = False
     try:
         text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if encoding:
             raise
+        if _TELLTALE_UTF8.search(data):
+            raise MixedEncodings(data.count(b"\n", 0, error.start) + 1) from None
         text, legacy = data.decode("cp1252"), True
     if "\0" in text:
         raise UnicodeError("not text")

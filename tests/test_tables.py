@@ -85,6 +85,7 @@ def test_a_workbooks_numbers_are_exact_whatever_its_texts_look_like():
         ('name,price\n"a,1\nb,2', "row 2 cannot be read"),
         ("name,price,price\na,1,2", "more than one column"),
         ("\n,,\n", "empty"),
+        ("name,price\nMálaga,1\n".encode() + "León,2".encode("cp1252"), "t.csv:3:1: error: .*not UTF-8"),
         (b"PK\x03\x04broken", "workbook cannot be read"),
         (b"\xd0\xcf\x11\xe0", "old or a locked Excel file"),
         (workbook([["name", "price"], ["a", "=1+1"]]), "formula whose value was never saved"),

@@ -9,7 +9,7 @@ from dtsim.files import Files, portable, tidy
 from dtsim.resources import LIBRARIES, shipped
 from dtsim.syntax import ast
 from dtsim.syntax.parser import parse
-from dtsim.text import LEGACY_NOTE, decode, listed
+from dtsim.text import LEGACY_NOTE, MixedEncodings, decode, listed
 
 MAX_FILE_BYTES = 16 * 2**20
 
@@ -108,6 +108,9 @@ class Loader:
             text, legacy = decode(self.files.read(path, named_at, MAX_FILE_BYTES))
         except ModelError as error:
             self.report.extend(error.diagnostics)
+            return None
+        except MixedEncodings as error:
+            self.report.error(Location(str(path), error.line), error.MESSAGE, error.HINT)
             return None
         except UnicodeError:
             self.report.error(Location(str(path)), "this is not a text file", "save it as plain text, in UTF-8")

@@ -11,11 +11,12 @@ from typing import Any
 
 from dtsim.diagnostics import Location, Report, failure
 from dtsim.tables.table import Exact, Table
-from dtsim.text import LEGACY_NOTE, counted, decode, normalised
+from dtsim.text import LEGACY_NOTE, MixedEncodings, counted, decode, normalised
 
 MAX_TABLE_BYTES = 1024 * 2**20
 _SEPARATORS = ",;\t"
 _ROWS_ABOVE_A_HEADER = 30
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale")
 Row = tuple[int, Sequence[str]]
 
 
@@ -28,6 +29,8 @@ def read_table(path: Path, content: bytes, expected: Collection[str], report: Re
         raise failure(Location(str(path)), "this is an old or a locked Excel file", "save it as .xlsx or as CSV")
     try:
         text, legacy = decode(content)
+    except MixedEncodings as error:
+        raise failure(Location(str(path), error.line), error.MESSAGE, error.HINT) from None
     except UnicodeError:
         raise failure(Location(str(path)), "this is not a table", "save it as CSV or as .xlsx") from None
     if legacy:
@@ -95,6 +98,10 @@ def _table(path: Path, rows: Iterable[Row], expected: Collection[str], separator
     if short is not None:
         message = f"row {table.lines[short]} has fewer cells than the header; the last are taken as empty"
         report.warn(table.at(short, len(body[short][1])), message)
+    if len(body) > 1 and columns[0][-1].casefold().rstrip(":") in _TOTALS:
+        report.warn(
+            table.at(len(body) - 1, 0), "this looks like a row of totals, but is read like any other", "delete it"
+        )
     table.headers, table.columns = headers[:named], columns[:named]
     return table
 
