@@ -151,7 +151,7 @@ def _unknown_function(scope: Scope, node: ast.Call, name: ast.Name) -> typed.Exp
 def _function(scope: Scope, node: ast.Call, word: str, signature: Signature) -> typed.Expression:
     if not takes(scope, node, list(signature.arguments)):
         return unknown(node.span)
-    if word == "Now" and not scope.during_run(node.span, "the clock"):
+    if word in ("Now", "MaxTime") and not scope.during_run(node.span, "the clock"):
         return unknown(node.span)
     if word == "Index" and not scope.kind:
         return scope.error(node.span, f"there is no instance in {scope.place.value} for Index() to be about")

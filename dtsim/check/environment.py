@@ -80,7 +80,7 @@ def _target(scope: Scope, node: ast.Binding) -> Target | None:
             value = expressions.infer(replace(scope, place=Place.OUTPUT), subject)
             wanted = expressions.expect(scope, share, REAL, "the share")
             if node.name.word == "steadyState" and value.type is not UNKNOWN and not typed.has_steady_state(value):
-                hint = "it needs an average, a timeAverage, a ratio, a quantile, a count or a sum"
+                hint = "a minimum, a maximum, a final and a key of a breakdown have no steady state"
                 scope.error(subject.span, "one long run cannot give an interval for this", hint)
                 return None
             match value:

@@ -54,6 +54,8 @@ def _conversion_hint(given: Type, wanted: Type) -> str | None:
         return "compare it with something, as in: x > 0"
     if isinstance(given, ListOf) and (fits(given.item, wanted) or converts(given.item, wanted)):
         return "pick one of them, as in: name[0]"
+    if isinstance(wanted, ListOf) and (fits(given, wanted.item) or converts(given, wanted.item)):
+        return "put it in square brackets, for a list of one"
     return None
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dtsim.check import typed
 from dtsim.check.effects import Analysis, Effect
 from dtsim.check.namespace import Namespace
-from dtsim.check.symbols import Event, Form, Kind, Statistic, World
+from dtsim.check.symbols import Event, Kind, Statistic, World
 from dtsim.diagnostics import Report, Span
 from dtsim.nodes import walk
 
@@ -35,9 +35,9 @@ def _statistic(report: Report, analysis: Analysis, statistic: Statistic) -> None
         done = analysis.of(key)
         if Effect.DRAWS in done:
             report.error(key.span, "the key of a statistic may not draw random numbers")
-        if Effect.READS_CLOCK in done and statistic.form is Form.TIME_AVERAGE:
+        if Effect.READS_CLOCK in done and statistic.form.integrates:
             hint = "keep it in an attribute, and change that in a handler"
-            report.error(key.span, "the key of a timeAverage may not read the clock", hint)
+            report.error(key.span, f"the key of a {statistic.form.value} may not read the clock", hint)
 
 
 def unhandled_events(names: Namespace, kinds: list[Kind], code: object, handled_elsewhere: Collection[str]) -> None:

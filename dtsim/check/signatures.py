@@ -16,6 +16,7 @@ def _of_reals(result: Type, *names: str) -> Signature:
 
 FUNCTIONS = {
     "Now": Signature({}, REAL),
+    "MaxTime": Signature({}, REAL),
     "Index": Signature({}, INTEGER),
     "Alive": Signature({"instance": INSTANCE}, BOOLEAN),
     "Name": Signature({"instance": INSTANCE}, TEXT),

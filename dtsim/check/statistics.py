@@ -49,7 +49,7 @@ def _statistic(scope: Scope, kind: Kind, node: ast.Statistic) -> Statistic:
     elif form.observes and not node.subject:
         scope.error(node.span, f"'{word}' needs something to follow", f"write {word} of EXPRESSION")
     elif node.subject and not form.observes:
-        hint = f"use record({statistic.name}, ...) in a handler; only timeAverage and final take 'of'"
+        hint = f"use record({statistic.name}, ...) in a handler; only timeAverage, timeShare and final take 'of'"
         scope.error(node.subject.span, f"'{word}' takes no 'of'", hint)
     if form is Form.QUANTILE:
         share = node.argument.value if isinstance(node.argument, ast.Literal) else None

@@ -136,19 +136,21 @@ class Routine:
 class Form(Enum):
     COUNT = "count"
     SUM = "sum"
+    RATE = "rate"
     AVERAGE = "average"
     MINIMUM = "minimum"
     MAXIMUM = "maximum"
     QUANTILE = "quantile"
     RATIO = "ratio"
     TIME_AVERAGE = "timeAverage"
+    TIME_SHARE = "timeShare"
     FINAL = "final"
     MEAN_FINAL = "mean final value"  # what a kind with no Statistics section reports
 
     @property
     def adds_up(self) -> bool:
         """Whether a group's value is the sum of its members', and so 0 when there is nothing."""
-        return self in (Form.COUNT, Form.SUM, Form.TIME_AVERAGE, Form.FINAL)
+        return self in (Form.COUNT, Form.SUM, Form.RATE, Form.TIME_AVERAGE, Form.FINAL)
 
     @property
     def grows(self) -> bool:
@@ -163,7 +165,11 @@ class Form(Enum):
     @property
     def observes(self) -> bool:
         """Whether it has an `of` expression, in place of `record`."""
-        return self in (Form.TIME_AVERAGE, Form.FINAL, Form.MEAN_FINAL)
+        return self.integrates or self in (Form.FINAL, Form.MEAN_FINAL)
+
+    @property
+    def integrates(self) -> bool:
+        return self in (Form.TIME_AVERAGE, Form.TIME_SHARE)
 
 
 @dataclass(eq=False, repr=False)
@@ -210,6 +216,7 @@ class Group:
     number: int
     single: bool = False
     from_table: bool = False
+    picker: str | None = None  # the column that picks each row's kind
     count: Expression | None = None
     table: Expression | None = None
     bindings: list[tuple[Attribute, Expression]] = field(default_factory=list)

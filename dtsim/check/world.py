@@ -62,6 +62,7 @@ def _group(scope: Scope, world: World, node: ast.Group) -> Group | None:
     word, span = (node.name.word, node.name.span) if node.name else (kind.name, node.file.span)
     single = isinstance(node.size, ast.Literal) and node.size.value == 1
     group = Group(word, kind, span, len(world.groups), single, node.from_table)
+    group.picker = node.picker.word if node.picker else None if "kind" in kind.attributes else "kind"
     if word in world.groups or word in world.parameters:
         taken = "group" if word in world.groups else "parameter"
         scope.error(span, f"there is already a {taken} named '{word}'", "name this group with: as NAME")

@@ -12,7 +12,7 @@ from dtsim.experiment.request import written
 from dtsim.experiment.results import Comparison, Run, ScenarioResults
 from dtsim.text import counted, listed, printable
 
-_MOST_ROWS = 150
+_ROOM, _MOST_ROWS = 50, 150
 _NOT_A_TERMINAL_WIDTH = 1000
 
 
@@ -131,6 +131,15 @@ def _remarks(run: Run, shown: int) -> list[str]:
     return remarks
 
 
+def _most_wanted(run: Run) -> list[str]:
+    """What the user asked for; then, as far as there is room, the groups' statistics and named instances'."""
+    statistics, room = run.statistics, _ROOM // len(run.scenarios)
+    asked = [*(run.objective[1:] if run.objective else ()), *run.targets.values(), *run.outputs]
+    first = [name for name in dict.fromkeys(asked) if name in statistics]
+    rest = [name for name in statistics if name not in first and (len(statistics) <= room or "[" not in name)]
+    return (first + rest[: max(0 if first else 1, room - len(first))])[: max(1, _MOST_ROWS // len(run.scenarios))]
+
+
 def show(run: Run) -> None:
     console = Console(
         width=None if sys.stdout.isatty() else _NOT_A_TERMINAL_WIDTH,
@@ -138,10 +147,7 @@ def show(run: Run) -> None:
         highlight=False,
         emoji=False,
     )
-    wanted = [*(run.objective[1:] if run.objective else ()), *run.targets.values(), *run.outputs]
-    statistics = run.statistics
-    ordered = [name for name in wanted if name in statistics] + sorted(statistics, key=lambda name: "[" in name)
-    names = list(dict.fromkeys(ordered))[: max(1, _MOST_ROWS // len(run.scenarios))]
+    names = _most_wanted(run)
     level = f"{100 * run.confidence:g}%"
     console.print(_heading(run), "", sep="\n")
     if names:

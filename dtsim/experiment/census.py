@@ -43,11 +43,12 @@ Census = dict[Group, Rows]
 
 
 def expected_headers(group: Group) -> list[str]:
-    return ["name", "kind", *(each.name for each in group.settable), *(each.name for each in group.columns)]
+    used = (each.name for each in (*group.settable, *group.columns))
+    return ["name", *([group.picker] if group.picker else []), *used]
 
 
 def _kind_column(group: Group, table: Table) -> int | None:
-    return None if "kind" in group.kind.attributes else table.find("kind", expected_headers(group))
+    return table.find(group.picker, expected_headers(group)) if group.picker else None
 
 
 def kinds_named(group: Group, table: Table) -> list[str]:
@@ -64,7 +65,12 @@ def _kind_name(cell: str) -> str:
 def take(
     world: World, tables: Mapping[Group, Table], picked: Mapping[str, Kind | str | None], report: Report
 ) -> Census:
-    readers = [_GroupReader(group, table, picked, report) for group, table in tables.items()]
+    # Several lines may read one table. A column that picks a kind for one of them sets no attribute in any.
+    pickers = {(table.path, group.picker) for group, table in tables.items()}
+    readers = [
+        _GroupReader(group, table, picked, {name for path, name in pickers if path == table.path}, report)
+        for group, table in tables.items()
+    ]
     census = {reader.group: reader.rows for reader in readers}
     references = _References(world, census)
     for reader in readers:
@@ -114,10 +120,20 @@ class _References:
 
 
 class _GroupReader:
-    def __init__(self, group: Group, table: Table, picked: Mapping[str, Kind | str | None], report: Report) -> None:
+    def __init__(
+        self,
+        group: Group,
+        table: Table,
+        picked: Mapping[str, Kind | str | None],
+        pickers: set[str | None],
+        report: Report,
+    ) -> None:
         self.group, self.table, self.report = group, table, report
         expected = expected_headers(group)
-        uses: list[Attribute | Column] = [*group.settable, *group.columns]
+        uses: list[Attribute | Column] = [
+            *(each for each in group.settable if each.name not in pickers),
+            *group.columns,
+        ]
         self.places = {use: at for use in uses if (at := table.find(use.name, expected)) is not None}
         self.columns = Columns(table, [at for use, at in self.places.items() if is_numeric(use.type)], report)
         self.rows = Rows(table, self._kinds(picked))
@@ -169,9 +185,10 @@ class _GroupReader:
 
     def read_values(self, references: _References) -> None:
         for column in self.group.columns:
-            if column not in self.places:
+            if column not in self.places and self.table.headers:
                 hint = did_you_mean(column.name, self.table.headers) or f"it has {listed(self.table.headers)}"
                 self.report.error(column.span, f"the table '{self.table.path}' has no column '{column.name}'", hint)
+            self.rows.values[column] = []
         for use, at in self.places.items():
             if isinstance(use, Column):
                 self.rows.values[use] = self._cells(use, at, self.columns.read(at, use.type, references.parser))
@@ -191,7 +208,7 @@ class _GroupReader:
 
     def warn_of_unused_columns(self) -> None:
         for column, header in enumerate(self.table.headers):
-            if column not in self.table.used and (header or any(self.table.columns[column])):
+            if column not in self.table.used and (any(self.table.columns[column]) or (header and not len(self.table))):
                 hint = did_you_mean(header, expected_headers(self.group))
                 message = (
                     f"nothing uses the column '{header}'" if header else "this column has no header, so nothing uses it"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -125,7 +125,16 @@ class Models:
                 del self._checked[next(iter(self._checked))]
             own = files.copy()
             try:
-                self._checked[key] = check(request, own, named_in_tables)
+                self._checked[key] = self._shared(check(request, own, named_in_tables))
             finally:
                 self.paths_read.update(own.contents)
         return self._checked[key]
+
+    def _shared(self, fresh: Checked) -> Checked:
+        """Tables that name different kinds may still lead to the same files, and so to the same program."""
+        for known in self._checked.values():
+            if list(known.files.contents.items()) == list(fresh.files.contents.items()):
+                same = dict(zip(fresh.world.kinds, known.world.kinds, strict=True))
+                picked = {word: same[kind] if isinstance(kind, Kind) else kind for word, kind in fresh.picked.items()}
+                return replace(known, files=fresh.files, picked=picked)
+        return fresh

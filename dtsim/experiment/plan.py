@@ -62,7 +62,7 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
             # A table may name kinds that nothing else does, and the model is then checked again with them.
             wanted = [word for (group, _), table in reader.read.items() for word in census.kinds_named(group, table)]
             if not set(wanted) <= set(named):
-                named = list(dict.fromkeys([*named, *wanted]))
+                named = sorted({*named, *wanted})
                 continue
             taken = {
                 each: census.take(checked.world, dict(each), checked.picked, report) for each in dict.fromkeys(tables)
@@ -94,6 +94,8 @@ class _TableReader:
     def _table(self, group: Group, scenario: Scenario) -> Table:
         assert group.table
         text = self.evaluator.value(group.table, scenario.parameters)
+        if not text:
+            return Table(Path(), [], [], 1, [])
         folder = Path() if text in self.given.values() else self._request.world.parent
         wanted = folder / portable(str(text))
         path = self._files.find(wanted)

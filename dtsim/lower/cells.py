@@ -2,6 +2,7 @@
 
 A cell is two reals in a ledger, a total and a weight, and is known by the index of the first. A quantile's
 total is the number of its sketch. A time average's total is an area, and its weight is the last level.
+A time share's weight is the time that its area covers.
 """
 
 import math
@@ -77,7 +78,7 @@ def add(b: Code, ledger: Ledger, form: Form, cell: Expr, value: Expr, weight: Ex
         b.set(total, choice(weights.eq(0), value, extreme))
     else:
         b.set(total, arithmetic.checked(b, "+", total, value, place))
-    if form not in (Form.COUNT, Form.SUM, Form.FINAL):
+    if form not in (Form.COUNT, Form.SUM, Form.RATE, Form.FINAL):
         b.increase(weights, weight)
 
 
@@ -98,7 +99,7 @@ def merge(b: Code, ledger: Ledger, form: Form, into: Expr, cell: Expr, place: Ex
 def read(b: Code, ledger: Ledger, form: Form, share: float, cell: Expr) -> Expr:
     """The value, or NaN if it is missing."""
     total, weight = ledger.cells[cell], ledger.cells[cell + 1]
-    if form is Form.TIME_AVERAGE:
+    if form in (Form.TIME_AVERAGE, Form.RATE):
         return choice(ledger.since < NOW, total / (NOW - ledger.since), weight)
     if form.adds_up:
         return total

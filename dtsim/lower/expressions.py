@@ -204,6 +204,8 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
     match name:
         case "Now":
             return b.input("maxTime", REAL) if b.in_interval else NOW
+        case "MaxTime":
+            return b.input("maxTime", REAL)
         case "Index":
             return instances.index_of(b.myself)
         case "Size":

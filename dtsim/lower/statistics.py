@@ -5,11 +5,14 @@ with a name; an instance adds to its own block if it has one, and else to its gr
 breakdown has a cell of its own.
 """
 
+from functools import reduce
+from operator import or_
+
 from dtsim.check import typed
 from dtsim.check.effects import Effect
 from dtsim.check.symbols import Form, Group, Kind, Routine, Statistic
 from dtsim.core.builder import alive, choice, greatest, pack, word
-from dtsim.core.nodes import INT, NULL, REAL, REF, Expr, Global, ListOf, TupleOf, const
+from dtsim.core.nodes import INT, NULL, REAL, REF, Expr, Field, Global, ListOf, TupleOf, Type, const
 from dtsim.lower import cells, expressions, hashing, instances, lifecycle, logs
 from dtsim.lower.cells import INTERVAL, RUN, Ledger
 from dtsim.lower.context import NOW, Code, outlined
@@ -52,6 +55,8 @@ def _cell(b: Code, instance: Expr, statistic: Statistic) -> Expr:
 
 def join(b: Code, instance: Expr, group: Group, kind: Kind) -> None:
     b.set(_own_block(b, instance, kind), group_block(b, group))
+    for statistic in time_averages(kind):
+        b.set(_state(b, instance, statistic)[1], NOW)
 
 
 def accumulates(kind: Kind) -> bool:
@@ -104,16 +109,32 @@ def _observed(b: Code, node: typed.Expression) -> Expr:
         return b.let(expressions.value(b, node))
 
 
+def _own(b: Code, instance: Expr, statistic: Statistic, name: object, type_: Type) -> Expr:
+    return Field(instances.record(b, statistic.owner), (name, statistic), type_).of(instance)
+
+
 @outlined(INT)
 def _breakdown_cell(b: Code, statistic: Statistic, instance: Expr) -> Expr:
+    """An instance's keys seldom change, so it remembers the last ones and their cell, which is never 0."""
     lifecycle.adopt(b, instance, statistic.owner)
     words = [b.let(key_word(b, _observed(b, key))) for key in statistic.breakdown.values()]
-    key, place = breakdown_key(b, statistic, instances.group_of(instance), words), b.place(statistic.span)
+    cell = _own(b, instance, statistic, "last cell", INT)
+    remembered = [_own(b, instance, statistic, ("last key", position), INT) for position in range(len(words))]
+    with b.if_(reduce(or_, map(Expr.ne, words, remembered), cell.eq(0))):
+        key = breakdown_key(b, statistic, instances.group_of(instance), words)
+        b.set(cell, _find_cell(b, breakdown_entries(b, statistic), b.place(statistic.span), *key))
+        for field, found in zip(remembered, words, strict=True):
+            b.set(field, found)
+    return cell
+
+
+@outlined(INT, "cold")
+def _find_cell(b: Code, entries: Expr, place: Expr, *key: Expr) -> Expr:
     entry = b.variable(hashing.find(b, *key))
     with b.if_(entry.eq(NULL)):
         b.set(entry, hashing.add(b, place, *key))
         b.set(hashing.NUMBER.of(entry), cells.allocate(b, const(1), place))
-        b.do("append", breakdown_entries(b, statistic), entry, place=place)
+        b.do("append", entries, entry, place=place)
     return hashing.NUMBER.of(entry)
 
 
@@ -143,7 +164,7 @@ def record(b: Code, statistic: Statistic, values: list[Expr], place: Expr) -> No
 
 
 def time_averages(kind: Kind) -> tuple[Statistic, ...]:
-    return tuple(each for each in kind.statistics.values() if each.form is Form.TIME_AVERAGE)
+    return tuple(each for each in kind.statistics.values() if each.form.integrates)
 
 
 def moved_by(b: Code, kind: Kind, handler: Routine) -> tuple[Statistic, ...]:
@@ -158,33 +179,27 @@ def moved_by(b: Code, kind: Kind, handler: Routine) -> tuple[Statistic, ...]:
 
 def _state(b: Code, instance: Expr, statistic: Statistic) -> tuple[Expr, Expr, Expr]:
     """The level, since when it has stood, and the cell of the breakdown that it counts towards."""
-    level, since, key = (("time average", part, statistic) for part in ("level", "since", "key"))
-    owner = statistic.owner
-    return (
-        instances.hidden(b, instance, owner, level, REAL),
-        instances.hidden(b, instance, owner, since, REAL),
-        instances.hidden(b, instance, owner, key, INT),
-    )
+    level, since = (_own(b, instance, statistic, name, REAL) for name in ("level", "since"))
+    return level, since, _own(b, instance, statistic, "cell", INT)
 
 
-def _area(b: Code, level: Expr, since: Expr) -> Expr:
+def _add_stretch(b: Code, ledger: Ledger, statistic: Statistic, instance: Expr, until: Expr) -> None:
+    """Add the present level, from when it or the ledger began."""
+    level, since, key = _state(b, instance, statistic)
+    length = b.let(until - since if ledger is RUN else greatest(until - greatest(since, ledger.since), 0.0))
     # An infinite level that lasted no time has no area.
-    area = b.let(level * (NOW - since))
-    return b.let(choice(b.let(since < NOW), area, 0.0))
+    area = b.let(choice(length > 0, b.let(level * length), 0.0))
+    for cell in [_cell(b, instance, statistic), *([key] if statistic.breakdown and ledger is RUN else [])]:
+        b.increase(ledger.cells[cell], area)
+        if statistic.form is Form.TIME_SHARE:
+            b.increase(ledger.cells[cell + 1], length)
 
 
 def _close_stretch(b: Code, instance: Expr, statistic: Statistic, until: Expr) -> None:
-    """Add the area up to `until`, which is now, or else the start of the stretch to add nothing."""
-    level, since, key = _state(b, instance, statistic)
-    cell, closing = _cell(b, instance, statistic), b.let(until > since)
-    area = b.let(level * (until - since))
-    area = b.let(choice(closing, area, 0.0))
-    b.increase(RUN.cells[cell], area)
-    if statistic.breakdown:
-        b.increase(RUN.cells[key], area)
-    if b.features.samples:
-        b.increase(INTERVAL.cells[cell], choice(closing, _area(b, level, greatest(since, INTERVAL.since)), 0.0))
-    b.set(since, until)
+    """`until` is now, or else the start of the stretch, to add nothing."""
+    for ledger in cells.ledgers(b):
+        _add_stretch(b, ledger, statistic, instance, until)
+    b.set(_state(b, instance, statistic)[1], until)
 
 
 def follow(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
@@ -219,14 +234,12 @@ def observe(b: Code, ledger: Ledger, instance: Expr, kind: Kind) -> None:
     if kind.key and not accumulates(kind):
         open_own(b, kind.root, instance, b.place(kind.span))
     for statistic in kind.statistics.values():
-        if statistic.form is Form.TIME_AVERAGE:
-            level, since, key = _state(b, instance, statistic)
-            area = _area(b, level, greatest(since, ledger.since))
-            for cell in [
-                _cell(b, instance, statistic),
-                *([key] if statistic.breakdown and ledger is RUN else []),
-            ]:
-                cells.add(b, ledger, statistic.form, cell, area, level, b.place(statistic.span))
+        if statistic.form.integrates:
+            _add_stretch(b, ledger, statistic, instance, NOW)
+            level, _, key = _state(b, instance, statistic)
+            for cell in [_cell(b, instance, statistic), *([key] if statistic.breakdown and ledger is RUN else [])]:
+                if statistic.form is Form.TIME_AVERAGE:
+                    b.increase(ledger.cells[cell + 1], level)
         elif statistic.subject:
             value = _observed(b, statistic.subject)
             _add(b, (ledger,), statistic, instance, value, const(1.0), b.place(statistic.span))

@@ -213,13 +213,14 @@ class Kind(Node):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Group(Node):
-    """`size` is the count or, with `from_table`, the table's path."""
+    """`size` is the count or, with `from_table`, the table's path. `picker` is the column after `by`."""
 
     file: Literal
     size: Expression
     from_table: bool
     name: Name | None
     bindings: tuple[Binding, ...]
+    picker: Name | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -174,8 +174,8 @@ class _Builder:
     def counted_group(self, span: Span, file: Any, size: Any, name: Any, bindings: Any) -> Section:
         return "groups", (ast.Group(span, file, size, False, name, bindings or ()),)
 
-    def table_group(self, span: Span, file: Any, path: Any, name: Any, bindings: Any) -> Section:
-        return "groups", (ast.Group(span, file, path, True, name, bindings or ()),)
+    def table_group(self, span: Span, file: Any, path: Any, picker: Any, name: Any, bindings: Any) -> Section:
+        return "groups", (ast.Group(span, file, path, True, name, bindings or (), picker),)
 
     def intervention(self, span: Span, time: ast.Expression, tree: ast.Tree) -> Section:
         return "at", (ast.Intervention(span, time, tree),)
