@@ -13,13 +13,16 @@ import dtsim
 
 WORLD = Path(__file__).with_name("models") / "queue.world"
 # The replications are long, so that what is measured is the interval and not the bias of a short run.
-SHORT_RUNS = {0.5: "warmUp = 100  maxTime = 2100", 0.9: "warmUp = 2000  maxTime = 22000"}
-RULES = {
-    "30 replications": "replications = 30  {runs}",
-    "precision, 2%": "precision = Within(queue.stay, 0.02)  {runs}",
-    "steadyState, 10%": "steadyState = Within(queue.stay, 0.10)",
-    "steadyState, 2%": "steadyState = Within(queue.stay, 0.02)",
-}
+SHORT, LONG = "warmUp = 100  maxTime = 2100", "warmUp = 2000  maxTime = 22000"
+EXPERIMENTS = [
+    (0.5, f"replications = 30  {SHORT}"),
+    (0.5, f"precision = Within(queue.stay, 0.02)  {SHORT}"),
+    (0.5, "steadyState = Within(queue.stay, 0.10)"),
+    (0.5, "steadyState = Within(queue.stay, 0.02)"),
+    (0.9, f"replications = 30  {LONG}"),
+    (0.9, f"precision = Within(queue.stay, 0.05)  {LONG}"),
+    (0.9, "steadyState = Within(queue.stay, 0.10)"),
+]
 
 
 def measure(environment: Path, load: float, trials: int) -> str:
@@ -41,10 +44,9 @@ def main() -> None:
     trials = int(sys.argv[1]) if sys.argv[1:] else 1000
     with tempfile.TemporaryDirectory() as folder:
         environment = Path(folder, "trial.environment")
-        for load, runs in SHORT_RUNS.items():
-            for name, rule in RULES.items():
-                environment.write_text(f"Environment {{ {rule.format(runs=runs)} }}")
-                print(f"load {load}, {name}: {measure(environment, load, trials)}", flush=True)
+        for load, settings in EXPERIMENTS:
+            environment.write_text(f"Environment {{ {settings} }}")
+            print(f"load {load}, {settings}: {measure(environment, load, trials)}", flush=True)
 
 
 if __name__ == "__main__":
