@@ -46,9 +46,11 @@ class Model:
         self._request = Request(Path(world).absolute(), folders=tuple(Path(each).absolute() for each in folders))
         self._models = Models()
         checked = self._models.checked(self._request, self._models.fixed)
+        if checked.failed:
+            checked = plan(self._request, self._models).checked
         self._models.fixed, self._world = checked.files, checked.world
         self._told: set[Diagnostic] = set()
-        self._warn_once(checked.warnings)
+        self._warn_once(checked.diagnostics)
 
     @property
     def parameters(self) -> list[str]:
@@ -165,7 +167,9 @@ def _as_csv(name: str, table: Any) -> bytes:
     for header, cells in table.items():
         if isinstance(cells, str) or not isinstance(cells, Iterable):
             raise failure(None, f"the column '{header}' of the table '{name}' is not a list of values")
-        columns.append([str(header), *(cell_text(_python(cell)) for cell in cells)])
+        # DataFrame.to_dict() gives each column as a dict from the index to the value.
+        values = cells.values() if isinstance(cells, Mapping) else cells
+        columns.append([str(header), *(cell_text(_python(cell)) for cell in values)])
     if len({len(column) for column in columns}) > 1:
         raise failure(None, f"the columns of the table '{name}' differ in length")
     text = io.StringIO()

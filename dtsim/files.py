@@ -3,6 +3,7 @@
 import os
 import stat
 from pathlib import Path
+from typing import Any
 
 from dtsim.diagnostics import Where, failure
 
@@ -30,11 +31,20 @@ class Files:
         self._found: dict[Path, Path] = {}
         self._identities: dict[str, Path] = {}
         self._on_disk = True
+        # What was made of a file's contents. Copies share it, so that a file is parsed once.
+        self.parsed: dict[tuple[Path, bytes], Any] = {}
 
     def copy(self, frozen: bool = False) -> "Files":
         other = Files()
         other.absorb(self)
         other._on_disk = self._on_disk and not frozen
+        other.parsed = {} if frozen else self.parsed
+        return other
+
+    def fresh(self) -> "Files":
+        """One that has read nothing yet, but will not parse again what this one has."""
+        other = Files()
+        other.parsed = self.parsed
         return other
 
     def absorb(self, other: "Files") -> None:

@@ -63,7 +63,15 @@ def test_a_folder_that_cannot_be_opened(project, model, damage, words):
         dtsim.open_run("out")
 
 
-@pytest.mark.parametrize("form", [dict, pandas.DataFrame, lambda columns: pandas.DataFrame(columns).set_index("name")])
+@pytest.mark.parametrize(
+    "form",
+    [
+        dict,
+        pandas.DataFrame,
+        lambda columns: pandas.DataFrame(columns).to_dict(),
+        lambda columns: pandas.DataFrame(columns).set_index("name"),
+    ],
+)
 def test_a_table_may_be_given_in_memory(project, model, form):
     table = form({"name": ["fish", "tea"], "price": np.array([2.0, 1.0]), "kind": [None, "van"]})
     given = model.run(max_time=4, parameters={"table": table}, out="out")

@@ -9,6 +9,7 @@ A comment `// error: REGEX` or `// warning: REGEX` expects that on its line; any
     NAME absent            no such result
     error FILE:LINE REGEX  as the comment does; likewise `warning` and `note`; `-` is no place
     args ...               more arguments for `dtsim run`
+    native only            for a case about the native engine's memory
 
 Results are looked up in the summary, in details.csv, and in the first replication's `end_time` and `events`.
 """
@@ -101,10 +102,10 @@ def test_case(project, body):
     arguments = [name for ending in (".world", ".environment") for name in files if name.endswith(ending)]
     arguments += [word for line in lines if line.startswith("args ") for word in shlex.split(line)[1:]]
     diagnostics = expected_diagnostics(files, lines)
-    values = [line for line in lines if not line.startswith(("args ", *SEVERITIES))]
+    values = [line for line in lines if not line.startswith(("args ", "native only", *SEVERITIES))]
     assert diagnostics or values, "this case expects nothing"
     outcomes = []
-    for engine in ("native", "interpreter"):
+    for engine in ["native"] if "native only" in lines else ["native", "interpreter"]:
         done = project.dtsim("run", *arguments, "--engine", engine, "--json", "--out", "out")
         check_diagnostics(done.stderr, diagnostics)
         assert done.exit_code == int(any(severity == "error" for severity, _, _ in diagnostics))
@@ -114,4 +115,4 @@ def test_case(project, body):
             return
         outcomes.append((done.stderr, project.results_in("out")))
         (project.path / "out").rename(engine)
-    assert outcomes[0] == outcomes[1]
+    assert outcomes[0] == outcomes[-1]

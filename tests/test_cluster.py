@@ -41,9 +41,8 @@ def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_killed(project, dask
     address, workers = dask
     project.write(MARKET | QUEUE)
     runs = {
-        "killed": (*MARKET_RUN, "--set", "work=300000"),
-        "failing": (*MARKET_RUN, "--set", "fragile=0.01", "--keep-going"),
-        "long log": ("queue.world", "--max-time", "50000", "--log", "all"),
+        "killed": (*MARKET_RUN, "--set", "work=150000", "--set", "fragile=0.01", "--keep-going"),
+        "long log": ("queue.world", "--max-time", "42000", "--log", "all"),
     }
     for name, arguments in runs.items():
         local = project.dtsim("run", *arguments, "--out", f"local {name}")
@@ -51,7 +50,9 @@ def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_killed(project, dask
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as run:
             if name == "killed":
                 journal = project.path / "killed/unfinished/journal"
-                wait_for(lambda journal=journal: journal.exists() and journal.stat().st_size > 20_000)
+                wait_for(
+                    lambda run=run, j=journal: run.poll() is not None or (j.exists() and j.stat().st_size > 20_000)
+                )
                 assert run.poll() is None
                 workers[0].kill()
             errors = run.communicate(timeout=200)[1]

@@ -192,10 +192,14 @@ def test_intervals_include_their_end_and_change_no_result(project, engine):
     }
 
 
-def test_intervals_do_not_drift(project):
-    project.write(SHOP | {"a.environment": "Environment { sampleEvery = 0.7  maxTime = 2.1 }"})
+@pytest.mark.parametrize(("numerator", "denominator", "count"), [(7, 10, 3), (1, 12, 12)])
+def test_intervals_do_not_drift(project, numerator, denominator, count):
+    ends = [step * numerator / denominator for step in range(1, count + 1)]
+    project.write(
+        SHOP | {"a.environment": f"Environment {{ sampleEvery = {numerator} / {denominator}  maxTime = {ends[-1]} }}"}
+    )
     project.json("shop.world", "a.environment", "--out", "out")
-    assert {row["time"] for row in rows(project, "out/series.csv")} == {"0.7", "1.4", "2.1"}
+    assert sorted({float(row["time"]) for row in rows(project, "out/series.csv")}) == ends
 
 
 def test_only_a_hundred_named_instances_stand_with_the_results(project):

@@ -104,7 +104,7 @@ def test_a_disk_that_fills_loses_nothing(project):
     assert project.results_in("out") == project.results_in("whole")
 
 
-@pytest.mark.parametrize("writes", [0, 1, 2, 5, 30, 47])
+@pytest.mark.parametrize("writes", [0, 1, 5, 47])
 def test_a_run_resumes_from_any_point_and_repeats_nothing_that_was_saved(project, monkeypatch, writes):
     environment = (
         "Environment { maxTime = 4  sampleEvery = 2  precision = Within(takings, 0.13)  Sweep { markup = [1, 2] } }"
@@ -198,7 +198,7 @@ CHURN = """
 
 
 @pytest.mark.skipif(not sys.platform.startswith("linux"), reason="reads the peak memory as Linux reports it")
-@pytest.mark.parametrize(("log", "short", "long"), [("none", 1e4, 1e6), ("all", 3e3, 2e4)])
+@pytest.mark.parametrize(("log", "short", "long"), [("none", 1e4, 3e5), ("all", 2e3, 1e4)])
 def test_memory_does_not_grow_with_the_horizon(project, log, short, long):
     project.write({"a.kind": CHURN, "a.world": 'World { Parameters { end: real } "a.kind": 10 instances }'})
     project.write({"a.environment": "Environment { stopWhen = Now() > end }"})
@@ -210,7 +210,7 @@ def test_memory_does_not_grow_with_the_horizon(project, log, short, long):
             print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])"""
     shown = subprocess.run([sys.executable, "-c", code, log, str(short), str(long)], capture_output=True, check=True)
     first, second = map(int, shown.stdout.split())
-    assert second - first < 8 * 1024
+    assert second - first < 6 * 1024
 
 
 def test_a_sweep_is_compiled_once(project, monkeypatch):

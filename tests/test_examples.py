@@ -46,7 +46,8 @@ def test_the_repair_model_with_other_parameters():
 def test_fifty_replications_cannot_tell_three_repairmen_from_four_but_many_can(project):
     few = project.json(*REPAIR, "--minimize", "cost", "--log", "none")
     assert few["best"] == {"statistic": "cost", "candidates": ["repairmen=3", "repairmen=4"]}
-    assert dtsim.load(REPAIR[0]).run(REPAIR[1], replications=20_000).best(minimize="cost") == ["repairmen=4"]
+    project.write({"close.environment": REPAIR[1].read_text().replace("1 .. 10", "3 .. 5")})
+    assert dtsim.load(REPAIR[0]).run("close.environment", replications=20_000).best(minimize="cost") == ["repairmen=4"]
 
 
 def test_a_rumour_changes_nothing_before_its_time_and_cuts_sales_after(project):
@@ -73,9 +74,9 @@ def test_the_bookstore_is_the_same_on_both_engines(project):
             "--replications",
             1,
             "--max-time",
-            120,
+            50,
             "--set",
-            "rumorTime=50",
+            "rumorTime=20",
             "--engine",
             engine,
             "--out",

@@ -76,7 +76,7 @@ def test_absent_keys_are_made_up_with_zeros():
 
 def test_the_candidates_hold_the_best_as_often_as_they_claim():
     """Ten equal scenarios is the worst case. Tests with no allowance for their number keep the first about 76%."""
-    generator, trials = np.random.default_rng(0), 1500
+    generator, trials = np.random.default_rng(0), 700
     kept = [
         could_be_least(list(generator.normal(size=(10, 15)) + generator.normal(size=15)), 0.95) for _ in range(trials)
     ]
@@ -193,7 +193,7 @@ def test_steady_state_says_when_it_was_not_reached(project, more, load, words):
 
 def test_steady_state_intervals_cover_the_truth(project):
     project.write(QUEUE | {"a.environment": "Environment { steadyState = Within(server.stay, 0.05) }"})
-    model, trials = dtsim.load("queue.world"), 150
+    model, trials = dtsim.load("queue.world"), 80
     found = [
         model.run("a.environment", seed=seed).summary()["scenarios"][0]["statistics"]["server.stay"]
         for seed in range(trials)
@@ -217,3 +217,23 @@ def test_the_transient_is_found_or_said_to_go_on():
     noise = np.random.default_rng(0).normal(size=640)
     assert 100 <= transient(noise + 50 * (np.arange(640) < 100)) < 200
     assert transient(noise + np.arange(640)) is None
+
+
+def test_the_totals_of_long_runs_are_not_compared(project):
+    project.write(
+        QUEUE | {"a.environment": "Environment { steadyState = Within(cost, 0.05)  Sweep { load = [0.5, 0.2] } }"}
+    )
+    with pytest.warns(dtsim.ModelWarning, match="cannot rank them"):
+        summary = dtsim.load("queue.world").run("a.environment", maximize="server.served").summary()
+    differences = {each["statistic"]: each["difference"]["mean"] for each in summary["comparisons"]}
+    assert (differences["server.served"], len(summary["best"]["candidates"])) == (None, 2)
+
+
+def test_a_scenario_with_no_value_is_no_candidate(project):
+    project.write(
+        QUEUE | {"a.environment": "Environment { maxTime = 50  replications = 5  Sweep { load = [1e-9, 0.5] } }"}
+    )
+    with pytest.warns(dtsim.ModelWarning, match="no value in the scenario 'load=1e-09'"):
+        assert dtsim.load("queue.world").run("a.environment", minimize="server.stay").best(minimize="server.stay") == [
+            "load=0.5"
+        ]

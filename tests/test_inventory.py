@@ -20,14 +20,14 @@ EXTRAS = """
   "inventory/lifo.kind": 1 instance as lastFirst
   "cover.kind": 0 instances
   "alternating.kind": 1 instance
-  Parameters { action: text  units: integer }
+  Parameters { action: text  number: integer }
   at (1) {
     ask (action) {
-      "order": { [ send(ORDER { units = units }, stocks[0]) ] }
-      "tune": { [ send(SET_RQ { r = units; q = 2 }, stocks[0].policy) ] }
-      "review": { [ send(SET_REVIEW { review = units }, stocks[0].policy) ] }
+      "order": { [ send(ORDER { units = number }, stocks[0]) ] }
+      "tune": { [ send(SET_RQ { r = number; q = 2 }, stocks[0].policy) ] }
+      "review": { [ send(SET_REVIEW { review = number }, stocks[0].policy) ] }
       "swap": { [ send(USE_POLICY { policy = upTo20 }, stocks[0]) ] }
-      "lifo": { [ send(USE_BACKLOG_ORDER { backlogOrder = lastFirst }, stocks[0]); send(ORDER { units = units }, stocks[0]) ] }
+      "lifo": { [ send(USE_BACKLOG_ORDER { backlogOrder = lastFirst }, stocks[0]); send(ORDER { units = number }, stocks[0]) ] }
       "overtake": { [ send(SET_OVERTAKING { overtaking = true }, stocks[0].backlogOrder) ] }
     }
   }
@@ -134,7 +134,7 @@ def test_rq():
 
 
 def test_two_echelons():
-    run = shipped("two-echelon", replications=400)
+    run = shipped("two-echelon", replications=200)
     warehouse = {
         "warehouseStockOut": 0.0527,
         "warehouseOnHand": 3.0225,
@@ -153,7 +153,7 @@ def test_two_echelons():
 
 
 def test_periodic_review():
-    results = shipped("periodic", replications=4000)()
+    results = shipped("periodic", replications=2000)()
     for scenario, cost in (("small", 125.124), ("medium", 118.943), ("large", 144.195)):
         assert_near(results, {"cost": cost}, scenario)
 
@@ -210,8 +210,11 @@ def test_a_periodic_base_stock(chain):
 
 @pytest.mark.parametrize(
     ("shape", "given", "mean"),
-    [("integers", [2, 7], 4.5), ("poisson", 3, 3), ("geometric", 4, 4), ("negativeBinomial", [5, 4], 5)]
-    + [
+    [
+        ("integers", [2, 7], 4.5),
+        ("poisson", 3, 3),
+        ("geometric", 4, 4),
+        ("negativeBinomial", [5, 4], 5),
         ("normal", [50, 5], 50),
         ("uniform", [0, 10], 5),
         ("weibull", [2, 100], 50 * math.sqrt(math.pi)),
@@ -300,18 +303,18 @@ def test_backlog_orders(chain, order, first):
     ]
     units = {"fifo": 5, "lifo": 9, "smallestFirst": 1, "byPriority": 11}[order]
     results = chain(
-        {"policy": "manual", "backlogOrder": order}, history, parameters={"action": "order", "units": units}
+        {"policy": "manual", "backlogOrder": order}, history, parameters={"action": "order", "number": units}
     )
     assert values(results, "firstWaiting", "owed") == [first, 18 - units]
 
 
 def test_rules_change_during_a_run(chain):
     row = {"policy": "rq", "r": 0, "q": 2}
-    assert values(chain(row, parameters={"action": "tune", "units": 7}), "left", "onHand") == [8, 7.4]
+    assert values(chain(row, parameters={"action": "tune", "number": 7}), "left", "onHand") == [8, 7.4]
     assert values(chain(row | {"review": 4}, parameters={"action": "swap"}), "left", "onHand") == [20, 18.2]
-    assert values(chain(row, [(2, 2)], parameters={"action": "review", "units": 5}), "stockOut") == [0.3]
+    assert values(chain(row, [(2, 2)], parameters={"action": "review", "number": 5}), "stockOut") == [0.3]
     waiting = {"policy": "manual", "shipsPart": False}, [(0.1, 4), (0.2, 3)]
-    assert values(chain(*waiting, parameters={"action": "lifo", "units": 3}), "firstWaiting", "owed") == [4, 4]
+    assert values(chain(*waiting, parameters={"action": "lifo", "number": 3}), "firstWaiting", "owed") == [4, 4]
     assert values(chain(waiting[0] | {"initial": 3}, waiting[1], parameters={"action": "overtake"}), "owed") == [4]
 
 

@@ -105,18 +105,29 @@ class Loader:
 
     def _parse(self, path: Path, named_at: Where) -> ast.File | None:
         try:
-            text, legacy = decode(self.files.read(path, named_at, MAX_FILE_BYTES))
+            key = path, self.files.read(path, named_at, MAX_FILE_BYTES)
         except ModelError as error:
             self.report.extend(error.diagnostics)
             return None
-        except MixedEncodings as error:
-            self.report.error(Location(str(path), error.line), error.MESSAGE, error.HINT)
-            return None
-        except UnicodeError:
-            self.report.error(Location(str(path)), "this is not a text file", "save it as plain text, in UTF-8")
-            return None
-        source = Source(str(path), text)
-        if legacy:
-            first = next(place for place, character in enumerate(text + "é") if not character.isascii())
-            self.report.note(Span(source, first, first + 1), LEGACY_NOTE)
-        return parse(source, self.report)
+        if key not in self.files.parsed:
+            report = Report()
+            self.files.parsed[key] = _parse(*key, report), report.diagnostics
+        syntax: ast.File | None = self.files.parsed[key][0]
+        self.report.extend(self.files.parsed[key][1])
+        return syntax
+
+
+def _parse(path: Path, content: bytes, report: Report) -> ast.File | None:
+    try:
+        text, legacy = decode(content)
+    except MixedEncodings as error:
+        report.error(Location(str(path), error.line), error.MESSAGE, error.HINT)
+        return None
+    except UnicodeError:
+        report.error(Location(str(path)), "this is not a text file", "save it as plain text, in UTF-8")
+        return None
+    source = Source(str(path), text)
+    if legacy:
+        first = next(place for place, character in enumerate(text + "é") if not character.isascii())
+        report.note(Span(source, first, first + 1), LEGACY_NOTE)
+    return parse(source, report)

@@ -67,6 +67,9 @@ def implied_owner(
                 message = f"both '{candidate.type}' and '{scope.kind}' have '{name.word}'; here it is the former's"
                 hint = f"write it.{name.word} for the candidate's, or self.{name.word} for the asker's"
                 scope.names.report.warn(name.span, message, hint)
+            elif scope.world and name.word in scope.world.parameters:
+                message = f"'{name.word}' is also a parameter; here it is the candidate's"
+                scope.names.report.warn(name.span, message, f"write it.{name.word}, or rename the parameter")
             return typed.Local(name.span, candidate.type, candidate)
     return None
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from dtsim.check import typed
-from dtsim.check.effects import Analysis, Effect
+from dtsim.check.effects import Analysis, Effect, Effects
 from dtsim.check.namespace import Namespace
 from dtsim.check.symbols import Event, Kind, Statistic, World
 from dtsim.diagnostics import Report, Span
@@ -14,9 +14,10 @@ _OF_RULE = "it may read only the instance's own attributes, directly or through 
 
 def effects(report: Report, kinds: list[Kind], code: object) -> None:
     analysis = Analysis(kinds)
+    changing = analysis.of(code)
     for kind in kinds:
         for statistic in kind.statistics.values():
-            _statistic(report, analysis, statistic)
+            _statistic(report, analysis, statistic, changing)
     for node in walk(code):
         if isinstance(node, typed.Log):
             for value in node.values:
@@ -25,7 +26,7 @@ def effects(report: Report, kinds: list[Kind], code: object) -> None:
                     report.error(value.span, "the arguments of 'log' may not draw random numbers", hint)
 
 
-def _statistic(report: Report, analysis: Analysis, statistic: Statistic) -> None:
+def _statistic(report: Report, analysis: Analysis, statistic: Statistic, changing: Effects) -> None:
     if statistic.subject:
         done = analysis.of(statistic.subject)
         for effect in (Effect.DRAWS, Effect.READS_CLOCK, Effect.READS_OTHERS):
@@ -38,6 +39,10 @@ def _statistic(report: Report, analysis: Analysis, statistic: Statistic) -> None
         if Effect.READS_CLOCK in done and statistic.form.integrates:
             hint = "keep it in an attribute, and change that in a handler"
             report.error(key.span, f"the key of a {statistic.form.value} may not read the clock", hint)
+        elif Effect.READS_OTHERS in done and statistic.form.integrates:
+            if not changing.isdisjoint(analysis.attributes_read(key)) or not analysis.attributes_read(key):
+                message = "this key reads other instances, and a change in them is seen only at this one's next event"
+                report.warn(key.span, message, "keep it in an attribute, and change that in a handler")
 
 
 def unhandled_events(names: Namespace, kinds: list[Kind], code: object, handled_elsewhere: Collection[str]) -> None:

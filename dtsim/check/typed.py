@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dtsim.check import symbols
@@ -310,19 +311,26 @@ class While(Step):
     tree: Tree
 
 
-def has_steady_state(value: Expression) -> bool:
-    """Whether stretches of one long run each give an estimate of this output or statistic."""
-    reads, pending, seen = False, [value], set[symbols.Output]()
+def _behind(value: Expression) -> Iterator[Node]:
+    """The nodes of an expression, and of the outputs that it uses."""
+    pending, seen = [value], set[symbols.Output]()
     while pending:
         for node in walk(pending.pop()):
+            yield node
             if isinstance(node, Output) and node.output not in seen:
                 seen.add(node.output)
                 pending.append(node.output.value)
-            elif isinstance(node, Result):
-                if node.key or not node.statistic.form.has_steady_state:
-                    return False
-                reads = True
-    return reads
+
+
+def has_steady_state(value: Expression) -> bool:
+    """Whether stretches of one long run each give an estimate of this output or statistic."""
+    results = [node for node in _behind(value) if isinstance(node, Result)]
+    return bool(results) and all(not each.key and each.statistic.form.has_steady_state for each in results)
+
+
+def uses_totals(value: Expression) -> bool:
+    """Whether this output may depend on how long the run was."""
+    return any(isinstance(node, Result) and node.statistic.form.grows for node in _behind(value))
 
 
 def holder(place: Expression) -> Expression:

@@ -9,6 +9,7 @@ import click
 
 from dtsim.cli.console import FAULT, ending_cleanly, kinds_option, tell_all
 from dtsim.diagnostics import ModelError, Report
+from dtsim.files import Files
 from dtsim.text import counted
 
 
@@ -32,8 +33,9 @@ def _check(paths: Sequence[Path], folders: tuple[Path, ...]) -> Report:
     from dtsim.experiment.request import Request
 
     report, covered = Report(), set[str]()
+    files = Files()
     for world, environment in _pairs(paths):
-        models = Models()
+        models = Models(files.fresh())
         try:
             report.extend(plan(Request(world, environment, folders), models).warnings)
         except ModelError as error:
@@ -42,7 +44,9 @@ def _check(paths: Sequence[Path], folders: tuple[Path, ...]) -> Report:
     for path in paths:
         try:
             if os.path.realpath(path) not in covered:
-                report.extend(check_alone(path, [each for each in paths if each.suffix == ".kind"], folders))
+                report.extend(
+                    check_alone(files.fresh(), path, [each for each in paths if each.suffix == ".kind"], folders)
+                )
         except ModelError as error:
             report.extend(error.diagnostics)
     return report

@@ -98,6 +98,8 @@ def _verdict(run: Run) -> str | None:
     sense, statistic = run.objective
     candidates, level = run.candidates(sense, statistic), f"{100 * run.confidence:g}% confidence"
     extreme = f"{'least' if sense == 'minimize' else 'greatest'} {statistic}"
+    if not candidates:
+        return None
     if len(candidates) == 1:
         return f"The {extreme}: {candidates[0]}" + f", with {level}." * (len(run.scenarios) > 1)
     return f"The {extreme} could be that of {listed(candidates, 'or')} ({level}). This run cannot tell them apart."

@@ -278,6 +278,7 @@ class Do(Stmt):
     purge()                      drop every call that is no longer wanted
     emit(channel, word)          append to what the host will receive
     flush(channel)               hand that over now, and give the host's reply
+    keep(index, word)            overwrite a word of the input, which no reset touches
     poll()                       fail if the run has been interrupted
     descend()                    the same, and fail if the machine's stack is nearly spent
     fail(problem)

@@ -30,4 +30,5 @@ class Machine(Protocol):
 class Executable(Protocol):
     """A program made ready to run. It can serve several machines at once."""
 
-    def machine(self, inputs: Words, host: Host, stack_bytes: int) -> Machine: ...
+    def machine(self, inputs: Words, host: Host, stack_bytes: int) -> Machine:
+        """The inputs become the machine's own."""

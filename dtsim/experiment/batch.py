@@ -24,7 +24,8 @@ class Task(NamedTuple):
 class Sheet:
     """Values that are not the same set in every replication: a row for each time that a label occurs.
 
-    A value's name is its label followed by its column. `zero_if_absent` is for totals broken down by key.
+    A value's name is its label followed by its column. `zero_if_absent` says which columns are totals,
+    and so count as 0 in a replication that lacks the label.
     """
 
     title: str
@@ -34,8 +35,8 @@ class Sheet:
     replications: Integers
     times: Reals
     values: Reals
+    zero_if_absent: list[bool]
     named: bool = False
-    zero_if_absent: bool = False
 
 
 @dataclass(frozen=True)

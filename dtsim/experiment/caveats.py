@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from dtsim.diagnostics import Diagnostic, diagnostic
 from dtsim.experiment.request import written
 from dtsim.experiment.results import Run, ScenarioResults
@@ -12,12 +14,17 @@ def caveats(run: Run) -> Iterator[Diagnostic]:
     for scenario in run.scenarios:
         where = f" in the scenario '{scenario.name}'" if len(run.scenarios) > 1 else ""
         yield from _missed_targets(run, scenario, where)
+        if run.objective and not (~np.isnan(scenario.column(run.objective[1]))).any():
+            yield diagnostic("warning", None, f"{run.objective[1]} has no value{where}, so that is no candidate")
         early = int((scenario.end_times < scenario.settings["warmUp"]).sum()) - sum(
             failure.time < scenario.settings["warmUp"] for failure in scenario.failures
         )
         if early:
             message = f"{counted(early, 'replication')}{where} ended before the warm-up did, so nothing was measured"
             yield diagnostic("warning", None, message, "shorten 'warmUp'")
+    if run.objective and len(run.scenarios) > 1 and run.scenarios[0].is_total_of_a_long_run(run.objective[1]):
+        message = f"{run.objective[1]} depends on the length of each long run, so it cannot rank them"
+        yield diagnostic("warning", None, message, "use a 'rate' or a 'ratio' in place of a count or a sum")
     if cut := [each for each in run.scenarios if each.log_cut_at is not None]:
         times = listed(
             (f"{each.log_cut_at:.6g}" + f" ({each.name})" * (len(run.scenarios) > 1) for each in cut), most=3

@@ -21,7 +21,7 @@ from dtsim.check.symbols import (
 )
 from dtsim.check.types import described
 from dtsim.diagnostics import Report, did_you_mean
-from dtsim.experiment.request import written
+from dtsim.experiment.request import key_name, written
 from dtsim.lower.legend import INDEX_BITS, NOBODY
 from dtsim.tables.cells import Unreadable
 from dtsim.tables.columns import MOST_ERRORS_A_COLUMN, Columns, Parser, is_numeric
@@ -43,7 +43,7 @@ Census = dict[Group, Rows]
 
 
 def expected_headers(group: Group) -> list[str]:
-    used = (each.name for each in (*group.settable, *group.columns))
+    used = [each.name for each in group.settable] + [each.name for each in group.columns]
     return ["name", *([group.picker] if group.picker else []), *used]
 
 
@@ -166,7 +166,7 @@ class _GroupReader:
                 parts = [self._key_part(part) for part in kind.key]
                 for row, key in enumerate(zip(*parts, strict=True)):
                     if not names[row] and self.rows.kinds[row] is kind and all(key):
-                        names[row] = ",".join(key)
+                        names[row] = key_name(key)
         first: dict[str, int] = {}
         repeats = [row for row, name in enumerate(names) if name and first.setdefault(name, row) != row]
         for row in repeats[:MOST_ERRORS_A_COLUMN]:

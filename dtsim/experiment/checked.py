@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +14,7 @@ from dtsim.check.driver import check_kind, check_world
 from dtsim.check.environment import known_settings
 from dtsim.check.loader import MAX_FILE_BYTES, Loader, Unit
 from dtsim.check.symbols import Kind, World
-from dtsim.diagnostics import Diagnostic, ModelError, did_you_mean, failure
+from dtsim.diagnostics import Diagnostic, ModelError, Report, did_you_mean, failure
 from dtsim.experiment.request import Request
 from dtsim.files import Files
 from dtsim.syntax import ast
@@ -26,25 +28,48 @@ _SORTS = {ast.Kind: "a kind", ast.World: "a world", ast.Environment: "an environ
 
 @dataclass(eq=False)
 class Checked:
-    """`picked` has the kinds that tables name, or a hint for a name that is no kind's."""
+    """It may have errors, which the kinds that its tables name can still clear.
+
+    `picked` has the kinds that tables name, or a hint for a name that is no kind's.
+    """
 
     world: World
     files: Files
-    warnings: list[Diagnostic]
+    diagnostics: list[Diagnostic]
     picked: dict[str, Kind | str | None]
     library_files: dict[Path, str]
     _compiled: dict[tuple[Features, str], tuple[Executable, Legend]] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
+    @property
+    def failed(self) -> bool:
+        return Report(self.diagnostics).failed
+
     def compiled(self, features: Features, engine: str) -> tuple[Executable, Legend]:
         from dtsim.engines import prepare
         from dtsim.lower.driver import lower
 
-        with self._lock:
+        with self._lock, _no_collecting():
             if (features, engine) not in self._compiled:
                 program, legend = lower(self.world, features)
                 self._compiled[features, engine] = prepare(program, engine), legend
             return self._compiled[features, engine]
+
+
+@contextmanager
+def _no_collecting() -> Iterator[None]:
+    """Compiling makes many objects and frees few, so looking for garbage meanwhile only wastes time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _sources(checked: Checked) -> list[str]:
+    return [kind.span.source.name for kind in checked.world.kinds]
 
 
 def _of_sort(loader: Loader, path: Path, sort: type[ast.File]) -> Unit:
@@ -63,13 +88,11 @@ def check(request: Request, files: Files, named_in_tables: Sequence[str] = ()) -
         loader.report.raise_errors()
     while True:
         world, names = check_world(loader, unit, environment)
-        names.report.raise_errors()
         known = len(loader.kinds)
         picked = {
             word: _pick(word, names.find_kind(word, unit, None), names.kind_names(unit)) for word in named_in_tables
         }
         if len(loader.kinds) == known:
-            names.report.raise_errors()
             break
     libraries = {path: each.library for path, each in loader.kinds.items() if each.library}
     return Checked(world, files, names.report.diagnostics, picked, libraries)
@@ -79,9 +102,8 @@ def _pick(word: str, kind: Kind | None, known: list[str]) -> Kind | str | None:
     return kind or did_you_mean(word, known)
 
 
-def check_alone(path: Path, others: Sequence[Path], folders: Sequence[Path]) -> list[Diagnostic]:
+def check_alone(files: Files, path: Path, others: Sequence[Path], folders: Sequence[Path]) -> list[Diagnostic]:
     """A kind or an environment with no world. A kind's events may come from `others` or from its folder."""
-    files = Files()
     loader = Loader(files, path, folders)
     unit = loader.given(path)
     if isinstance(unit.syntax, ast.Environment):
@@ -120,20 +142,24 @@ class Models:
     def checked(self, request: Request, files: Files, named_in_tables: Sequence[str] = ()) -> Checked:
         found = files.find(request.environment) if request.environment else None
         key = request.environment, found and files.read(found, None, MAX_FILE_BYTES), tuple(named_in_tables)
-        if key not in self._checked:
+        if key in self._checked:
+            return self._checked[key]
+        own = files.copy()
+        try:
+            checked = self._shared(check(request, own, named_in_tables))
+        finally:
+            self.paths_read.update(own.contents)
+        # What is missing now may be there next time.
+        if not checked.failed and all(isinstance(kind, Kind) for kind in checked.picked.values()):
             if len(self._checked) >= self._MOST_KEPT:
                 del self._checked[next(iter(self._checked))]
-            own = files.copy()
-            try:
-                self._checked[key] = self._shared(check(request, own, named_in_tables))
-            finally:
-                self.paths_read.update(own.contents)
-        return self._checked[key]
+            self._checked[key] = checked
+        return checked
 
     def _shared(self, fresh: Checked) -> Checked:
         """Tables that name different kinds may still lead to the same files, and so to the same program."""
         for known in self._checked.values():
-            if list(known.files.contents.items()) == list(fresh.files.contents.items()):
+            if known.files.contents == fresh.files.contents and _sources(known) == _sources(fresh):
                 same = dict(zip(fresh.world.kinds, known.world.kinds, strict=True))
                 picked = {word: same[kind] if isinstance(kind, Kind) else kind for word, kind in fresh.picked.items()}
                 return replace(known, files=fresh.files, picked=picked)

@@ -108,7 +108,9 @@ class Collector:
                 batch.values[:, split:],
             )
         column = split
-        for _, (_, columns, parts) in standing:
+        for _, (title, columns, parts) in standing:
+            absent = np.where(self._details[title].zero_if_absent, 0.0, math.nan)
+            values[reasons != FAILED, column : column + len(columns)] = absent
             for replications, part in parts:
                 values[replications - self.first, column : column + len(columns)] = part
             column += len(columns)
@@ -132,10 +134,8 @@ class Collector:
     def _tables(self, tallies: dict[str, _Tally]) -> Iterator[tuple[_Tally, Reals]]:
         finished = self.next - self.first - len(self.failures)
         for _, tally in sorted(tallies.items()):
-            yield (
-                tally,
-                tally.moments.table(self.scenario.settings["confidence"], finished * tally.zero_if_absent),
-            )
+            due = np.tile(tally.zero_if_absent, len(tally.labels)) * finished if tallies is self._details else 0
+            yield tally, tally.moments.table(self.scenario.settings["confidence"], due)
 
     def details(self) -> Summary:
         tables = list(self._tables(self._details))

@@ -10,7 +10,7 @@ import numpy as np
 from dtsim.check.symbols import BOOLEAN, INTEGER, NOTHING, REAL, TEXT, Event, Kind, ListOf, Type
 from dtsim.diagnostics import Diagnostic, diagnostic
 from dtsim.engines.interface import Words
-from dtsim.experiment.request import written
+from dtsim.experiment.request import key_name, written
 from dtsim.lower.legend import NOBODY, Legend, Texts
 from dtsim.lower.problems import Problem
 
@@ -62,13 +62,13 @@ class Reader:
         return Who(word, name, self.texts.label(word, name))
 
 
-def key_name(legend: Legend, words: Words) -> int:
+def name_by_key(legend: Legend, words: Words) -> int:
     """The reply to a request on the channel `naming`."""
     reader = Reader(legend.texts, words)
-    kind: Kind = legend.world.kinds[reader.word()]
+    kind: Kind = legend.world.kinds[reader.word() - 1]
     values = [reader.value(part.type) for part in kind.key]
     parts = (legend.texts[each.name] if isinstance(each, Who) and each.name else written(each) for each in values)
-    return legend.texts.number(",".join(parts))
+    return legend.texts.number(key_name(list(parts)))
 
 
 def jsonable(value: Any) -> Any:

@@ -1,6 +1,5 @@
 """Lays out settings, parameters and tables as the words that a lowered program reads."""
 
-import math
 import struct
 import sys
 from collections.abc import Hashable, Mapping, Sequence
@@ -14,16 +13,19 @@ from dtsim.engines.interface import Words
 from dtsim.experiment.census import Census, Rows
 from dtsim.experiment.settings import Settings
 from dtsim.experiment.values import Values
-from dtsim.lower.legend import Legend
+from dtsim.lower.legend import KEPT_NAMES, KEPT_WORDS, Legend
 from dtsim.lower.streams import text_hash
+
+
+def _as_fraction(length: float) -> tuple[float, float]:
+    """The simple fraction that was meant, such as 7/10 or 1/12, if there is one."""
+    fraction = Fraction(length).limit_denominator(10**7) if length < 2**29 else Fraction(0)
+    return (fraction.numerator, fraction.denominator) if float(fraction) == length else (length, 1)
 
 
 def run_inputs(settings: Settings) -> Settings:
     """The settings, and what the program wants worked out from them."""
-    length = settings["sampleEvery"]
-    fraction = Fraction(repr(length)) if math.isfinite(length) else None
-    exact = fraction is not None and max(fraction.numerator, fraction.denominator) < 2**53
-    numerator, denominator = (fraction.numerator, fraction.denominator) if fraction and exact else (length, 1)
+    numerator, denominator = _as_fraction(settings["sampleEvery"])
     return {
         **settings,
         "seed": (int(settings["seed"]) + 2**63) % 2**64 - 2**63,
@@ -88,6 +90,8 @@ class Inputs:
         if isinstance(key, Column):
             values = next(rows.values[key] for rows in census.values() if key in rows.values)
             return self._place(self._column(values, key.type))
+        if key == KEPT_NAMES:
+            return self._place(np.zeros(KEPT_WORDS, np.int64))
         if not isinstance(key, tuple):
             return 0
         rows, what = census[key[0]], key[1]

@@ -64,7 +64,7 @@ class Moments:
         np.minimum.at(least, which, values)
         np.maximum.at(most, which, values)
 
-    def table(self, confidence: float, zeros_up_to: int = 0) -> Reals:
+    def table(self, confidence: float, zeros_up_to: int | Integers = 0) -> Reals:
         """A row for each value, with the fields of an Estimate. Those seen less often are made up with zeros."""
         count, origin, total, squares, least, most = self._sums[:, : self.size]
         zeros = np.maximum(zeros_up_to - count, 0)

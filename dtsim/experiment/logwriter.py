@@ -1,7 +1,6 @@
 """Spells out a program's log as lines of JSON, as the words arrive."""
 
 import json
-import shutil
 import tempfile
 from functools import lru_cache
 from pathlib import Path
@@ -15,6 +14,7 @@ from dtsim.experiment.decoding import Reader, jsonable
 from dtsim.lower.legend import NOBODY, Answer, Delivery, Legend, LogMark, Note
 
 _MOST_LINES_HELD = 5_000
+_MARK = "open\n"
 
 
 def _json(value: Any) -> str:
@@ -22,16 +22,62 @@ def _json(value: Any) -> str:
     return text if text.isprintable() else json.dumps(jsonable(value))
 
 
-class _OpenLine:
-    """A delivery's line ends with its path, yet comes before the lines of what it sends, so those wait here."""
+class _Lines:
+    """Writes lines in the order in which they begin. A delivery's line ends only after those of what it sends.
 
-    __slots__ = ("head", "inside", "path", "spilled")
+    Lines wait until the outermost has ended. If too many do, they wait in a file, with a mark for each open one.
+    """
 
-    def __init__(self, head: str) -> None:
-        self.head = head
-        self.path: list[str] = []
-        self.inside: list[str] = []
-        self.spilled: IO[str] | None = None
+    def __init__(self, path: Path) -> None:
+        self._folder = path.parent
+        self._file = path.open("w", encoding="utf-8", newline="\n")
+        self._held: list[str] = []
+        self._first_held = 0
+        self._overflow: IO[str] | None = None
+        self._late: dict[int, str] = {}
+        self.open: list[tuple[int, str, list[str]]] = []  # the number, the start and the path of each
+
+    def add(self, line: str) -> None:
+        self._held.append(line)
+        if len(self._held) > _MOST_LINES_HELD:
+            self._write()
+
+    def begin(self, start: str) -> None:
+        self.open.append((self._first_held + len(self._held), start, []))
+        self.add(_MARK)
+
+    def end(self) -> None:
+        number, start, path = self.open.pop()
+        line = f"{start}{', '.join(path)}]}}\n"
+        if number >= self._first_held:
+            self._held[number - self._first_held] = line
+        else:
+            self._late[number] = line
+            if not self.open:
+                self._write()
+
+    def _write(self) -> None:
+        if self.open and not self._overflow:
+            self._overflow = tempfile.TemporaryFile("w+", encoding="utf-8", newline="\n", dir=self._folder)  # noqa: SIM115
+        if self._overflow and not self.open:
+            late = (self._late.pop(number) for number in sorted(self._late))
+            with self._overflow as waiting:
+                waiting.seek(0)
+                self._file.writelines(next(late) if line == _MARK else line for line in waiting)
+            self._overflow = None
+        (self._overflow or self._file).write("".join(self._held))
+        self._first_held += len(self._held)
+        self._held.clear()
+
+    def end_all(self) -> None:
+        """A fault leaves deliveries under way."""
+        while self.open:
+            self.end()
+
+    def close(self) -> None:
+        with self._file:
+            self.end_all()
+            self._write()
 
 
 class LogWriter:
@@ -39,15 +85,12 @@ class LogWriter:
         self.cut_at: float | None = None
         self._legend = legend
         self._scenario = _json(scenario)
-        self._folder = path.parent
         self._start = ""
         self._unread = np.zeros(0, np.int64)
         self._entries = list(legend.log_entries)
         self._fixed = [self._fixed_text(entry) for entry in self._entries]
         self._who = lru_cache(maxsize=1 << 12)(self._label)
-        # The file is the outermost line, which never ends.
-        self._open = [_OpenLine("")]
-        self._open[0].spilled = self._file = path.open("w", encoding="utf-8", newline="\n")
+        self._lines = _Lines(path)
 
     @staticmethod
     def _fixed_text(entry: Delivery | Answer | Note) -> str:
@@ -72,55 +115,25 @@ class LogWriter:
         """Changes nothing until the whole record has been read."""
         tag = reader.word()
         if tag == LogMark.END:
-            self._end_line()
+            self._lines.end()
         elif tag == LogMark.REPLICATION:
             start = f'{{"scenario": {self._scenario}, "replication": {reader.word()}, "time": '
-            self._end_all()
+            self._lines.end_all()
             self._start = start
         elif tag == LogMark.CUT:
             self.cut_at = reader.value(REAL)
         elif isinstance(entry := self._entries[tag], Answer):
-            self._open[-1].path.append(self._fixed[tag])
+            self._lines.open[-1][2].append(self._fixed[tag])
         elif isinstance(entry, Delivery):
             time, word = reader.value(REAL), reader.word
             sender, receiver = self._who(word(), word()), self._who(word(), word())
             data = _json(reader.value(entry.event)) if entry.event.fields else "{}"
             head = f'{self._start}{time!r}, "event": {self._fixed[tag]}, "sender": {sender}, "receiver": {receiver}'
-            self._open.append(_OpenLine(f'{head}, "data": {data}, "path": ['))
+            self._lines.begin(f'{head}, "data": {data}, "path": [')
         else:
             time, who, *values = [reader.value(type_) for type_ in (REAL, INSTANCE, *entry.types)]
             rest = f'"log": {self._fixed[tag]}, "instance": {_json(who)}, "values": {_json(values)}'
-            self._add([f"{self._start}{time!r}, {rest}}}\n"])
-
-    def _add(self, lines: list[str]) -> None:
-        self._open[-1].inside += lines
-        if len(self._open[-1].inside) > _MOST_LINES_HELD:
-            self._spill()
-
-    def _spill(self) -> IO[str]:
-        line = self._open[-1]
-        if line.spilled is None:
-            line.spilled = tempfile.TemporaryFile("w+", encoding="utf-8", newline="\n", dir=self._folder)  # noqa: SIM115
-        line.spilled.write("".join(line.inside))
-        line.inside.clear()
-        return line.spilled
-
-    def _end_line(self) -> None:
-        line = self._open.pop()
-        self._add([f"{line.head}{', '.join(line.path)}]}}\n"])
-        if line.spilled:
-            with line.spilled:
-                line.spilled.seek(0)
-                shutil.copyfileobj(line.spilled, self._spill())
-        if line.inside:
-            self._add(line.inside)
-
-    def _end_all(self) -> None:
-        """A fault leaves deliveries under way."""
-        while len(self._open) > 1:
-            self._end_line()
+            self._lines.add(f"{self._start}{time!r}, {rest}}}\n")
 
     def close(self) -> None:
-        with self._file:
-            self._end_all()
-            self._spill()
+        self._lines.close()

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dtsim.check.symbols import Group, World
+from dtsim.check import symbols, typed
+from dtsim.check.symbols import UNKNOWN, Group, ListOf, World
 from dtsim.diagnostics import Diagnostic, ModelError, Report, did_you_mean, failure
 from dtsim.experiment import census
 from dtsim.experiment.census import Census
@@ -15,6 +16,7 @@ from dtsim.experiment.request import Request
 from dtsim.experiment.scenarios import Scenario, scenarios
 from dtsim.experiment.values import Evaluator, Values, given_parameters
 from dtsim.files import Files, portable
+from dtsim.nodes import walk
 from dtsim.tables.reading import MAX_TABLE_BYTES, read_table
 from dtsim.tables.table import Table
 
@@ -54,7 +56,9 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
     named: list[str] = []
     while True:
         checked = models.checked(request, before_tables, named)
-        report = Report(checked.warnings)
+        report = Report(checked.diagnostics)
+        if checked.failed and not _can_find_its_tables(checked.world):
+            report.raise_errors()
         try:
             reader = _TableReader(request, checked.world, files, report)
             spelt_out = scenarios(reader.evaluator, request, reader.given, files, report)
@@ -64,6 +68,9 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
             if not set(wanted) <= set(named):
                 named = sorted({*named, *wanted})
                 continue
+            if checked.failed:
+                report = Report(checked.diagnostics)
+                report.raise_errors()
             taken = {
                 each: census.take(checked.world, dict(each), checked.picked, report) for each in dict.fromkeys(tables)
             }
@@ -78,6 +85,24 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
     used = checked.files.copy()
     used.absorb(files)
     return Plan(request, checked, used, spelt_out, [taken[each] for each in tables], report.diagnostics)
+
+
+def _can_find_its_tables(world: World) -> bool:
+    """Whether a model with errors has tables, and no error in what their paths depend on."""
+    environment = world.environment
+    paths = [group.table for group in world.groups.values() if group.table]
+    layers = [
+        environment.overrides,
+        *(each.values for each in environment.scenarios if isinstance(each, symbols.Scenario)),
+    ]
+    values = [*paths, *environment.settings.values(), *(target.share for target in environment.targets.values())]
+    values += [each.default for each in world.parameters.values() if each.default]
+    values += [node for layer in layers for node in layer.values()] + [
+        node for x in environment.sweep for node in x.values
+    ]
+    types = [each.type for each in world.parameters.values()]
+    types += [node.type for node in walk(tuple(values)) if isinstance(node, typed.Expression)]
+    return bool(paths) and UNKNOWN not in types and ListOf(UNKNOWN) not in types
 
 
 class _TableReader:

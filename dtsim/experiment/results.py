@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 FAILED = "error"
+_UNKNOWN = Estimate(0, *[math.nan] * 5)
 ESTIMATE_KEYS = ("n", "mean", "stdev", "halfWidth", "min", "max")
 
 
@@ -85,6 +86,13 @@ class ScenarioResults:
                 found[name] = Estimate(*batches)._replace(mean=found[name].mean)
         return found
 
+    def is_total_of_a_long_run(self, statistic: str) -> bool:
+        return self.steady is not None and statistic in self.steady["totals"]
+
+    def comparable(self, statistic: str) -> Estimate:
+        """Long runs differ in length, so their totals say nothing of each other."""
+        return _UNKNOWN if self.is_total_of_a_long_run(statistic) else self.estimates.get(statistic, _UNKNOWN)
+
     def column(self, statistic: str) -> Reals:
         if statistic not in self.estimates:
             return np.full(len(self.replications), math.nan)
@@ -121,7 +129,9 @@ class Run:
         theirs = {name: column for column, name in enumerate(baseline.statistics)}
         shared = {name: column for column, name in enumerate(scenario.statistics) if name in theirs}
         if "steadyState" in self.targets:
-            pairs = [comparison.unpaired(scenario.estimates[n], baseline.estimates[n], self.confidence) for n in shared]
+            pairs = [
+                comparison.unpaired(scenario.comparable(n), baseline.comparable(n), self.confidence) for n in shared
+            ]
         else:
             columns = (
                 scenario.values[:, list(shared.values())],
@@ -134,20 +144,21 @@ class Run:
     def candidates(self, sense: str, statistic: str) -> list[str]:
         sign = 1 if sense == "minimize" else -1
         if "steadyState" in self.targets:
-            found = [each.estimates.get(statistic, Estimate(0, *[math.nan] * 5)) for each in self.scenarios]
+            found = [each.comparable(statistic) for each in self.scenarios]
             kept = comparison.could_be_least_unpaired([x._replace(mean=sign * x.mean) for x in found], self.confidence)
         else:
             kept = comparison.could_be_least(
                 [sign * each.column(statistic) for each in self.scenarios], self.confidence
             )
-        return [scenario.name for scenario, keep in zip(self.scenarios, kept, strict=True) if keep]
+        pairs = zip(self.scenarios, kept, strict=True)
+        return [each.name for each, keep in pairs if keep and each.estimates.get(statistic, _UNKNOWN).n]
 
     def targets_of(self, scenario: ScenarioResults) -> dict[str, dict[str, Any]]:
         """How near each stopping rule came."""
         verdicts = {}
         for rule, statistic in self.targets.items():
             found, share = (
-                scenario.estimates.get(statistic, Estimate(0, *[math.nan] * 5)),
+                scenario.estimates.get(statistic, _UNKNOWN),
                 scenario.settings[rule],
             )
             achieved = found.half_width / abs(found.mean) if found.mean else math.nan

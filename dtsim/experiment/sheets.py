@@ -69,7 +69,7 @@ class Namer:
         count = len(self.picks) if with_outputs else len(self.statistics)
         reals, labels = rows.view(np.float64), np.zeros(len(rows), np.int64)
         whole = Sheet(
-            "", self.names[:count], [""], labels, rows[:, 0], reals[:, 1], reals[:, 2:][:, self.picks[:count]]
+            "", self.names[:count], [""], labels, rows[:, 0], reals[:, 1], reals[:, 2:][:, self.picks[:count]], []
         )
         return [whole, *self._named(received, "named samples", finished)]
 
@@ -86,6 +86,7 @@ class Namer:
                 labels = [f"{group_name}[{self._legend.texts[name]}]" for name in names[:, 0].tolist()]
                 values = reals[:, [slots[each.shape] for each in kind.statistics.values()]]
                 columns = [f".{name}" for name in kind.statistics]
+                totals = [each.form.adds_up for each in kind.statistics.values()]
                 yield Sheet(
                     f"0 {group:06} {number:06}",
                     columns,
@@ -94,6 +95,7 @@ class Namer:
                     own[:, 0],
                     reals[:, 1],
                     values,
+                    totals,
                     named=True,
                 )
 
@@ -104,7 +106,7 @@ class Namer:
             keys, which = distinct(rows[:, 1:-1])
             labels = [self._breakdown_label(statistic, key) for key in keys.tolist()]
             values, zero = rows.view(np.float64)[:, -1:], statistic.form.adds_up
-            yield Sheet(f"1 {number:06}", [""], labels, which, rows[:, 0], np.zeros(0), values, zero_if_absent=zero)
+            yield Sheet(f"1 {number:06}", [""], labels, which, rows[:, 0], np.zeros(0), values, [zero])
 
     def _breakdown_label(self, statistic: Statistic, key: list[int]) -> str:
         pairs = zip(statistic.breakdown.items(), key[1:], strict=True)

@@ -125,7 +125,7 @@ class Simulator:
         def host(number: int, words: Words) -> int:
             channel = legend.channels[number]
             if channel.sort == "naming":
-                return decoding.key_name(legend, words)
+                return decoding.name_by_key(legend, words)
             if writer and channel.sort == "log":
                 writer.receive(words)
             else:

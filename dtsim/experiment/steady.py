@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dtsim.check.typed import has_steady_state
+from dtsim.check.typed import has_steady_state, uses_totals
 from dtsim.experiment.batch import Batch, Reals, Task
 from dtsim.experiment.inputs import run_inputs
 from dtsim.experiment.intervals import Estimate, estimate, shortfall
@@ -72,7 +72,7 @@ class _Probe(NamedTuple):
 
     @property
     def is_enough(self) -> bool:
-        """Whether a run twice as long should meet the target with room to spare."""
+        """Whether a stretch twice as long should meet the target with room to spare."""
         return self.settled and self.shortfall <= 1.1
 
 
@@ -122,6 +122,13 @@ class _Search:
                         found[label + column] = values * scale
         return found
 
+    def is_total(self, name: str) -> bool:
+        world = self.simulator.plan.world
+        if name in world.outputs:
+            return uses_totals(world.outputs[name].value)
+        owner, _, statistic = name.rpartition(".")
+        return world.groups[owner.partition("[")[0]].statistics[statistic].form.grows
+
     def probe(self, end: float) -> _Probe | None:
         """What a run of that length shows. None if it does not get that far."""
         settings, start = self.settings, self.settings["warmUp"]
@@ -151,6 +158,7 @@ class _Search:
         if math.isfinite(self.settings["sampleEvery"]):
             batch.series = self.run(probe.warm_up, end, 0).batch.series
         batch.steady = _verdict(probe.warm_up, probe.settled, reached, found)
+        batch.steady["totals"] = [name for name in found if self.is_total(name)]
         return batch
 
 
@@ -160,9 +168,11 @@ def find_steady_state(simulator: Simulator, task: Task, log: Path | None) -> Bat
     end = search.first_length() or (settings["maxTime"] if start < settings["maxTime"] < math.inf else None)
     while end and (probe := search.probe(end)):
         if probe.is_enough or end >= probe.longest:
-            # A run that stopped as soon as it looked precise would look more precise than it is. Going on for
-            # as long again, with the warm-up already chosen, takes most of that luck out of the interval.
-            end = max(end, min(probe.longest, _rounded(2 * end)))
+            # The stretch that looked precise enough may just have been a calm one, and MSER favours cutting off
+            # stormy ones. So if there is room, all of it counts as warm-up and the interval is from fresh time.
+            if probe.longest >= 2 * end:
+                probe = probe._replace(warm_up=end)
+            end = max(end, min(probe.longest, _rounded(3 * end)))
             batch = search.conclude(probe, end, log)
             if batch.failures or end >= probe.longest or (batch.steady and batch.steady["reached"]):
                 return batch
@@ -184,4 +194,4 @@ def _value_of(batch: Batch, name: str) -> float:
 
 def _verdict(warm_up: float, settled: bool, reached: bool, found: dict[str, Estimate]) -> dict[str, object]:
     batches = {name: list(each) for name, each in found.items()}
-    return {"warmUp": warm_up, "settled": settled, "reached": reached, "batches": batches}
+    return {"warmUp": warm_up, "settled": settled, "reached": reached, "batches": batches, "totals": []}

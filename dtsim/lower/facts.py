@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from dtsim.check import typed
-from dtsim.check.effects import Analysis
+from dtsim.check.effects import Analysis, Effect
 from dtsim.check.symbols import (
     INSTANCE,
     STREAM,
@@ -68,6 +68,12 @@ class Facts:
     @cached_property
     def events_go_stale(self) -> bool:
         return bool(self._cancelled or self._removable)
+
+    @cached_property
+    def sends_at_the_start(self) -> bool:
+        """Whether an instance can get an event before its own START is over."""
+        handlers = (kind.handlers.get(event) for kind in self.concrete for event in (self.world.init, self.world.start))
+        return any(handler and Effect.RUNS_HANDLERS in self.effects.of_routine(handler) for handler in handlers)
 
     @cached_property
     def streams_may_go(self) -> bool:

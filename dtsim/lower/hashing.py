@@ -1,5 +1,7 @@
 """Hash tables whose keys are a few words. Keys of one length share a table, so the first word says what for."""
 
+from collections.abc import Sequence
+
 from dtsim.core.builder import choice, op
 from dtsim.core.nodes import INT, NULL, REF, TRUE, Expr, Field, Global, ListOf, Record
 from dtsim.lower.context import Code, outlined
@@ -27,7 +29,7 @@ def _count(length: int) -> Expr:
     return Global(INT, ("entries", length))
 
 
-def _hash(b: Code, key: tuple[Expr, ...]) -> Expr:
+def hash_of(b: Code, key: Sequence[Expr]) -> Expr:
     hashed = b.variable(0)
     for word in key:
         b.set(hashed, op(INT, "wrap*", op(INT, "xor", hashed, word), _SPREAD))
@@ -44,7 +46,7 @@ def find(b: Code, *key: Expr) -> Expr:
     """The entry with that key, or null."""
     buckets = _buckets(len(key))
     b.return_if(buckets.size.eq(0), NULL)
-    entry = b.variable(_bucket(buckets, _hash(b, key)))
+    entry = b.variable(_bucket(buckets, hash_of(b, key)))
     same: Expr = TRUE
     for position, word in enumerate(key):
         same = key_word(entry, len(key), position).eq(word) & same
@@ -62,7 +64,7 @@ def add(b: Code, place: Expr, *key: Expr) -> Expr:
     entry = b.new(_record(length), place)
     for position, word in enumerate(key):
         b.set(key_word(entry, length, position), word)
-    b.set(_HASH.of(entry), _hash(b, key))
+    b.set(_HASH.of(entry), hash_of(b, key))
     _link(b, _buckets(length), entry)
     b.increase(_count(length))
     return entry

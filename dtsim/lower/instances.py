@@ -1,15 +1,18 @@
 """How an instance is laid out, told apart from others, and described to the host."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import reduce
+from operator import or_
 from typing import TypeVar
 
 from dtsim.check import symbols
 from dtsim.check.symbols import Attribute, Event, Kind
 from dtsim.check.types import is_reference
-from dtsim.core.builder import alive, choice, op
+from dtsim.core.builder import alive, choice, op, word
 from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Field, Record, Type, const
-from dtsim.lower.context import Code, core_type, outlined
-from dtsim.lower.legend import INDEX_BITS, NOBODY, REMOVED
+from dtsim.lower import hashing
+from dtsim.lower.context import Code, core_type, input_at, outlined
+from dtsim.lower.legend import INDEX_BITS, KEPT_NAMES, KEPT_WORDS, NOBODY, REMOVED
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -95,17 +98,22 @@ def _name_by_key(b: Code, instance: Expr) -> None:
 
 @outlined(INT, "cold")
 def key_text(b: Code, instance: Expr, owner: Kind) -> Expr:
-    """The key of an instance, as a text."""
-    # The references are named first, so that their requests do not land in the middle of this one.
+    """The key of an instance, as a text.
+
+    The host's replies are kept from one replication to the next, since asking means waiting for Python.
+    """
+    words: list[Expr] = [const(b.facts.numbers[owner] + 1)]
     for part in owner.key:
-        if is_reference(part.type):
-            with b.if_(alive(attribute(b, instance, part))):
-                name_word(b, attribute(b, instance, part))
-    channel = b.channel("naming")
-    b.emit(channel, b.facts.numbers[owner])
-    for part in owner.key:
-        describe(b, channel, attribute(b, instance, part), part.type)
-    return b.do("flush", channel, result=INT)
+        value = attribute(b, instance, part)
+        words += _who(b, value) if is_reference(part.type) else [word(value)]
+    width = 2 + 2 * max(len(kind.key) for kind in b.facts.concrete)
+    slot = op(INT, "high*", hashing.hash_of(b, words), KEPT_WORDS // width)
+    kept = b.let(b.input(KEPT_NAMES) + slot * width)
+    with b.if_(reduce(or_, (input_at(kept + place).ne(each) for place, each in enumerate(words, 1)))):
+        b.emit(b.channel("naming"), *words)
+        for place, each in enumerate([b.do("flush", b.channel("naming"), result=INT), *words]):
+            b.do("keep", kept + place, each)
+    return input_at(kept)
 
 
 def name_text(b: Code, instance: Expr) -> Expr:
@@ -129,11 +137,15 @@ def describe(b: Code, channel: int, value: Expr, type_: symbols.Type) -> None:
         b.emit(channel, value)
 
 
-@outlined(hint="cold")
-def _describe_reference(b: Code, channel: Expr, instance: Expr) -> None:
+def _who(b: Code, instance: Expr) -> list[Expr]:
     identity, name = b.variable(choice(instance.eq(NULL), NOBODY, REMOVED)), b.variable(0)
     with b.if_(alive(instance)):
         b.set(name, name_word(b, instance))
         b.set(identity, IDENTITY.of(instance))
-    b.do("emit", channel, identity)
-    b.do("emit", channel, name)
+    return [identity, name]
+
+
+@outlined(hint="cold")
+def _describe_reference(b: Code, channel: Expr, instance: Expr) -> None:
+    for each in _who(b, instance):
+        b.do("emit", channel, each)

@@ -18,6 +18,8 @@ INDEX_BITS = 40
 NOBODY, REMOVED = -1, -2
 STOP_REASONS = ("maxTime", "empty", "stop", "stopWhen")
 MOST_NAMED = 100
+# The input with this key is where so many words of zeros start, for the program to keep names in.
+KEPT_NAMES, KEPT_WORDS = frozenset({"kept names"}), 1 << 14
 
 
 class Numbering(Generic[T]):
@@ -95,7 +97,7 @@ class Channel(NamedTuple):
     faults          replication, problem, place, time, deliveries, event + 1, identity, name
     fault values    the values of each fault's problem, described
     log             a LogMark or the number of a log entry, then what goes with it
-    naming          a kind and its key, described; the host replies with the name
+    naming          a kind + 1 and its key, described; the host replies with the name
 
     A value is described as one word, but a reference as its identity and name, an event as its fields, and
     a list as its size and items.

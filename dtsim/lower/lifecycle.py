@@ -103,7 +103,7 @@ def _launch(b: Code, kind: Kind, instance: Expr, place: Expr) -> None:
     if statistics.time_averages(kind):
         with b.if_(alive(instance)):
             with faults.blamed_on(b, instance, None):
-                statistics.follow(b, instance, statistics.time_averages(kind))
+                statistics.begin(b, instance, statistics.time_averages(kind))
 
 
 _LAUNCH = Outlined(_launch, None, None)

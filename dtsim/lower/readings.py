@@ -89,15 +89,15 @@ def _result(b: Code, node: typed.Result) -> Expr:
     ledger = INTERVAL if b.in_interval and not node.key else RUN
     if node.member:
         entry = _block_of(b, node, node.member)
-        cell, absent = hashing.NUMBER.of(entry) + statistics.offset(b, statistic), math.nan
+        cell = hashing.NUMBER.of(entry) + statistics.offset(b, statistic)
     elif node.key:
         words = [b.let(statistics.key_word(b, key)) for key in expressions.operands(b, node.key)]
         entry = hashing.find(b, *statistics.breakdown_key(b, statistic, group, words))
-        cell, absent = hashing.NUMBER.of(entry), 0.0 if statistic.form.adds_up else math.nan
+        cell = hashing.NUMBER.of(entry)
     else:
         cell = const(statistics.group_block(b, node.group) + statistics.offset(b, statistic))
         return b.let(_read(b, ledger, statistic, cell))
-    found = b.variable(absent)
+    found = b.variable(0.0 if statistic.form.adds_up else math.nan)
     with b.if_(entry.ne(NULL)):
         b.set(found, _read(b, ledger, statistic, cell))
     return found

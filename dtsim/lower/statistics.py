@@ -12,9 +12,9 @@ from dtsim.check import typed
 from dtsim.check.effects import Effect
 from dtsim.check.symbols import Form, Group, Kind, Routine, Statistic
 from dtsim.core.builder import alive, choice, greatest, pack, word
-from dtsim.core.nodes import INT, NULL, REAL, REF, Expr, Field, Global, ListOf, TupleOf, Type, const
+from dtsim.core.nodes import BOOL, INT, NULL, REAL, REF, TRUE, Expr, Field, Global, ListOf, TupleOf, Type, const
 from dtsim.lower import cells, expressions, hashing, instances, lifecycle, logs
-from dtsim.lower.cells import INTERVAL, RUN, Ledger
+from dtsim.lower.cells import RUN, Ledger
 from dtsim.lower.context import NOW, Code, outlined
 
 
@@ -202,10 +202,21 @@ def _close_stretch(b: Code, instance: Expr, statistic: Statistic, until: Expr) -
     b.set(_state(b, instance, statistic)[1], until)
 
 
-def follow(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
-    """Take the levels as they now are."""
+def begin(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
+    """Take the first levels, once START has made the attributes ready."""
+    if statistics:
+        b.set(instances.hidden(b, instance, statistics[0].owner, "started", BOOL), TRUE)
     for statistic in statistics:
         _follow(b, statistic, instance)
+
+
+def follow(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
+    """Take the levels as they now are."""
+    if statistics:
+        started = instances.hidden(b, instance, statistics[0].owner, "started", BOOL)
+        with b.if_(started if b.facts.sends_at_the_start else TRUE):
+            for statistic in statistics:
+                _follow(b, statistic, instance)
 
 
 @outlined()

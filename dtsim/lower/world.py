@@ -164,4 +164,4 @@ def start(b: Code) -> None:
                 with b.if_(alive(instance)):
                     with faults.blamed_on(b, instance, None):
                         for averages in instances.by_kind(b, instance, group.kinds, statistics.time_averages):
-                            statistics.follow(b, instance, averages)
+                            statistics.begin(b, instance, averages)

@@ -49,6 +49,7 @@ class Situation:
     after: list[str]
     expected: set[str]
     unclosed: Span | None
+    balanced: bool
 
     @property
     def previous(self) -> str:
@@ -86,7 +87,8 @@ def _expectation(expected: set[str]) -> str:
         words.append("a value")
         rest -= _STARTS_OF_VALUES | {"self", "event", "super"}
     elif "*" in rest:
-        rest -= _OPERATORS | {"(", "[", "{", "."}
+        rest -= {"(", "[", "{", "."}
+    rest -= _OPERATORS if "or" in rest else set()
     if "let" in rest:
         words.append("an action")
         rest -= {"<NAME>", "let", "return", "break", "self", "event", "super"}
@@ -127,8 +129,14 @@ def _foreign_habit(at: Situation) -> str | None:
 
 
 def _misplaced(at: Situation) -> str | None:
-    if at.found in RESERVED and "<NAME>" in at.expected and at.following in (":", "="):
-        return f"'{at.found}' is a reserved word; choose another name"
+    if at.found in RESERVED and "<NAME>" in at.expected and at.following in (":", "=", "{"):
+        return f"'{at.found}' is a reserved word; choose another name" + ", or put it in quotes" * (
+            "<TEXT>" in at.expected
+        )
+    if at.found == "," and ";" in at.expected:
+        return "write ';' between these, or nothing"
+    if at.found == "by" and ")" in at.expected:
+        return "a 'for' goes in steps of 1; multiply its variable, or use 'while'"
     if at.previous in RESERVED and at.found in (":", "="):
         return f"'{at.previous}' is a reserved word; choose another name"
     acts = at.following in ("=", "+=", "-=", "*=", "/=", "(") or at.found in ("let", "return", "break")
@@ -147,6 +155,8 @@ def _misspelt_keyword(at: Situation) -> str | None:
 
 
 def _unclosed(at: Situation) -> str | None:
+    if at.balanced:
+        return None
     if at.unclosed is None:
         return "there is one closing bracket too many" if at.found in _CLOSERS.values() else None
     opener = at.unclosed.text

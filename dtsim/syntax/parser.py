@@ -134,11 +134,13 @@ class _Feeder:
         spellings = {
             terminal.name: terminal.pattern.value for terminal in _lark().terminals if terminal.pattern.type == "str"
         }
+        words = [str(token) for token in self.tokens]
         situation = mistakes.Situation(
-            before=[str(token) for token in self.tokens[max(0, position - 200) : position]],
-            found=str(self.tokens[position]),
-            after=[str(token) for token in self.tokens[position + 1 : position + 3]],
+            before=words[max(0, position - 200) : position],
+            found=words[position],
+            after=words[position + 1 : position + 3],
             expected={spellings.get(name, f"<{name}>") for name in self.parser.accepts()},
+            balanced=all(words.count(left) == words.count(right) for left, right in ("()", "[]", "{}")),
             unclosed=self._span(self.open_brackets[-1]) if self.open_brackets else None,
         )
         return failure(self._span(self.tokens[position]), *mistakes.explain(situation))

@@ -39,6 +39,7 @@ class Interpreter:
         self._globals: list[Any] = [initial(variable.type) for variable in program.globals]
         primitives: dict[str, Callable[..., Any]] = {
             "input": lambda index: self._inputs.item(index),
+            "keep": self._inputs.__setitem__,
             "pending": self._calendar.__len__,
             "schedule": self._schedule,
             "peek": self._peek,

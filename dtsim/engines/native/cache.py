@@ -8,27 +8,44 @@ import hashlib
 import os
 import tempfile
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
+from dtsim.core.fingerprint import fingerprint
+from dtsim.core.nodes import Program
 from dtsim.engines.native import jit
+from dtsim.engines.native.codegen import Generator
 from dtsim.resources import cache_folder
+from dtsim.version import __version__
 
 _MOST_ENTRIES = 500
 _DIGEST_BYTES = 32
 
 
-def compiled(text: str) -> bytes:
+@cache
+def _compiler() -> bytes:
+    """Everything but the program that object code depends on: this machine, LLVM, and the source of the engine."""
+    package = Path(__file__).parents[2]
+    sources = sorted([*package.glob("engines/**/*.py"), *package.glob("core/*.py")])
+    return hashlib.sha256(b"".join([jit.identity().encode(), *(path.read_bytes() for path in sources)])).digest()
+
+
+def _compile(program: Program) -> bytes:
+    return jit.compile_object(Generator(program).text())
+
+
+def compiled(program: Program) -> bytes:
     folder = cache_folder()
     if folder is None:
-        return jit.compile_object(text)
-    key = hashlib.sha256((jit.identity() + text).encode()).digest()
+        return _compile(program)
+    key = hashlib.sha256(_compiler() + __version__.encode() + fingerprint(program)).digest()
     entry = folder / f"{key.hex()}.code"
     with suppress(OSError):
         stored = entry.read_bytes()
         if stored[:_DIGEST_BYTES] == hashlib.sha256(key + stored[_DIGEST_BYTES:]).digest():
             os.utime(entry)
             return stored[_DIGEST_BYTES:]
-    code = jit.compile_object(text)
+    code = _compile(program)
     with suppress(OSError):
         _store(entry, hashlib.sha256(key + code).digest() + code)
     return code

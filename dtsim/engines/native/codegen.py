@@ -13,6 +13,7 @@ from dtsim.core import nodes as core
 from dtsim.core.nodes import PLACE, PROBLEM, Block, Expr, Function, Local, Program, Stmt, Trouble
 from dtsim.engines.native import calendar, lists, memory, operations
 from dtsim.engines.native.layout import (
+    INPUTS,
     LIST_BYTES,
     STACK_BYTES,
     STACK_FLOOR,
@@ -283,6 +284,8 @@ class _Body:
                 w.jump_if(calendar.run_next(w, schedule), self.on_failure, rare=True)
             case "purge":
                 calendar.purge(w, schedule)
+            case "keep":
+                w.store(w.state[INPUTS] + operands[0] * WORD, operands[1], "input")
             case "emit":
                 operations.emit(w, *operands)
             case "flush":

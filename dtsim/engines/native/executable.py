@@ -8,8 +8,8 @@ from dtsim.core.nodes import Global, Program
 from dtsim.engines.interface import CHANNEL_WORDS, Host, Words
 from dtsim.engines.native import jit
 from dtsim.engines.native.cache import compiled
-from dtsim.engines.native.codegen import ENTRY, Generator
-from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INPUTS, INTERRUPTED, STACK_BYTES
+from dtsim.engines.native.codegen import ENTRY
+from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INPUTS, INTERRUPTED, STACK_BYTES, Layout
 from dtsim.engines.native.writer import WORD
 from dtsim.recursion import deep_recursion
 
@@ -21,9 +21,8 @@ _PADDING_WORDS = 16
 class Native:
     @deep_recursion()
     def __init__(self, program: Program) -> None:
-        generator = Generator(program)
-        self.layout = generator.layout
-        self._code = jit.Loaded(compiled(generator.text()))
+        self.layout = Layout(program)
+        self._code = jit.Loaded(compiled(program))
         signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * len(program.main.parameters))
         self.entry = signature(self._code.address(ENTRY))
 

@@ -5,7 +5,6 @@ import ctypes.util
 import sys
 import threading
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import llvmlite
@@ -51,9 +50,9 @@ def _target_machine() -> Any:
 
 
 def identity() -> str:
-    """Everything but the text that object code depends on."""
+    """The LLVM and the processor that object code is made for."""
     host = llvm.get_process_triple(), llvm.get_host_cpu_name(), _features()
-    return repr((llvmlite.__version__, llvm.llvm_version_info, host, Path(__file__).read_bytes()))
+    return repr((llvmlite.__version__, llvm.llvm_version_info, host))
 
 
 def compile_object(text: str) -> bytes:
