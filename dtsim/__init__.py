@@ -1,5 +1,6 @@
 """A language and simulator for agents that decide by decision trees."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from dtsim.diagnostics import ModelError, ModelWarning
@@ -14,6 +15,8 @@ __all__ = ["Model", "ModelError", "ModelWarning", "Results", "__version__", "loa
 
 def __getattr__(name: str) -> Any:
     # Loaded when first used, so that `dtsim check` does not wait for NumPy.
+    if name == "rm":
+        return importlib.import_module("dtsim.rm")
     if name in __all__:
         from dtsim import api
 

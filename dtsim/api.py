@@ -5,7 +5,7 @@ import io
 import numbers
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -22,11 +22,16 @@ from dtsim.experiment.results import Results
 from dtsim.tables.reading import cell_text
 
 PathLike = str | os.PathLike[str]
+Paths = Iterable[PathLike] | PathLike
+Functions = Mapping[str, Callable[..., object]]
 
 
-def load(world: PathLike, *, kinds: Iterable[PathLike] | PathLike = ()) -> "Model":
-    """Read and check a world and its kinds. `kinds` are more folders to look in, as with `--kinds`."""
-    return Model(world, kinds=kinds)
+def load(world: PathLike, *, kinds: Paths = (), plugins: Paths = (), functions: Functions | None = None) -> "Model":
+    """Read and check a world and its kinds. `kinds` are more folders to look in, as with `--kinds`.
+
+    The model's external functions come from the Python files `plugins`, and from `functions`, by name.
+    """
+    return Model(world, kinds=kinds, plugins=plugins, functions=functions)
 
 
 def open_run(folder: PathLike) -> Results:
@@ -40,10 +45,15 @@ class Model:
     The world and its kinds stay as they were when loaded. Environments and tables are read at each run.
     """
 
-    def __init__(self, world: PathLike, *, kinds: Iterable[PathLike] | PathLike = ()) -> None:
-        folders = [kinds] if isinstance(kinds, str | os.PathLike) else kinds
-        # Absolute, so that the model outlives a change of the current folder.
-        self._request = Request(Path(world).absolute(), folders=tuple(Path(each).absolute() for each in folders))
+    def __init__(
+        self, world: PathLike, *, kinds: Paths = (), plugins: Paths = (), functions: Functions | None = None
+    ) -> None:
+        self._request = Request(
+            Path(world).absolute(),
+            folders=_absolute(kinds),
+            plugins=_absolute(plugins),
+            functions=dict(functions or {}),
+        )
         self._models = Models()
         checked = self._models.checked(self._request, self._models.fixed)
         if checked.failed:
@@ -106,6 +116,8 @@ class Model:
             log if out is not None else "none",
             int(only) if only else None,
             scenario,
+            self._request.plugins,
+            self._request.functions,
         )
         planned = plan(request, self._models, tables)
         engine_used, notices = usable_engine(engine)
@@ -147,6 +159,11 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<dtsim.Model {str(self._request.world)!r}>"
+
+
+def _absolute(paths: Paths) -> tuple[Path, ...]:
+    """So that a model outlives a change of the current folder."""
+    return tuple(Path(each).absolute() for each in ([paths] if isinstance(paths, str | os.PathLike) else paths))
 
 
 def _require(condition: bool, message: str) -> None:

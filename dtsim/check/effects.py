@@ -15,6 +15,7 @@ class Effect(Enum):
     READS_CLOCK = "reads the clock"
     READS_OTHERS = "reads other instances"
     RUNS_HANDLERS = "runs other handlers"  # by `send` or `create`, so that anything may change
+    CALLS_PYTHON = "calls Python"
     ASKS = "writes to the log"
 
 
@@ -27,6 +28,9 @@ class Analysis:
         routines = [routine for kind in kinds for routine in routines_of(kind)]
         self._callees = {routine: _callees(routine.tree) for routine in routines}
         self._effects = {routine: frozenset(_own_effects(routine.tree)) for routine in routines}
+        for routine in routines:
+            if routine.external:
+                self._effects[routine] = frozenset({Effect.CALLS_PYTHON})
         callers: dict[Routine, list[Routine]] = {routine: [] for routine in routines}
         for routine, callees in self._callees.items():
             for callee in callees:

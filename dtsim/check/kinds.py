@@ -7,7 +7,20 @@ from dtsim.check import expressions, statistics, trees
 from dtsim.check.loader import Unit
 from dtsim.check.namespace import BASIC_TYPES, Namespace
 from dtsim.check.scope import Place, Scope
-from dtsim.check.symbols import STREAM, UNKNOWN, Attribute, Event, Kind, ListOf, Routine, Variable
+from dtsim.check.symbols import (
+    BOOLEAN,
+    INTEGER,
+    REAL,
+    STREAM,
+    TEXT,
+    UNKNOWN,
+    Attribute,
+    Event,
+    Kind,
+    ListOf,
+    Routine,
+    Variable,
+)
 from dtsim.check.types import described, is_scalar
 from dtsim.diagnostics import Report, did_you_mean
 from dtsim.nodes import MAX_NESTING
@@ -160,7 +173,17 @@ class KindChecker:
             message = f"'{word}' must take and give the same types as the {old.role} of '{old.owner}' that it overrides"
             self.report.error(routine.span, message, f"that one is at {old.span.location}")
         kind.routines[word] = routine
-        self._trees.append((routine, node.tree))
+        if node.external:
+            self._external(routine)
+        else:
+            self._trees.append((routine, node.tree))
+
+    def _external(self, routine: Routine) -> None:
+        routine.external = True
+        for type_ in (*(argument.type for argument in routine.arguments), routine.result or UNKNOWN):
+            if (type_.item if isinstance(type_, ListOf) else type_) not in (INTEGER, REAL, BOOLEAN, TEXT, UNKNOWN):
+                hint = "it takes and gives numbers, booleans, texts, and lists of those"
+                self.report.error(routine.span, f"an external function cannot handle {described(type_)}", hint)
 
     def _handler(self, kind: Kind, unit: Unit, node: ast.Handler) -> None:
         event = self.names.event(node.event, unit)

@@ -29,7 +29,7 @@ def effects(report: Report, kinds: list[Kind], code: object) -> None:
 def _statistic(report: Report, analysis: Analysis, statistic: Statistic, changing: Effects) -> None:
     if statistic.subject:
         done = analysis.of(statistic.subject)
-        for effect in (Effect.DRAWS, Effect.READS_CLOCK, Effect.READS_OTHERS):
+        for effect in (Effect.DRAWS, Effect.READS_CLOCK, Effect.READS_OTHERS, Effect.CALLS_PYTHON):
             if effect in done:
                 report.error(statistic.subject.span, f"the expression after 'of' {effect.value}", _OF_RULE)
     for key in statistic.breakdown.values():

@@ -11,6 +11,7 @@ from dtsim.syntax import ast
 from dtsim.text import listed
 
 _FORMS = {form.value: form for form in Form if form is not Form.MEAN_FINAL}
+_MOST_KEYS_COMBINED = 6
 _FOREIGN_FORMS = {"mean": "average", "avg": "average", "min": "minimum", "max": "maximum", "total": "sum"}
 _FOREIGN_FORMS |= {"median": "quantile(0.5)"}
 
@@ -59,6 +60,9 @@ def _statistic(scope: Scope, kind: Kind, node: ast.Statistic) -> Statistic:
             scope.error(node.span, "a quantile needs a number from 0 to 1", "write, for example, quantile(0.95)")
     elif form and node.argument:
         scope.error(node.argument.span, f"'{word}' takes nothing in brackets")
+    statistic.any_of = node.any_of
+    if node.any_of and (not statistic.form.adds_up or len(node.breakdown) > _MOST_KEYS_COMBINED):
+        scope.error(node.span, f"'by any of' needs a form that adds up, and at most {_MOST_KEYS_COMBINED} keys")
     for name in node.breakdown:
         is_function = name.word in kind.routines and name.word not in kind.attributes
         key = expressions.infer(scope, ast.Call(name.span, name, ()) if is_function else name)

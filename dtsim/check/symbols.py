@@ -130,6 +130,7 @@ class Routine:
     arguments: tuple[Variable, ...]
     result: Type | None
     overridden: Routine | None
+    external: bool = False  # it has no tree: Python gives its value
     tree: Tree = ()
 
 
@@ -181,12 +182,13 @@ class Statistic:
     share: float = 0.0  # of a quantile
     subject: Expression | None = None
     breakdown: dict[str, Expression] = field(default_factory=dict)
+    any_of: bool = False  # whether every combination of the keys is reported
 
     @property
     def shape(self) -> tuple[object, ...]:
         """Related kinds pool their statistics if these are equal."""
         keys = tuple((name, key.type) for name, key in self.breakdown.items())
-        return self.name, self.form, self.share, keys
+        return self.name, self.form, self.share, keys, self.any_of
 
 
 @dataclass(eq=False, repr=False)
@@ -217,6 +219,7 @@ class Group:
     single: bool = False
     from_table: bool = False
     picker: str | None = None  # the column that picks each row's kind
+    optional: bool = False  # whether its table may be missing
     count: Expression | None = None
     table: Expression | None = None
     bindings: list[tuple[Attribute, Expression]] = field(default_factory=list)

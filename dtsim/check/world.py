@@ -32,7 +32,7 @@ def populate(scope: Scope, world: World, syntax: ast.World) -> None:
     lines = [(node, _group(scope, world, node)) for node in syntax.groups]
     for node, group in lines:
         if node.from_table:
-            size = expressions.expect(scope, node.size, TEXT, "the path of a table")
+            size = _path(scope, node.size)
         else:
             size = expressions.expect(scope, node.size, INTEGER, "the number of instances")
         if group:
@@ -41,6 +41,17 @@ def populate(scope: Scope, world: World, syntax: ast.World) -> None:
             group.bindings = calls.settings(inside, node, group.kind)
             _pooled_statistics(scope, group)
     interventions(scope, world, syntax.interventions, "world")
+
+
+def _path(scope: Scope, node: ast.Expression) -> typed.Expression:
+    """A text, or texts joined by `/`."""
+    if isinstance(node, ast.Operation) and node.operator == "/":
+        return typed.Apply(node.span, TEXT, "path", tuple(_path(scope, part) for part in node.operands))
+    if isinstance(node, ast.Call) and isinstance(node.callee, ast.Name) and node.callee.word == "If":
+        if len(node.arguments) == 3:
+            condition = expressions.expect(scope, node.arguments[0], BOOLEAN, "the condition of If")
+            return typed.Apply(node.span, TEXT, "If", (condition, *(_path(scope, x) for x in node.arguments[1:])))
+    return expressions.expect(scope, node, TEXT, "the path of a table")
 
 
 def _parameter(scope: Scope, world: World, node: ast.Declaration) -> None:
@@ -62,6 +73,7 @@ def _group(scope: Scope, world: World, node: ast.Group) -> Group | None:
     word, span = (node.name.word, node.name.span) if node.name else (kind.name, node.file.span)
     single = isinstance(node.size, ast.Literal) and node.size.value == 1
     group = Group(word, kind, span, len(world.groups), single, node.from_table)
+    group.optional = node.optional
     group.picker = node.picker.word if node.picker else None if "kind" in kind.attributes else "kind"
     if word in world.groups or word in world.parameters:
         taken = "group" if word in world.groups else "parameter"

@@ -3,6 +3,7 @@
 import click
 
 from dtsim.cli.check import check
+from dtsim.cli.rm import rm
 from dtsim.cli.run import run
 from dtsim.version import __version__
 
@@ -15,3 +16,4 @@ def main() -> None:
 
 main.add_command(run)
 main.add_command(check)
+main.add_command(rm)

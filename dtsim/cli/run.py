@@ -36,6 +36,9 @@ def _assignments(context: click.Context, option: click.Parameter, given: tuple[s
     "--set", "parameters", multiple=True, metavar="NAME=VALUE", callback=_assignments, help="Set a parameter."
 )
 @kinds_option
+@click.option(
+    "--plugin", "plugins", multiple=True, type=_FILE, metavar="FILE.py", help="Run this Python file, for its functions."
+)
 @click.option("--minimize", metavar="NAME", help="Say which scenarios could have the least of this.")
 @click.option("--maximize", metavar="NAME", help="Say which scenarios could have the most of this.")
 @click.option("--engine", type=click.Choice(["native", "interpreter"]), default="native", show_default=True)
@@ -71,6 +74,7 @@ def run(world: Path, environment: Path | None, folders: tuple[Path, ...], **give
         given["log"],
         given["only"],
         given["scenario"],
+        given["plugins"],
     )
     with ending_cleanly():
         _run(request, given)

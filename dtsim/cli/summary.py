@@ -142,13 +142,36 @@ def _most_wanted(run: Run) -> list[str]:
     return (first + rest[: max(0 if first else 1, room - len(first))])[: max(1, _MOST_ROWS // len(run.scenarios))]
 
 
+def _console() -> Console:
+    width = None if sys.stdout.isatty() else _NOT_A_TERMINAL_WIDTH
+    return Console(width=width, markup=False, highlight=False, emoji=False)
+
+
+def show_against_bound(run: Run, statistic: str, bound: float) -> None:
+    console, level = _console(), f"{100 * run.confidence:g}%"
+    table = _table("method", statistic, level, "of bound", "difference", level, "change", "", names=1)
+    comparisons = {each.scenario: each for each in run.comparisons if each.statistic == statistic}
+    for scenario in run.scenarios:
+        found = scenario.estimates[statistic]
+        cells = (
+            number(found.mean, found.half_width),
+            _margin(found.half_width),
+            f"{found.mean / bound:.1%}" if bound else "",
+        )
+        _add(table, scenario.name, *cells, *_against_baseline(comparisons.get(scenario.name)))
+    console.print(_heading(run), "", sep="\n")
+    console.print(table)
+    lines = [
+        "",
+        f"The bound is {bound:,.2f}. Differences are paired with '{run.scenarios[0].name}'.",
+        _verdict(run) or "",
+    ]
+    for line in [*lines, f"Results are in {run.folder}"]:
+        console.print(printable(line), soft_wrap=True)
+
+
 def show(run: Run) -> None:
-    console = Console(
-        width=None if sys.stdout.isatty() else _NOT_A_TERMINAL_WIDTH,
-        markup=False,
-        highlight=False,
-        emoji=False,
-    )
+    console = _console()
     names = _most_wanted(run)
     level = f"{100 * run.confidence:g}%"
     console.print(_heading(run), "", sep="\n")

@@ -100,7 +100,8 @@ class _References:
                     identities.setdefault(name, []).append(group.number << INDEX_BITS | index)
 
         def parse(cell: str) -> int:
-            found = identities.get(cell)
+            # dtsim itself writes an apostrophe before a name that a spreadsheet would run.
+            found = identities.get(cell) or identities.get(cell.removeprefix("'"))
             if found is None and cell.endswith("]"):
                 group_name, _, name = cell[:-1].partition("[")
                 found = [each for each in identities.get(name, ()) if groups[each >> INDEX_BITS].name == group_name]

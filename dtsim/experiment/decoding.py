@@ -12,7 +12,7 @@ from dtsim.diagnostics import Diagnostic, diagnostic
 from dtsim.engines.interface import Words
 from dtsim.experiment.request import key_name, written
 from dtsim.lower.legend import NOBODY, Legend, Texts
-from dtsim.lower.problems import Problem
+from dtsim.lower.problems import PYTHON_FAILED, Problem
 
 _FAULT_WIDTH = 8
 _MOST_ITEMS_SHOWN = 20
@@ -112,7 +112,9 @@ def faults(legend: Legend, rows: Words, values: Words) -> list[Fault]:
         problem = legend.problems[number]
         told = [reader.value(type_) for type_ in problem.types]
         running = Who(identity, name, legend.texts.label(identity, name))
-        if problem.labels is None:
+        if problem == PYTHON_FAILED:
+            message = told[0]
+        elif problem.labels is None:
             message = problem.message.format(*map(_shown, told))
         else:
             pairs = ", ".join(

@@ -82,6 +82,10 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
         scenario.settings["replications"] > 1 for scenario in spelt_out
     ):
         report.warn(target.span, "'steadyState' makes one long run, so 'replications' is not used")
+    for plugin in request.plugins:
+        if (found := files.find(plugin)) is None:
+            raise failure(None, f"there is no plugin '{plugin}'")
+        files.read(found, None, MAX_TABLE_BYTES)
     used = checked.files.copy()
     used.absorb(files)
     return Plan(request, checked, used, spelt_out, [taken[each] for each in tables], report.diagnostics)
@@ -110,20 +114,33 @@ class _TableReader:
         self.evaluator = Evaluator(world)
         self.given: Values = given_parameters(world, request.parameters)
         self.read: dict[tuple[Group, Path], Table] = {}
+        self._nothing = Table(Path(), [], [], 1, [])
         self._request, self._files, self._report = request, files, report
 
     def tables(self, scenario: Scenario) -> tuple[tuple[Group, Table], ...]:
         groups = self.evaluator.world.groups.values()
         return tuple((group, self._table(group, scenario)) for group in groups if group.table)
 
+    def _parts(self, node: typed.Expression, scenario: Scenario) -> list[typed.Expression]:
+        if isinstance(node, typed.Apply) and node.name == "If":
+            condition, yes, no = node.operands
+            return self._parts(yes if self.evaluator.value(condition, scenario.parameters) else no, scenario)
+        if isinstance(node, typed.Apply) and node.name == "path":
+            return [part for operand in node.operands for part in self._parts(operand, scenario)]
+        return [node]
+
     def _table(self, group: Group, scenario: Scenario) -> Table:
         assert group.table
-        text = self.evaluator.value(group.table, scenario.parameters)
-        if not text:
-            return Table(Path(), [], [], 1, [])
-        folder = Path() if text in self.given.values() else self._request.world.parent
-        wanted = folder / portable(str(text))
-        path = self._files.find(wanted)
+        nodes = self._parts(group.table, scenario)
+        parts = [str(self.evaluator.value(node, scenario.parameters)) for node in nodes]
+        folder = Path() if parts[0] in self.given.values() else self._request.world.parent
+        wanted = folder.joinpath(*map(portable, parts))
+        path = self._files.find(wanted) if parts[-1] else None
+        if path is None and wanted.suffix == ".csv" and isinstance(nodes[-1], typed.Literal):
+            path = self._files.find(wanted.with_suffix(".xlsx"))
+        # A table that the user named is never optional: that would hide a slip of the keyboard.
+        if path is None and (not parts[-1] or (group.optional and isinstance(nodes[-1], typed.Literal))):
+            return self._nothing
         if path is None:
             beside = (each.name for each in self._files.beside(wanted.parent, wanted.suffix))
             raise failure(group.table.span, f"cannot find the table '{wanted}'", did_you_mean(wanted.name, beside))

@@ -3,7 +3,7 @@
 import os
 import shlex
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -33,12 +33,15 @@ class Request:
     log: LogMode = "none"
     only: int | None = None
     scenario: str | None = None
+    plugins: tuple[Path, ...] = ()
+    functions: Mapping[str, Callable[..., object]] = field(default_factory=dict)
     standard: Path | None = None  # where the standard library was, if this is another machine
 
     def command(self, *more: str) -> str:
         """The command line that asks for the same, but for `only` and `scenario`."""
         words = ["dtsim", "run", str(self.world), *([str(self.environment)] if self.environment else [])]
         words += [word for folder in self.folders for word in ("--kinds", str(folder))]
+        words += [word for plugin in self.plugins for word in ("--plugin", str(plugin))]
         words += [word for name, value in self.settings.items() for word in (FLAGS[name], written(value))]
         words += [word for name, value in self.parameters.items() for word in ("--set", f"{name}={written(value)}")]
         return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([*words, *more])

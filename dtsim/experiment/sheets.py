@@ -1,5 +1,6 @@
 """Gives names to the rows of numbers that a program emits."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -103,15 +104,25 @@ class Namer:
         statistics = (each for family in self._legend.families.values() for each in family if each.breakdown)
         for number, statistic in enumerate(statistics):
             rows = rows_of(received, Channel("breakdown", statistic), 3 + len(statistic.breakdown), finished)
-            keys, which = distinct(rows[:, 1:-1])
-            labels = [self._breakdown_label(statistic, key) for key in keys.tolist()]
-            values, zero = rows.view(np.float64)[:, -1:], statistic.form.adds_up
-            yield Sheet(f"1 {number:06}", [""], labels, which, rows[:, 0], np.zeros(0), values, [zero])
+            names = list(statistic.breakdown)
+            sizes = range(1 if statistic.any_of else len(names), len(names) + 1)
+            for part, chosen in enumerate(each for size in sizes for each in itertools.combinations(names, size)):
+                yield self._breakdown(f"1 {number:06} {part:02}", statistic, chosen, rows)
 
-    def _breakdown_label(self, statistic: Statistic, key: list[int]) -> str:
-        pairs = zip(statistic.breakdown.items(), key[1:], strict=True)
-        parts = ",".join(f"{name}={self._key_text(word, node.type)}" for (name, node), word in pairs)
-        return f"{self._groups[key[0]].name}.{statistic.name}[{parts}]"
+    def _breakdown(self, title: str, statistic: Statistic, chosen: tuple[str, ...], rows: Words) -> Sheet:
+        places = [2 + list(statistic.breakdown).index(name) for name in chosen]
+        keyed, values = rows[:, [0, 1, *places]], rows.view(np.float64)[:, -1]
+        if len(chosen) < len(statistic.breakdown):
+            keyed, which = distinct(keyed)
+            values = np.bincount(which, values, len(keyed)).astype(np.float64)
+        keys, which = distinct(keyed[:, 1:])
+        labels = []
+        for group, *words in keys.tolist():
+            parts = (
+                f"{n}={self._key_text(w, statistic.breakdown[n].type)}" for n, w in zip(chosen, words, strict=True)
+            )
+            labels.append(f"{self._groups[group].name}.{statistic.name}[{','.join(parts)}]")
+        return Sheet(title, [""], labels, which, keyed[:, 0], np.zeros(0), values[:, None], [statistic.form.adds_up])
 
     def _key_text(self, word: int, type_: Type) -> str:
         if type_ is REAL:

@@ -16,6 +16,7 @@ from dtsim.diagnostics import failure
 from dtsim.engines.interface import Machine, Words
 from dtsim.experiment import decoding
 from dtsim.experiment.batch import Batch, Failure, Task
+from dtsim.experiment.externals import Calls, functions_for
 from dtsim.experiment.inputs import Inputs, run_inputs
 from dtsim.experiment.logwriter import LogWriter
 from dtsim.experiment.plan import Plan
@@ -79,6 +80,7 @@ class Simulator:
         features = Features(plan.request.log != "none", samples, self.is_steady)
         compiled = on_own_thread(lambda: plan.checked.compiled(features, engine), 8 * _STACK_BASE)
         self._executable, self._legend = compiled
+        self._functions = functions_for(plan, self._legend)
         self._running: dict[Task, tuple[Machine, float]] = {}
         self._interrupted = False
         self._first_with = {id(census): number for number, census in reversed(list(enumerate(plan.censuses)))}
@@ -121,11 +123,14 @@ class Simulator:
         scenario, legend = self.plan.scenarios[task.scenario], self._legend
         chunks: dict[Channel, list[Words]] = defaultdict(list)
         writer = LogWriter(legend, scenario.name, log) if log else None
+        calls = Calls(legend, self._functions)
 
         def host(number: int, words: Words) -> int:
             channel = legend.channels[number]
             if channel.sort == "naming":
                 return decoding.name_by_key(legend, words)
+            if channel.sort in ("call", "reply"):
+                return calls.receive(words) if channel.sort == "call" else calls.reply()
             if writer and channel.sort == "log":
                 writer.receive(words)
             else:

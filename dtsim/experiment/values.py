@@ -68,14 +68,14 @@ def given_parameters(world: World, given: Mapping[str, object]) -> dict[Paramete
             known = f"it has {listed(world.parameters)}" if world.parameters else "it has none"
             raise failure(None, f"the world has no parameter '{name}'", did_you_mean(name, world.parameters) or known)
         try:
-            values[parameter] = _as_type(value, parameter.type)
+            values[parameter] = as_type(value, parameter.type)
         except Unreadable as fault:
             message = f"the parameter '{name}' is {described(parameter.type)}, but {value!r:.80} {fault.reason}"
             raise failure(parameter.span, message, fault.hint) from None
     return values
 
 
-def _as_type(value: object, type_: Type) -> Value:
+def as_type(value: object, type_: Type) -> Value:
     if isinstance(value, Written):
         text = normalised(value)
         if isinstance(type_, ListOf) and text.startswith("[") and text.endswith("]"):

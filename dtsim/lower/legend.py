@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Generic, NamedTuple, TypeVar
 
-from dtsim.check.symbols import Event, Group, Kind, Statistic, Type, World
+from dtsim.check.symbols import Event, Group, Kind, Routine, Statistic, Type, World
 from dtsim.diagnostics import Span
 from dtsim.lower.problems import TROUBLES, Problem
 
@@ -98,6 +98,8 @@ class Channel(NamedTuple):
     fault values    the values of each fault's problem, described
     log             a LogMark or the number of a log entry, then what goes with it
     naming          a kind + 1 and its key, described; the host replies with the name
+    call            the number of an external function and its arguments, described
+    reply           nothing; each flush gets the next word of the reply to the last call
 
     A value is described as one word, but a reference as its identity and name, an event as its fields, and
     a list as its size and items.
@@ -152,6 +154,7 @@ class Legend:
     places: Numbering[Span | None] = field(default_factory=lambda: Numbering(None))
     problems: Numbering[Problem] = field(default_factory=lambda: Numbering(*TROUBLES))
     log_entries: Numbering[Delivery | Answer | Note] = field(default_factory=Numbering)
+    externals: Numbering[Routine] = field(default_factory=Numbering)
     families: dict[Kind, list[Statistic]] = field(default_factory=dict)  # one statistic for each shape
 
     @property

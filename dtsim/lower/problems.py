@@ -57,6 +57,7 @@ NO_SUCH_NAME = Problem("the group '<group>' has no instance named {}", (TEXT,))
 NO_SUCH_MEMBER = Problem(
     "the index {} is out of range: the size of '<group>' is {}", (INTEGER, INTEGER), "indexes start at 0"
 )
+PYTHON_FAILED = Problem("{}", (TEXT,))
 NEGATIVE_COUNT = Problem("the number of instances cannot be negative, but is {}", (INTEGER,))
 
 TOO_DEEP = _limit("calls and sends are nested beyond the depth limit of {}", "maxDepth", "end the recursion")

@@ -3,10 +3,11 @@
 from dtsim.check import typed
 from dtsim.check.effects import Effect
 from dtsim.check.symbols import ListOf, Routine
-from dtsim.core.builder import zero
+from dtsim.core.builder import NOWHERE, from_word, zero
 from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Local, Type
-from dtsim.lower import instances, lifecycle, steps
+from dtsim.lower import instances, lifecycle, problems, steps
 from dtsim.lower.context import Code, Hint, core_type
+from dtsim.lower.faults import fail_if
 
 # Samplers whose usual path is a few instructions, and the rare paths that are kept out of their way.
 _SAMPLER_HINTS: dict[str, Hint] = {"exponential": "inline", "normal": "inline"}
@@ -31,6 +32,8 @@ def invoke(
     out: Expr | None = None,
 ) -> Expr:
     """Call exactly this routine. A list that it returns is put in `out`."""
+    if routine.external:
+        return _call_python(b, routine, arguments, place or NOWHERE, out)
     takes_stream = _takes_stream(b, routine)
 
     def body(inner: Code, myself: Local, *parameters: Local) -> None:
@@ -45,6 +48,27 @@ def invoke(
     types = [REF, *(each.type for each in passed)]
     function = b.lowering.function(routine, routine.role, types, _result_type(routine), None, body)
     return b.call(function, owner, *passed, place=place)
+
+
+def _call_python(b: Code, routine: Routine, arguments: list[Expr], place: Expr, out: Expr | None) -> Expr:
+    """The host gives its reply a word at a time: 0 or the text of an error, and then the value."""
+    assert routine.result
+    b.emit(b.channel("call"), b.legend.externals.number(routine))
+    for argument, variable in zip(arguments, routine.arguments, strict=True):
+        instances.describe(b, b.channel("call"), argument, variable.type)
+    b.do("flush", b.channel("call"), result=INT)
+
+    def reply() -> Expr:
+        return b.do("flush", b.channel("reply"), result=INT)
+
+    error = reply()
+    # If the host itself is in trouble it interrupts the run, and its replies mean nothing.
+    b.poll()
+    fail_if(b, error.ne(0), problems.PYTHON_FAILED, place, error)
+    if out and isinstance(routine.result, ListOf):
+        with b.count(reply()):
+            b.do("append", out, from_word(reply(), core_type(routine.result.item)), place=place)
+    return out or b.let(from_word(reply(), core_type(routine.result)))
 
 
 def _bind(b: Code, routine: Routine, parameters: tuple[Local, ...]) -> list[Local]:

@@ -176,6 +176,7 @@ class Statistic(Node):
     argument: Expression | None
     subject: Expression | None
     breakdown: tuple[Name, ...]
+    any_of: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -186,6 +187,7 @@ class Routine(Node):
     arguments: tuple[Declaration, ...]
     result: TypeName | None
     tree: Tree
+    external: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -221,6 +223,7 @@ class Group(Node):
     name: Name | None
     bindings: tuple[Binding, ...]
     picker: Name | None = None
+    optional: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)

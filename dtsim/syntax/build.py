@@ -153,10 +153,14 @@ class _Builder:
     def statistic(
         self, span: Span, name: ast.Name, form: ast.Name, argument: Any, subject: Any, breakdown: Any
     ) -> ast.Statistic:
-        return ast.Statistic(span, name, form, argument, subject, breakdown or ())
+        any_of, *keys = breakdown or (None,)
+        return ast.Statistic(span, name, form, argument, subject, tuple(keys), bool(any_of))
 
     def formula(self, span: Span, name: ast.Name, arguments: Any, result: Any, value: Any) -> ast.Routine:
         return ast.Routine(span, name, arguments, result, (ast.Return(value.span, value),))
+
+    def external(self, span: Span, name: ast.Name, arguments: Any, result: Any) -> ast.Routine:
+        return ast.Routine(span, name, arguments, result, (), external=True)
 
     def procedure(self, span: Span, name: ast.Name, arguments: Any, tree: ast.Tree) -> ast.Routine:
         return ast.Routine(span, name, arguments, None, tree)
@@ -174,8 +178,10 @@ class _Builder:
     def counted_group(self, span: Span, file: Any, size: Any, name: Any, bindings: Any) -> Section:
         return "groups", (ast.Group(span, file, size, False, name, bindings or ()),)
 
-    def table_group(self, span: Span, file: Any, path: Any, picker: Any, name: Any, bindings: Any) -> Section:
-        return "groups", (ast.Group(span, file, path, True, name, bindings or (), picker),)
+    def table_group(
+        self, span: Span, file: Any, optional: Any, path: Any, picker: Any, name: Any, bindings: Any
+    ) -> Section:
+        return "groups", (ast.Group(span, file, path, True, name, bindings or (), picker, bool(optional)),)
 
     def intervention(self, span: Span, time: ast.Expression, tree: ast.Tree) -> Section:
         return "at", (ast.Intervention(span, time, tree),)

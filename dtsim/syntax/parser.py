@@ -22,6 +22,9 @@ from dtsim.resources import cache_folder, shipped
 from dtsim.syntax import ast, mistakes
 from dtsim.syntax.build import build, too_deep
 
+# Where a name could stand too, these are keywords only in front of certain words.
+_ONLY_BEFORE = {"list": ("of",), "any": ("of",), "instance": ("from",), "instances": ("from",)}
+_ONLY_BEFORE |= {"optional": ("instances",)}
 _AFTER_A_NAME = frozenset({":", "=", "+=", "-=", "*=", "/="})
 
 
@@ -102,8 +105,8 @@ class _Feeder:
             return False
         if not self._accepts("NAME"):
             return True
-        if word in ("list", "instance", "instances"):
-            return following in ("of", "from")
+        if word in _ONLY_BEFORE:
+            return following in _ONLY_BEFORE[word]
         return following not in _AFTER_A_NAME
 
     def _accepts(self, terminal: str) -> bool:

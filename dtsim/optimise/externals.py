@@ -1,0 +1,19 @@
+"""The Python functions that the revenue-management kinds call."""
+
+import itertools
+
+from scipy.special import betainc
+
+from dtsim.optimise.linear import solve_dlp
+
+
+def dlp_bid_prices(
+    capacities: list[int], prices: list[float], demands: list[float], leg_counts: list[int], legs: list[int]
+) -> list[float]:
+    ends = itertools.pairwise(itertools.accumulate(leg_counts, initial=0))
+    solution = solve_dlp(capacities, prices, demands, [legs[start:end] for start, end in ends])
+    return [float(price) for price in solution.bid_prices]
+
+
+def beta_tail(a: float, b: float, point: float) -> float:
+    return float(betainc(b, a, 1 - point))

@@ -1,0 +1,53 @@
+"""Runs several sets of controls on the same customers."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from dtsim.engines import usable_engine
+from dtsim.experiment import runner
+from dtsim.experiment.checked import Models
+from dtsim.experiment.plan import plan
+from dtsim.experiment.results import Results, Run
+from dtsim.rm.controls import Controls
+from dtsim.rm.network import Network, world_here
+
+FCFS = "fcfs"
+
+
+def compare(
+    network: Network,
+    controls: Mapping[str, Controls],
+    *,
+    replications: int = 1000,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+) -> Results:
+    """A scenario for first come, first served, and one for each of `controls`, on common random numbers."""
+    return Results(comparison(network, controls, replications, seed, Path(out) if out else None))
+
+
+def comparison(
+    network: Network,
+    controls: Mapping[str, Controls],
+    replications: int,
+    seed: int,
+    out: Path | Literal["fresh"] | None,
+) -> Run:
+    # These files exist only in memory, and in the run folder's copy of the model, where it can be run again.
+    beside = network.folder.absolute()
+    world = beside / "comparison.world"
+    tables = {beside / f"controls-{number}.csv": each.table() for number, each in enumerate(controls.values())}
+    files = {FCFS: ""} | {name: path.name for name, path in zip(controls, tables, strict=True)}
+    scenarios = "".join(
+        f'  "{name.replace(chr(34), chr(34) * 2)}" {{ controls = "{file}" }}\n' for name, file in files.items()
+    )
+    models, environment = Models(), beside / "comparison.environment"
+    models.fixed.provide(environment, f"Environment {{ Scenarios {{\n{scenarios}}} }}\n".encode())
+    models.fixed.provide(world, world_here())
+    settings: dict[str, int | float] = {"seed": seed, "replications": replications}
+    request = replace(network.request, world=world, environment=environment, settings=settings, parameters={})
+    options = runner.Options(usable_engine("native")[0], out=out, objective=("maximize", "revenue"))
+    return runner.run(plan(request, models, tables), options)
