@@ -272,6 +272,7 @@ class Do(Stmt):
 
     checked+ checked- checked*   fail on overflow or NaN
     append(l, x)  insert(l, i, x)  delete(l, i)  clear(l)  copy(to, from)
+    move(to, from)               a copy, after which `from` may hold anything
     seed(stream, a, b, c)  draw(stream)     SFC64, whose counter starts at 1
     peek()                       the time of the first call that is still wanted, or infinity
     run_next()                   make the call that peek just found

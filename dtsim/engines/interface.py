@@ -31,4 +31,4 @@ class Executable(Protocol):
     """A program made ready to run. It can serve several machines at once."""
 
     def machine(self, inputs: Words, host: Host, stack_bytes: int) -> Machine:
-        """The inputs become the machine's own."""
+        """The machine works on `inputs` itself, not a copy: it may write there, and so may the host when called."""

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,14 @@ class _Tally:
         self.moments.add((numbers[label_of_row, None] * width + np.arange(width)).ravel(), values.ravel())
 
 
+class _Standing(NamedTuple):
+    """A named instance that stands with the other results."""
+
+    title: str
+    columns: list[str]
+    number: int
+
+
 class Collector:
     def __init__(self, scenario: Scenario, names: list[str], first: int) -> None:
         self.scenario, self.names = scenario, names
@@ -39,8 +48,8 @@ class Collector:
         self._batches: list[Batch] = []
         self._details: dict[str, _Tally] = {}
         self._series: dict[str, _Tally] = {}
-        # The named instances that stand with the other results: their sheet, columns, and values so far.
-        self._standing: dict[str, tuple[str, list[str], list[tuple[Integers, Reals]]]] = {}
+        self._standing: dict[str, _Standing] = {}
+        self._named_values: list[tuple[Integers, Integers, Reals]] = []  # whose, in which replication, and what
         self._standing_in_group: Counter[str] = Counter()
 
     @property
@@ -66,19 +75,20 @@ class Collector:
         """The first so many names of each group stand, taken by replication so that batching does not matter."""
         arrivals = []
         for sheet in sheets:
-            first_rows = np.unique(sheet.label_of_row, return_index=True)[1][: 2 * MOST_NAMED]
-            arrivals += [(int(sheet.replications[row]), sheet.title, n, sheet) for n, row in enumerate(first_rows)]
+            if self._standing_in_group[sheet.labels[0].partition("[")[0]] < MOST_NAMED:
+                first_rows = np.unique(sheet.label_of_row, return_index=True)[1][: 2 * MOST_NAMED]
+                arrivals += [(int(sheet.replications[row]), sheet.title, n, sheet) for n, row in enumerate(first_rows)]
         for *_, number, sheet in sorted(arrivals, key=lambda arrival: arrival[:3]):
             label = sheet.labels[number]
             group = label.partition("[")[0]
             if label not in self._standing and self._standing_in_group[group] < MOST_NAMED:
                 self._standing_in_group[group] += 1
-                self._standing[label] = sheet.title, sheet.columns, []
+                self._standing[label] = _Standing(sheet.title, sheet.columns, len(self._standing))
         for sheet in sheets:
-            for number, label in enumerate(sheet.labels):
-                if label in self._standing and self._standing[label][0] == sheet.title:
-                    rows = sheet.label_of_row == number
-                    self._standing[label][2].append((sheet.replications[rows], sheet.values[rows]))
+            standing = (self._standing.get(label) for label in sheet.labels)
+            numbers = np.array([each.number if each and each.title == sheet.title else -1 for each in standing])
+            rows = np.flatnonzero(numbers[sheet.label_of_row] >= 0)
+            self._named_values.append((numbers[sheet.label_of_row[rows]], sheet.replications[rows], sheet.values[rows]))
 
     def _add_series(self, sheet: Sheet) -> None:
         """An interval that a stopping rule cut short is like no other replication's, and is left out."""
@@ -107,13 +117,14 @@ class Collector:
                 batch.values[:, :split],
                 batch.values[:, split:],
             )
-        column = split
-        for _, (title, columns, parts) in standing:
+        finished = reasons != FAILED
+        column, starts = split, np.zeros(len(standing), np.int64)
+        for _, (title, columns, number) in standing:
             absent = np.where(self._details[title].zero_if_absent, 0.0, math.nan)
-            values[reasons != FAILED, column : column + len(columns)] = absent
-            for replications, part in parts:
-                values[replications - self.first, column : column + len(columns)] = part
-            column += len(columns)
+            values[finished, column : column + len(columns)] = absent
+            starts[number], column = column, column + len(columns)
+        for numbers, replications, part in self._named_values:
+            values[replications[:, None] - self.first, starts[numbers, None] + np.arange(part.shape[1])] = part
         for failure in self.failures:
             end_times[failure.replication - self.first] = failure.time
         return ScenarioResults(

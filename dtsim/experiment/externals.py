@@ -6,7 +6,6 @@ import sys
 import threading
 import traceback
 import types
-from collections import deque
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
@@ -21,7 +20,7 @@ from dtsim.experiment.decoding import Reader
 from dtsim.experiment.plan import Plan
 from dtsim.experiment.request import Plain
 from dtsim.experiment.values import as_type
-from dtsim.lower.legend import Legend
+from dtsim.lower.legend import REPLIES, SCRATCH_WORDS, Legend
 from dtsim.tables.cells import Unreadable
 
 Function = Callable[..., object]
@@ -78,10 +77,10 @@ def functions_for(plan: Plan, legend: Legend) -> list[Function]:
 class Calls:
     """The host's side of the channels `call` and `reply`, for one machine."""
 
-    def __init__(self, legend: Legend, functions: list[Function]) -> None:
-        self._legend, self._functions = legend, functions
+    def __init__(self, legend: Legend, functions: list[Function], inputs: Words) -> None:
+        self._legend, self._functions, self._inputs = legend, functions, inputs
         self._request: list[Words] = []
-        self._reply: deque[int] = deque()
+        self._reply: list[int] = []
 
     def receive(self, words: Words) -> int:
         self._request.append(words)
@@ -94,8 +93,11 @@ class Calls:
             number = reader.word()
             routine = self._legend.externals[number]
             arguments = [reader.value(argument.type) for argument in routine.arguments]
-            self._reply = deque(self._call(routine, self._functions[number], arguments))
-        return self._reply.popleft()
+            self._reply = self._call(routine, self._functions[number], arguments)
+        page, self._reply = self._reply[:SCRATCH_WORDS], self._reply[SCRATCH_WORDS:]
+        start = self._inputs[self._legend.inputs.number(REPLIES)]
+        self._inputs[start : start + len(page)] = page
+        return len(page)
 
     def _call(self, routine: Routine, function: Function, arguments: list[object]) -> list[int]:
         assert routine.result

@@ -13,7 +13,7 @@ from dtsim.engines.interface import Words
 from dtsim.experiment.census import Census, Rows
 from dtsim.experiment.settings import Settings
 from dtsim.experiment.values import Values
-from dtsim.lower.legend import KEPT_NAMES, KEPT_WORDS, Legend
+from dtsim.lower.legend import KEPT_NAMES, REPLIES, SCRATCH_WORDS, Legend
 from dtsim.lower.streams import text_hash
 
 
@@ -90,8 +90,8 @@ class Inputs:
         if isinstance(key, Column):
             values = next(rows.values[key] for rows in census.values() if key in rows.values)
             return self._place(self._column(values, key.type))
-        if key == KEPT_NAMES:
-            return self._place(np.zeros(KEPT_WORDS, np.int64))
+        if key in (KEPT_NAMES, REPLIES):
+            return self._place(np.zeros(SCRATCH_WORDS, np.int64))
         if not isinstance(key, tuple):
             return 0
         rows, what = census[key[0]], key[1]

@@ -36,12 +36,20 @@ def rows_of(received: Received, channel: Channel, width: int, finished: Integers
     """The rows of the replications that finished. An interruption may have cut the last one short."""
     words = received.get(channel, np.zeros(0, np.int64))
     rows: Words = words[: len(words) // width * width].reshape(-1, width)
-    wanted = np.isin(rows[:, 0], finished)
-    return rows if wanted.all() else rows[wanted]
+    has_no_gaps = len(finished) and finished[-1] - finished[0] + 1 == len(finished)
+    if not len(rows) or (has_no_gaps and finished[0] <= rows[0, 0] and rows[-1, 0] <= finished[-1]):
+        return rows
+    return rows[np.isin(rows[:, 0], finished)]
 
 
 def distinct(keys: Words) -> tuple[Words, Integers]:
     """The different rows in order of first appearance, and which of them each row is."""
+    # Most often every replication has the same rows in the same order, and then nothing need be sorted.
+    again = np.flatnonzero((keys[1:] == keys[:1]).all(axis=1))
+    period = int(again[0]) + 1 if len(again) else 0
+    if period and len(keys) % period == 0 and (keys[period:] == keys[:-period]).all():
+        different, which = distinct(keys[:period])
+        return different, np.tile(which, len(keys) // period)
     order = np.lexsort(keys.T)
     starts = np.ones(len(keys), bool)
     starts[1:] = (keys[order[1:]] != keys[order[:-1]]).any(axis=1)
@@ -79,8 +87,11 @@ class Namer:
         for root, family in self._legend.families.items():
             rows = rows_of(received, Channel(sort, root), 5 + len(family), finished)
             slots = {each.shape: 5 + number for number, each in enumerate(family)}
-            for group, number in sorted(distinct(rows[:, 2:4])[0].tolist()):
-                own = rows[(rows[:, 2] == group) & (rows[:, 3] == number)]
+            owners = rows[:, 2] * len(self._world.kinds) + rows[:, 3]
+            present = np.flatnonzero(np.bincount(owners)).tolist()
+            for owner in present:
+                group, number = divmod(owner, len(self._world.kinds))
+                own = rows[owners == owner] if len(present) > 1 else rows
                 kind: Kind = self._world.kinds[number]
                 names, which = distinct(own[:, 4:5])
                 group_name, reals = self._groups[group].name, own.view(np.float64)
@@ -104,6 +115,8 @@ class Namer:
         statistics = (each for family in self._legend.families.values() for each in family if each.breakdown)
         for number, statistic in enumerate(statistics):
             rows = rows_of(received, Channel("breakdown", statistic), 3 + len(statistic.breakdown), finished)
+            if not len(rows):
+                continue
             names = list(statistic.breakdown)
             sizes = range(1 if statistic.any_of else len(names), len(names) + 1)
             for part, chosen in enumerate(each for size in sizes for each in itertools.combinations(names, size)):

@@ -123,7 +123,8 @@ class Simulator:
         scenario, legend = self.plan.scenarios[task.scenario], self._legend
         chunks: dict[Channel, list[Words]] = defaultdict(list)
         writer = LogWriter(legend, scenario.name, log) if log else None
-        calls = Calls(legend, self._functions)
+        inputs = self._tables(task.scenario)[0].words(settings, scenario.parameters)
+        calls = Calls(legend, self._functions, inputs)
 
         def host(number: int, words: Words) -> int:
             channel = legend.channels[number]
@@ -139,7 +140,6 @@ class Simulator:
 
         lines = 0 if not log else UNLIMITED if self.plan.request.log == "all" else self.plan.log_lines(task.scenario)
         stack = min(_LARGEST_STACK, _STACK_BASE + _STACK_A_CALL * int(settings["maxDepth"])) // 2**20 * 2**20
-        inputs = self._tables(task.scenario)[0].words(settings, scenario.parameters)
         machine = self._executable.machine(inputs, host, stack - _STACK_MARGIN)
         self._running[task] = machine, settings["maxTime"]
         try:

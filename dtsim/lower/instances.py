@@ -12,7 +12,7 @@ from dtsim.core.builder import alive, choice, op, word
 from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Field, Record, Type, const
 from dtsim.lower import hashing
 from dtsim.lower.context import Code, core_type, input_at, outlined
-from dtsim.lower.legend import INDEX_BITS, KEPT_NAMES, KEPT_WORDS, NOBODY, REMOVED
+from dtsim.lower.legend import INDEX_BITS, KEPT_NAMES, NOBODY, REMOVED, SCRATCH_WORDS
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -107,7 +107,7 @@ def key_text(b: Code, instance: Expr, owner: Kind) -> Expr:
         value = attribute(b, instance, part)
         words += _who(b, value) if is_reference(part.type) else [word(value)]
     width = 2 + 2 * max(len(kind.key) for kind in b.facts.concrete)
-    slot = op(INT, "high*", hashing.hash_of(b, words), KEPT_WORDS // width)
+    slot = op(INT, "high*", hashing.hash_of(b, words), SCRATCH_WORDS // width)
     kept = b.let(b.input(KEPT_NAMES) + slot * width)
     with b.if_(reduce(or_, (input_at(kept + place).ne(each) for place, each in enumerate(words, 1)))):
         b.emit(b.channel("naming"), *words)

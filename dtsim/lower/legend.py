@@ -18,8 +18,9 @@ INDEX_BITS = 40
 NOBODY, REMOVED = -1, -2
 STOP_REASONS = ("maxTime", "empty", "stop", "stopWhen")
 MOST_NAMED = 100
-# The input with this key is where so many words of zeros start, for the program to keep names in.
-KEPT_NAMES, KEPT_WORDS = frozenset({"kept names"}), 1 << 14
+# The inputs with these keys say where so many words of zeros start: for the program to keep names in, and for
+# the host to put replies in.
+KEPT_NAMES, REPLIES, SCRATCH_WORDS = frozenset({"kept names"}), frozenset({"replies"}), 1 << 14
 
 
 class Numbering(Generic[T]):
@@ -99,7 +100,7 @@ class Channel(NamedTuple):
     log             a LogMark or the number of a log entry, then what goes with it
     naming          a kind + 1 and its key, described; the host replies with the name
     call            the number of an external function and its arguments, described
-    reply           nothing; each flush gets the next word of the reply to the last call
+    reply           nothing; each flush puts the next page of the reply at REPLIES, and gives its size
 
     A value is described as one word, but a reference as its identity and name, an event as its fields, and
     a list as its size and items.

@@ -4,11 +4,13 @@ from dtsim.check import typed
 from dtsim.check.effects import Effect
 from dtsim.check.symbols import ListOf, Routine
 from dtsim.core.builder import NOWHERE, from_word, zero
-from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Local, Type
+from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Global, Local, Type
 from dtsim.lower import instances, lifecycle, problems, steps
-from dtsim.lower.context import Code, Hint, core_type
+from dtsim.lower.context import Code, Hint, core_type, input_at, outlined
 from dtsim.lower.faults import fail_if
+from dtsim.lower.legend import REPLIES
 
+_REPLY_READ, _REPLY_SIZE = Global(INT, "reply read"), Global(INT, "reply size")
 # Samplers whose usual path is a few instructions, and the rare paths that are kept out of their way.
 _SAMPLER_HINTS: dict[str, Hint] = {"exponential": "inline", "normal": "inline"}
 _SAMPLER_HINTS |= {"rareExponential": "cold", "rareNormal": "cold"}
@@ -50,25 +52,31 @@ def invoke(
     return b.call(function, owner, *passed, place=place)
 
 
+@outlined(INT, "cold")
+def _reply(b: Code) -> Expr:
+    """The next word of the host's reply, which it puts in the input a page at a time."""
+    with b.if_(_REPLY_READ.eq(_REPLY_SIZE)):
+        b.set(_REPLY_SIZE, b.do("flush", b.channel("reply"), result=INT))
+        b.set(_REPLY_READ, 0)
+        # If the host itself is in trouble it interrupts the run, and its reply means nothing.
+        b.poll()
+    b.increase(_REPLY_READ)
+    return input_at(b.input(REPLIES) + _REPLY_READ - 1)
+
+
 def _call_python(b: Code, routine: Routine, arguments: list[Expr], place: Expr, out: Expr | None) -> Expr:
-    """The host gives its reply a word at a time: 0 or the text of an error, and then the value."""
+    """The reply is 0 and the value, or the text of an error."""
     assert routine.result
     b.emit(b.channel("call"), b.legend.externals.number(routine))
     for argument, variable in zip(arguments, routine.arguments, strict=True):
         instances.describe(b, b.channel("call"), argument, variable.type)
     b.do("flush", b.channel("call"), result=INT)
-
-    def reply() -> Expr:
-        return b.do("flush", b.channel("reply"), result=INT)
-
-    error = reply()
-    # If the host itself is in trouble it interrupts the run, and its replies mean nothing.
-    b.poll()
+    error = _reply(b)
     fail_if(b, error.ne(0), problems.PYTHON_FAILED, place, error)
     if out and isinstance(routine.result, ListOf):
-        with b.count(reply()):
-            b.do("append", out, from_word(reply(), core_type(routine.result.item)), place=place)
-    return out or b.let(from_word(reply(), core_type(routine.result)))
+        with b.count(_reply(b)):
+            b.do("append", out, from_word(_reply(b), core_type(routine.result.item)), place=place)
+    return out or b.let(from_word(_reply(b), core_type(routine.result)))
 
 
 def _bind(b: Code, routine: Routine, parameters: tuple[Local, ...]) -> list[Local]:

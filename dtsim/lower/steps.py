@@ -23,8 +23,11 @@ def _step(b: Code, node: typed.Step) -> None:
     match node:
         case typed.Let():
             found = ex.value(b, node.value)
-            is_list = isinstance(found.type, core.ListOf)
-            b.variables[node.variable] = b.copy_of(found, b.place(node.span)) if is_list else b.variable(found)
+            if not isinstance(found.type, core.ListOf):
+                found = b.variable(found)
+            elif not _is_fresh_list(node.value):
+                found = b.copy_of(found, b.place(node.span))
+            b.variables[node.variable] = found
         case typed.Assign():
             _assign(b, node)
         case typed.Evaluate():
@@ -60,6 +63,11 @@ def _step(b: Code, node: typed.Step) -> None:
             _loop(b, node)
 
 
+def _is_fresh_list(node: typed.Expression) -> bool:
+    """Whether it gives a list that nothing else holds, which need not be copied."""
+    return isinstance(node, typed.NewList | typed.Call) and isinstance(node.type, symbols.ListOf)
+
+
 def _assign(b: Code, node: typed.Assign) -> None:
     place, target = b.place(node.span), node.target
     whole = target.event if isinstance(target, typed.FieldOf) else target
@@ -81,7 +89,10 @@ def _assign(b: Code, node: typed.Assign) -> None:
         lists.check_index(b, slot.items, slot.index, b.place(whole.span))
     if isinstance(slot.type, core.TupleOf) and position is not None:
         new = pack(*(new if each == position else slot[each] for each in range(len(slot.type.items))))
-    lists.store(b, slot, new, place)
+    if _is_fresh_list(node.value):
+        b.do("move", slot, new)
+    else:
+        lists.store(b, slot, new, place)
 
 
 def _post(b: Code, node: typed.Post) -> None:
@@ -136,7 +147,8 @@ def _check(b: Code, node: typed.Check) -> None:
 def _return(b: Code, node: typed.Return) -> None:
     found = ex.value(b, node.value) if node.value else None
     if found and b.result_list:
-        b.do("copy", b.result_list, found, place=b.place(node.span))
+        is_own = isinstance(found, core.Local) and found.owns
+        b.do("move" if is_own else "copy", b.result_list, found, place=b.place(node.span))
     b.return_(None if b.result_list else found)
 
 

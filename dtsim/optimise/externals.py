@@ -1,6 +1,8 @@
 """The Python functions that the revenue-management kinds call."""
 
 import itertools
+from functools import lru_cache
+from typing import Any
 
 from scipy.special import betainc
 
@@ -10,6 +12,12 @@ from dtsim.optimise.linear import solve_dlp
 def dlp_bid_prices(
     capacities: list[int], prices: list[float], demands: list[float], leg_counts: list[int], legs: list[int]
 ) -> list[float]:
+    return _solve(tuple(capacities), tuple(prices), tuple(demands), tuple(leg_counts), tuple(legs))
+
+
+# Every replication starts by solving the same program.
+@lru_cache(maxsize=8)
+def _solve(capacities: Any, prices: Any, demands: Any, leg_counts: Any, legs: Any) -> list[float]:
     ends = itertools.pairwise(itertools.accumulate(leg_counts, initial=0))
     solution = solve_dlp(capacities, prices, demands, [legs[start:end] for start, end in ends])
     return [float(price) for price in solution.bid_prices]

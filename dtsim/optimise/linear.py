@@ -32,6 +32,8 @@ def maximise(values: Reals, matrix: Any, limits: Reals, most: Reals | None = Non
     if not len(values):
         return 0.0, np.zeros(len(limits)), np.zeros(0)
     bounds = (0, None) if most is None else np.column_stack((np.zeros(len(most)), most))
+    # SciPy takes longer to check a small sparse matrix than HiGHS does to solve the program.
+    matrix = matrix.toarray() if len(values) * len(limits) < 10_000 else matrix
     solved = linprog(-values, A_ub=matrix, b_ub=limits, bounds=bounds, method="highs")
     if not solved.success:
         raise ValueError(f"the linear program could not be solved: {solved.message}")

@@ -133,6 +133,7 @@ OPERATIONS: MappingProxyType[str, Callable[..., Any]] = MappingProxyType(
         "delete": operator.delitem,
         "clear": deque.clear,
         "copy": _copy,
+        "move": _copy,
         "seed": Stream.seed,
         "draw": Stream.draw,
     }

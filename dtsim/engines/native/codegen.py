@@ -274,6 +274,8 @@ class _Body:
                 return result
             case "append" | "insert" | "delete" | "clear" | "copy":
                 self.edit(node, *operands)
+            case "move":
+                lists.exchange(*operands)
             case "seed":
                 operations.seed(*operands)
             case "draw":
@@ -312,9 +314,13 @@ class _Body:
         elif node.name == "copy":
             self.fail_if(lists.copy(w, items, operands[0], w.value(stride)), Trouble.OUT_OF_MEMORY, node.place)
         else:
+            # A local list is soon freed, so it may as well start with room to spare.
+            least = lists.ROOMY if isinstance(node.operands[0], Local) else lists.SNUG
             index = items[lists.SIZE] if node.name == "append" else operands[0]
             failed = (
-                lists.extend(w, items, stride) if node.name == "append" else lists.open_gap(w, items, index, stride)
+                lists.extend(w, items, stride, least)
+                if node.name == "append"
+                else lists.open_gap(w, items, index, stride)
             )
             self.fail_if(failed, Trouble.OUT_OF_MEMORY, node.place)
             holder, slot = self.item(items, index, type_.item)

@@ -4,6 +4,7 @@ from dtsim.engines.native import memory
 from dtsim.engines.native.writer import I1, I64, PTR, VOID, Value, Writer, helper, slots
 
 FIRST, SIZE, _BLOCK, _END = slots("list", PTR, I64, PTR, PTR)
+SNUG, ROOMY = 64, 256  # the bytes in a first block
 
 
 def _distance(low: Value, high: Value) -> Value:
@@ -21,7 +22,7 @@ def _make_room(w: Writer, items: Value, used: Value, wanted: Value, in_front: Va
     margin = w.select(in_front, wanted, 0)
     needed = margin + wanted + w.select(offset > 0, used, 0) + w.select(in_front, used, 0)
     with w.if_(needed > capacity.value):
-        size = memory.block_size(w, w.select(needed < 64, 64, needed))
+        size = memory.block_size(w, w.select(needed < SNUG, SNUG, needed))
         block.value = memory.enlarge(w, block.value, capacity.value, size)
         w.return_if(block.value.eq(None), 1)
         items[_BLOCK], items[_END] = block.value, block.value + size
@@ -37,8 +38,13 @@ def _grow_at_the_end(w: Writer, items: Value, stride: int) -> None:
 
 
 @helper(I1)
-def extend(w: Writer, items: Value, stride: int) -> Value:
+def extend(w: Writer, items: Value, stride: int, least: int) -> Value:
     """Add an unset item at the end."""
+    if least > max(SNUG, stride):
+        with w.if_(items[_BLOCK].eq(None)):
+            block = memory.allocate(w, w.value(least))
+            w.return_if(block.eq(None), 1, rare=True)
+            items[FIRST], items[_BLOCK], items[_END] = block, block, block + least
     _grow_at_the_end(w, items, stride)
     items[SIZE] += 1
     return w.value(0, I1)
@@ -72,6 +78,11 @@ def delete(w: Writer, items: Value, index: Value, stride: int) -> None:
     with w.else_():
         with w.if_(after.ne(0)):
             w.move(first + index * stride, first + index * stride + stride, after * stride)
+
+
+def exchange(first: Value, second: Value) -> None:
+    for slot in (FIRST, SIZE, _BLOCK, _END):
+        first[slot], second[slot] = second[slot], first[slot]
 
 
 def clear(w: Writer, items: Value) -> None:
