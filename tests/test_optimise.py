@@ -62,14 +62,23 @@ def test_the_gradient_matches_finite_differences():
     pick = np.random.default_rng(1)
     classes, capacities = [[(0, 0)], [(0, 1)], [(0, 2), (1, 1)], [(1, 0)], [(1, 2)]], [30, 25]
     fares, levels = [300, 180, 150, 200, 90], [[0, 6.37, 14.81], [0, 5.23, 9.64]]
-    path = [(int(pick.integers(1, 4)), [(j, fares[j]) for j in pick.permutation(5)[:3]]) for _ in range(40)]
-    revenue, slopes = gradient.revenue_and_gradient(path, capacities, classes, levels)
-    assert np.count_nonzero(slopes) >= 4
-    for leg, level in itertools.product(range(2), (1, 2)):
-        moved = [list(own) for own in levels]
-        moved[leg][level] += 1e-5
-        slope = (gradient.revenue_and_gradient(path, capacities, classes, moved)[0] - revenue) / 1e-5
-        assert slopes[leg][level] == pytest.approx(slope, abs=1e-3)
+    tried = np.zeros((2, 3), bool)
+    for _ in range(30):
+        path = [(int(pick.integers(1, 4)), [(j, fares[j]) for j in pick.permutation(5)[:3]]) for _ in range(30)]
+        revenue, slopes = gradient.revenue_and_gradient(path, capacities, classes, levels)
+        tried |= np.array(slopes) != 0
+        for leg, level in itertools.product(range(2), (1, 2)):
+            moved = [list(own) for own in levels]
+            moved[leg][level] += 1e-5
+            slope = (gradient.revenue_and_gradient(path, capacities, classes, moved)[0] - revenue) / 1e-5
+            assert slopes[leg][level] == pytest.approx(slope, abs=1e-3)
+    assert tried[:, 1:].all()
+
+
+@pytest.mark.parametrize("start", [0.0, 2.0, 10.0])
+def test_the_gradient_leaves_levels_that_are_whole_numbers(start):
+    path = [(1, [(1, 100)])] * 12 + [(1, [(0, 300)])] * 4
+    assert gradient.tune([[0, start]], [10], [[(0, 0)], [(0, 1)]], [path] * 500, 500, [path]) == [[0, 4]]
 
 
 def logit(units, weights, nothing):

@@ -227,8 +227,9 @@ def test_an_arrival_process(network, process, means, variance):
     headers, cells = process.split("\n")
     segments = f"products,start,end,{headers}\na,1,5,{cells}"
     results = network({"detailed": True, "periods": [1, 2, 3, 4]}, 3000, segments=segments, **OPEN)
+    details = results.details()
     for period, mean in enumerate(means, 1):
-        found = results.details().get(f"ledger.arrived[period={period}]")
+        found = details.get(f"ledger.arrived[period={period}]")
         assert abs(found.mean - mean) <= 4.5 * found.standard_error if mean else found is None
     assert_near((results["segments.arrived"] - sum(means)) ** 2, variance)
 

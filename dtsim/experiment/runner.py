@@ -28,7 +28,7 @@ from dtsim.experiment.simulator import Simulator
 from dtsim.experiment.workers import Threads, Workers, all_cores
 from dtsim.text import listed
 
-_BATCH_SECONDS = 0.15
+_BATCH_SECONDS, _LONGEST_BATCH_SECONDS = 0.15, 1.0
 _LARGEST_BATCH, _BATCH_GROWTH = 50_000, 16
 _MOST_BATCHES_HELD = 16
 # A small first sample that happens to look precise is what makes such rules stop too soon.
@@ -105,7 +105,7 @@ class _Runner:
         # Finished batches whose turn has not come. None means that it is to be read from the journal.
         self.waiting: dict[tuple[int, int], tuple[Task, Batch | None]] = {}
         self.running: set[Task] = set()
-        self.batch_size = 1
+        self.batch_size, self.quickest_batch = 1, math.inf
         self.done = 0
         self.last_checkpoint = time.monotonic()
 
@@ -273,7 +273,10 @@ class _Runner:
         self.running.remove(task)
         if not (batch.logged and self.plan.request.log == "first"):
             count = task.last + 1 - task.first
-            fitting = int(count * _BATCH_SECONDS / max(batch.seconds, 1e-6))
+            # A batch has a fixed cost, high with many breakdowns, which a few replications would not repay.
+            self.quickest_batch = min(self.quickest_batch, batch.seconds)
+            aim = max(_BATCH_SECONDS, min(10 * self.quickest_batch, _LONGEST_BATCH_SECONDS))
+            fitting = int(count * aim / max(batch.seconds, 1e-6))
             self.batch_size = max(1, min(fitting, max(self.batch_size, count * _BATCH_GROWTH), _LARGEST_BATCH))
         saved = self.folder is not None and self._is_for_good(batch)
         if self.folder and saved:

@@ -12,10 +12,9 @@ Classes = Sequence[Sequence[tuple[int, int]]]
 # For each resource and class, the units that the class may not have. The first is 0.
 Levels = list[list[float]]
 
-_NOTHING = 1e-9
+_NOTHING, _NUDGE = 1e-9, 1e-3
 _CHECKPOINTS = 10
-# The first steps move a level by about this share of its capacity, whatever the fares. Larger ones can shut a
-# class for good, since a class that never sells has no gradient.
+# The first steps move a level by about this share of its capacity, whatever the fares.
 _FIRST_STEP, _HALF_LIFE = 0.085, 200
 
 
@@ -67,6 +66,15 @@ def _projected(levels: Sequence[float], capacity: int) -> list[float]:
     return [0.0, *(min(capacity, max(0.0, total / count)) for total, count in pools for _ in range(count))]
 
 
+def _nudged(levels: Sequence[float], capacity: int) -> list[float]:
+    """At a whole number, as at 0 and at the capacity, a level only ties with a request, and shows no gradient."""
+    count = len(levels)
+    return [
+        max(0.0, min(level + _NUDGE * rank / count, capacity - _NUDGE * (count - rank) / count))
+        for rank, level in enumerate(levels)
+    ]
+
+
 def tune(
     start: Levels,
     capacities: Sequence[int],
@@ -81,7 +89,7 @@ def tune(
     levels, candidates, recent = start, [start], list[Levels]()
     for step, path in enumerate(training):
         size = _FIRST_STEP * _HALF_LIFE / (step + _HALF_LIFE) / typical_fare
-        gradient = revenue_and_gradient(path, capacities, classes, levels)[1]
+        gradient = revenue_and_gradient(path, capacities, classes, list(map(_nudged, levels, capacities)))[1]
         levels = [
             _projected([level + size * capacity * slope for level, slope in zip(own, slopes, strict=True)], capacity)
             for own, slopes, capacity in zip(levels, gradient, capacities, strict=True)
