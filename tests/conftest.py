@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -21,6 +22,11 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         os.environ["DTSIM_CACHE"] = folder = tempfile.mkdtemp(prefix="dtsim-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+def pytest_collection_finish():
+    # Compiling sets off full collections, which need not walk all that the tests have imported.
+    gc.freeze()
 
 
 class Project:

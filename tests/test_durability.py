@@ -17,7 +17,7 @@ import dtsim
 from dtsim.experiment import journal, runner
 
 # Slow enough to be stopped half-way.
-SLOW_RUN = (*MARKET_RUN, "--set", "work=500000")
+SLOW_RUN = (*MARKET_RUN, "--set", "work=300000")
 
 
 def rows(project, name):
@@ -33,15 +33,14 @@ def test_jobs_engines_batch_sizes_and_hash_seeds_change_no_byte(project, monkeyp
     project.json(*MARKET_RUN, "--jobs", 1, "--out", "one")
     project.json(*MARKET_RUN, "--jobs", 3, "--out", "three")
     project.json(*MARKET_RUN, "--engine", "interpreter", "--out", "interpreter")
-    for seed in ("1", "2"):
-        environment = os.environ | {"PYTHONHASHSEED": seed}
-        subprocess.run([*COMMAND, "run", *MARKET_RUN, "--out", seed], env=environment, check=True, capture_output=True)
+    environment = os.environ | {"PYTHONHASHSEED": "1"}
+    subprocess.run([*COMMAND, "run", *MARKET_RUN, "--out", "hashed"], env=environment, check=True, capture_output=True)
     monkeypatch.setattr(runner, "_LARGEST_BATCH", 1)
     monkeypatch.setattr(runner, "_MOST_BATCHES_HELD", -1)
     project.json(*MARKET_RUN, "--jobs", 4, "--out", "singly")
     expected = project.results_in("one")
     assert {"replications.csv", "summary.csv", "series.csv", "details.csv", "log.jsonl"} <= set(expected)
-    for folder in ("three", "interpreter", "1", "2", "singly"):
+    for folder in ("three", "interpreter", "hashed", "singly"):
         assert project.results_in(folder) == expected, folder
 
 

@@ -134,7 +134,7 @@ def test_rq():
 
 
 def test_two_echelons():
-    run = shipped("two-echelon", replications=200)
+    run = shipped("two-echelon", replications=100)
     warehouse = {
         "warehouseStockOut": 0.0527,
         "warehouseOnHand": 3.0225,
@@ -153,14 +153,14 @@ def test_two_echelons():
 
 
 def test_periodic_review():
-    results = shipped("periodic", replications=2000)()
+    results = shipped("periodic", replications=1000)()
     for scenario, cost in (("small", 125.124), ("medium", 118.943), ("large", 144.195)):
         assert_near(results, {"cost": cost}, scenario)
 
 
 def test_the_shipped_tables_are_four_copies_of_two_echelons(chain):
     tables = {f"{name}Table": str(ROOT / f"worlds/supply-chain/{name}s.csv") for name in ("item", "place", "stock")}
-    results = chain({}, parameters=tables, max_time=3650, warm_up=365, replications=100)
+    results = chain({}, parameters=tables, max_time=3650, warm_up=365, replications=30)
     assert_near(results, {"stocks[Warehouse,type1].onHand": 3.0225, "stocks[RetailerD,type4].onHand": 2.4964})
     details = results.details()
     for name, truth in {

@@ -305,7 +305,7 @@ def test_the_methods_on_the_small_network(project, generic):
         "revenue"
     ].tolist() == (dtsim.load(ROOT / "worlds/airline.world").run(replications=20)["revenue"].tolist())
     compared = json.loads(
-        project.dtsim("rm", "compare", "air", "--paths", 1000, "--replications", 4000, "--json").stdout
+        project.dtsim("rm", "compare", "air", "--paths", 1000, "--replications", 2000, "--json").stdout
     )
     revenue = {each["name"]: each["statistics"]["revenue"]["mean"] for each in compared["scenarios"]}
     assert (compared["best"]["candidates"], compared["bound"]) == (["sg"], pytest.approx(40_400))

@@ -15,8 +15,8 @@ def dlp_bid_prices(
     return _solve(tuple(capacities), tuple(prices), tuple(demands), tuple(leg_counts), tuple(legs))
 
 
-# Every replication starts by solving the same program.
-@lru_cache(maxsize=8)
+# Every replication starts by solving the same program, and in a small network the later ones recur too.
+@lru_cache(maxsize=128)
 def _solve(capacities: Any, prices: Any, demands: Any, leg_counts: Any, legs: Any) -> list[float]:
     ends = itertools.pairwise(itertools.accumulate(leg_counts, initial=0))
     solution = solve_dlp(capacities, prices, demands, [legs[start:end] for start, end in ends])
