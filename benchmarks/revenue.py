@@ -17,6 +17,7 @@ import dtsim
 
 WORLD = Path(__file__).resolve().parent.parent / "worlds/network.world"
 RESOURCES, CAPACITY, PRODUCTS, CUSTOMERS, SEGMENTS = 84, 400, 2000, 16_800, 200
+ROUNDS = 5
 Product = tuple[list[int], float]
 Segment = list[tuple[int, float]]
 
@@ -93,21 +94,21 @@ def main() -> None:
     model = dtsim.load(WORLD)
     for size in (5, 10, 15, 20, 25):
         products, segments = network(size)
+        ours, theirs, revenues = [], [], []
         with tempfile.TemporaryDirectory() as folder:
             write(Path(folder), products, segments)
-            runs = [model.run(parameters={"folder": folder}, replications=100, jobs=1) for _ in range(3)]
-        ours = min(run.summary()["seconds"]["simulate"] for run in runs) / 100
-        times, revenues = [], []
-        for seed in range(5):
-            started = time.perf_counter()
-            revenues.append(with_simpy(products, segments, seed))
-            times.append(time.perf_counter() - started)
-        revenue = runs[0]["revenue"]
-        if abs(statistics.mean(revenues) - revenue.mean()) > 4.5 * revenue.std() * math.sqrt(1 / 5 + 1 / 100):
+            # By turns, so that a slow spell of the machine falls on both.
+            for seed in range(ROUNDS):
+                run = model.run(parameters={"folder": folder}, replications=100, jobs=1)
+                ours.append(run.summary()["seconds"]["simulate"] / 100)
+                started = time.perf_counter()
+                revenues.append(with_simpy(products, segments, seed))
+                theirs.append(time.perf_counter() - started)
+        revenue = run["revenue"]
+        if abs(statistics.mean(revenues) - revenue.mean()) > 4.5 * revenue.std() * math.sqrt(1 / ROUNDS + 1 / 100):
             sys.exit(f"the revenues disagree: {statistics.mean(revenues)} and {revenue.mean()}")
-        print(
-            f"{size} products considered: {1000 * ours:.1f} ms, {min(times) / ours:.0f} times SimPy's speed", flush=True
-        )
+        ratio = statistics.median(slow / fast for slow, fast in zip(theirs, ours, strict=True))
+        print(f"{size} products considered: {1000 * statistics.median(ours):.1f} ms, {ratio:.0f} times SimPy's speed")
 
 
 if __name__ == "__main__":
