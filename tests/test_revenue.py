@@ -85,6 +85,8 @@ def test_the_small_network_agrees_with_an_independent_simulation():
             assert_near(results[name, scenario], load, 0.0005)
     assert_near(results["revenue", "sg"] / results["revenue", "davn"] - 1, 0.199, 0.0006)
     assert (results["segments.arrived", "sg"] == results["segments.arrived", "davn"]).all()
+    groups = {re.split(r"[.\[]", name)[0] for name in results.statistics if "." in name}
+    assert groups == {"legs", "products", "segments"}
 
 
 # Controls
