@@ -2,6 +2,7 @@
 
 import os
 import stat
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -52,15 +53,20 @@ class Files:
         self._found |= other._found
         self._identities |= other._identities
 
-    def provide(self, path: Path, content: bytes) -> None:
+    def provide(self, path: Path, content: bytes, aliases: Iterable[Path] = ()) -> None:
         """A file that exists only in memory."""
-        self._found[path], self.contents[path] = path, content
+        self.contents[path] = content
+        self._found |= dict.fromkeys((path, *aliases), path)
 
     def find(self, path: Path) -> Path | None:
         """The one name under which this file is known, or None if there is no such file."""
         if path not in self._found and self._on_disk and os.path.exists(path) and not os.path.isdir(path):
             self._found[path] = self._identities.setdefault(os.path.realpath(path), tidy(path))
-        return self._found.get(path)
+        return self._found.get(path) or (None if self._on_disk else self._found.get(Path(os.path.normpath(path))))
+
+    def aliases(self, found: Path) -> list[str]:
+        """The other names under which a file was looked for, which only the disk could tell were the same file."""
+        return sorted({os.path.normpath(asked) for asked, path in self._found.items() if path == found} - {str(found)})
 
     def read(self, path: Path, named_at: Where, most_bytes: int) -> bytes:
         if path not in self.contents:

@@ -63,7 +63,7 @@ def _world(names: Namespace, kinds: list[Kind], unit: Unit, environment: Unit | 
 
 
 @deep_recursion()
-def check_kind(loader: Loader, unit: Unit, neighbours: Sequence[Unit] = ()) -> Report:
+def check_kind(loader: Loader, unit: Unit, neighbours: Sequence[Unit] = ()) -> Namespace:
     """A kind with no world. Its events may be declared, or handled, by its neighbours."""
     loader.adopt(unit)
     others = [(other, other.syntax) for other in neighbours if isinstance(other.syntax, ast.Kind)]
@@ -83,7 +83,7 @@ def check_kind(loader: Loader, unit: Unit, neighbours: Sequence[Unit] = ()) -> R
     if not names.report.failed:
         handled = {handler.event.word for _, syntax in others for handler in syntax.handlers}
         review.unhandled_events(names, checker.kinds, code, handled)
-    return names.report
+    return names
 
 
 def check_samplers(loader: Loader, unit: Unit) -> Kind:

@@ -49,14 +49,17 @@ class Analysis:
     def of(self, code: object) -> Effects:
         return frozenset(_own_effects(code)).union(*map(self.of_routine, _callees(code)))
 
-    def attributes_read(self, code: object) -> set[Attribute]:
+    def reached(self, code: object) -> Iterator[Node]:
+        """The nodes of the code, and of every routine that it may call."""
         reached, pending = set(_callees(code)), _callees(code)
         while pending:
             fresh = [callee for callee in self._callees[pending.pop()] if callee not in reached]
             reached.update(fresh)
             pending += fresh
-        nodes = walk((code, tuple(routine.tree for routine in reached)))
-        return {node.attribute for node in nodes if isinstance(node, typed.AttributeOf)}
+        return walk((code, tuple(routine.tree for routine in reached)))
+
+    def attributes_read(self, code: object) -> set[Attribute]:
+        return {node.attribute for node in self.reached(code) if isinstance(node, typed.AttributeOf)}
 
 
 def _callees(code: object) -> list[Routine]:

@@ -33,14 +33,7 @@ def _breaks(steps: typed.Tree) -> bool:
 
 
 def _branches(step: typed.Step) -> list[typed.Tree]:
-    match step:
-        case typed.YesOrNo():
-            return [step.yes, step.no]
-        case typed.ManyWay():
-            return [*(branch for _, branch in step.branches), step.otherwise]
-        case typed.Choose():
-            return [branch for _, branch in step.branches]
-    return []
+    return [branch for _, branch in step.answers()] if isinstance(step, typed.Question) else []
 
 
 def _step(scope: Scope, node: ast.Step) -> typed.Step | None:

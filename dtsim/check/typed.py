@@ -269,6 +269,14 @@ class Question(Step):
 
     label: str
 
+    def subjects(self) -> tuple[Expression, ...]:
+        """What is worked out to find the answer."""
+        raise NotImplementedError
+
+    def answers(self) -> list[tuple[int | str, Tree]]:
+        """Each answer, as the log gives it, and its branch."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class YesOrNo(Question):
@@ -277,6 +285,12 @@ class YesOrNo(Question):
     yes: Tree
     no: Tree
 
+    def subjects(self) -> tuple[Expression, ...]:
+        return (self.condition,)
+
+    def answers(self) -> list[tuple[int | str, Tree]]:
+        return [("yes", self.yes), ("no", self.no)]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ManyWay(Question):
@@ -284,10 +298,22 @@ class ManyWay(Question):
     branches: tuple[tuple[int | str, Tree], ...]
     otherwise: Tree
 
+    def subjects(self) -> tuple[Expression, ...]:
+        return (self.subject,)
+
+    def answers(self) -> list[tuple[int | str, Tree]]:
+        return [*self.branches, ("else", self.otherwise)]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Choose(Question):
     branches: tuple[tuple[Expression, Tree], ...]
+
+    def subjects(self) -> tuple[Expression, ...]:
+        return tuple(weight for weight, _ in self.branches)
+
+    def answers(self) -> list[tuple[int | str, Tree]]:
+        return [(number, tree) for number, (_, tree) in enumerate(self.branches, 1)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,8 +3,12 @@
 import click
 
 from dtsim.cli.check import check
+from dtsim.cli.explain import explain
+from dtsim.cli.new import new
+from dtsim.cli.report import report
 from dtsim.cli.rm import rm
 from dtsim.cli.run import run
+from dtsim.cli.tree import tree
 from dtsim.version import __version__
 
 
@@ -14,6 +18,5 @@ def main() -> None:
     """Simulate agents that decide by decision trees."""
 
 
-main.add_command(run)
-main.add_command(check)
-main.add_command(rm)
+for command in (run, check, report, tree, explain, new, rm):
+    main.add_command(command)

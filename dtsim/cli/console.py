@@ -7,10 +7,11 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 
 import click
 
-from dtsim.diagnostics import Diagnostic, ModelError, diagnostic
+from dtsim.diagnostics import Diagnostic, ModelError, diagnostic, failure
 
 FAULT, INTERRUPTED = 1, 130
 _COLOURS = {"error": "red", "warning": "yellow", "note": "cyan"}
@@ -24,6 +25,36 @@ kinds_option = click.option(
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     help="Another folder to look for kinds in.",
 )
+plugin_option = click.option(
+    "--plugin",
+    "plugins",
+    multiple=True,
+    metavar="FILE.py",
+    type=click.Path(path_type=Path),
+    help="Run this Python file, for its functions.",
+)
+engine_option = click.option(
+    "--engine", type=click.Choice(["native", "interpreter"]), default="native", show_default=True
+)
+minimize_option = click.option("--minimize", metavar="NAME", help="Say which scenarios could have the least of this.")
+maximize_option = click.option("--maximize", metavar="NAME", help="Say which scenarios could have the most of this.")
+
+
+def objective_of(minimize: str | None, maximize: str | None) -> tuple[Literal["minimize", "maximize"], str] | None:
+    if minimize and maximize:
+        raise click.UsageError("give --minimize or --maximize, not both")
+    return ("minimize", minimize) if minimize else ("maximize", maximize) if maximize else None
+
+
+def write_file(path: Path, content: bytes, inside: Path | None = None) -> None:
+    """A folder from a stranger may hold a link, which must not lead the file out of it."""
+    if inside and not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(inside)):
+        raise failure(None, f"'{path}' is a link to a place outside '{inside}'", "remove it, or give --out")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise failure(None, f"cannot write '{path}': {error.strerror}") from None
 
 
 def tell(message: Diagnostic) -> None:

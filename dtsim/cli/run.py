@@ -7,7 +7,19 @@ from typing import Any
 
 import click
 
-from dtsim.cli.console import FAULT, ending_cleanly, kinds_option, tell, tell_all
+from dtsim.cli.console import (
+    FAULT,
+    ending_cleanly,
+    engine_option,
+    kinds_option,
+    maximize_option,
+    minimize_option,
+    objective_of,
+    plugin_option,
+    tell,
+    tell_all,
+)
+from dtsim.cli.report import write_report
 from dtsim.diagnostics import diagnostic
 from dtsim.experiment.request import Request, Written
 from dtsim.text import counted
@@ -36,12 +48,10 @@ def _assignments(context: click.Context, option: click.Parameter, given: tuple[s
     "--set", "parameters", multiple=True, metavar="NAME=VALUE", callback=_assignments, help="Set a parameter."
 )
 @kinds_option
-@click.option(
-    "--plugin", "plugins", multiple=True, type=_FILE, metavar="FILE.py", help="Run this Python file, for its functions."
-)
-@click.option("--minimize", metavar="NAME", help="Say which scenarios could have the least of this.")
-@click.option("--maximize", metavar="NAME", help="Say which scenarios could have the most of this.")
-@click.option("--engine", type=click.Choice(["native", "interpreter"]), default="native", show_default=True)
+@plugin_option
+@minimize_option
+@maximize_option
+@engine_option
 @click.option("--jobs", type=click.IntRange(1, 4096), metavar="N", help="Replications at once.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option(
@@ -56,11 +66,11 @@ def _assignments(context: click.Context, option: click.Parameter, given: tuple[s
 @click.option("--keep-going", is_flag=True, help="Go on after a replication fails, and count the failures.")
 @click.option("--out", type=_FILE, metavar="DIR", help="The run folder.  [default: a new one under runs/]")
 @click.option("--resume", is_flag=True, help="Finish the run that was begun in --out.")
+@click.option("--report", is_flag=True, help="Also write report.html in the run folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
 def run(world: Path, environment: Path | None, folders: tuple[Path, ...], **given: Any) -> None:
     """Run a WORLD, in an ENVIRONMENT if one is given."""
-    if given["minimize"] and given["maximize"]:
-        raise click.UsageError("give --minimize or --maximize, not both")
+    given["objective"] = objective_of(given["minimize"], given["maximize"])
     if given["resume"] and not given["out"]:
         raise click.UsageError("--resume needs --out, the folder of the run")
     flags = {"seed": "seed", "replications": "replications", "maxTime": "max_time", "warmUp": "warm_up"}
@@ -96,7 +106,6 @@ def _run(request: Request, given: dict[str, Any]) -> None:
     tell_all(notices)
     if given["resume"] and not (given["out"] / "run.json").exists():
         tell(diagnostic("note", None, f"there is no run to resume in '{given['out']}', so a new one starts"))
-    sense: Any = "minimize" if given["minimize"] else "maximize"
     with ProgressBar() as bar:
         options = runner.Options(
             engine,
@@ -105,7 +114,7 @@ def _run(request: Request, given: dict[str, Any]) -> None:
             given["out"] or "fresh",
             given["resume"],
             given["keep_going"],
-            (sense, given[sense]) if given[sense] else None,
+            given["objective"],
             bar.update,
             tell,
         )
@@ -117,6 +126,8 @@ def _run(request: Request, given: dict[str, Any]) -> None:
 
         show(finished)
     tell_all(caveats(finished))
+    if given["report"] and finished.folder:
+        click.echo(write_report(finished.folder, given["objective"])[0], err=given["as_json"])
     if failures := [failure for scenario in finished.scenarios for failure in scenario.failures]:
         tell_all(failure.diagnostic for failure in failures[:_FAILURES_SHOWN])
         message = f"{counted(len(failures), 'replication')} failed; the results are those of the others"

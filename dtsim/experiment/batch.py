@@ -62,6 +62,7 @@ class Batch:
     values: Reals
     details: list[Sheet] = field(default_factory=list)
     series: list[Sheet] = field(default_factory=list)
+    branches: Integers = field(default_factory=lambda: np.zeros(0, np.int64))  # summed over those replications
     failures: list[Failure] = field(default_factory=list)
     steady: dict[str, Any] | None = None
     log_cut_at: float | None = None

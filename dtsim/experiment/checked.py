@@ -110,11 +110,26 @@ def check_alone(files: Files, path: Path, others: Sequence[Path], folders: Seque
         known_settings(loader.report, unit.syntax, [])
     if not isinstance(unit.syntax, ast.Kind):
         return loader.report.diagnostics
-    # The neighbours' own errors are theirs, so they are parsed apart.
-    aside = Loader(files, path, folders)
-    paths = dict.fromkeys(files.find(each) for each in (*others, *files.beside(path.parent, ".kind")))
-    neighbours = [aside.given(each) for each in paths if each and each != unit.path]
-    return check_kind(loader, unit, neighbours).diagnostics
+    return check_kind(loader, unit, _neighbours(unit, files, others, folders)).report.diagnostics
+
+
+def _neighbours(unit: Unit, files: Files, others: Sequence[Path], folders: Sequence[Path]) -> list[Unit]:
+    """Their own errors are theirs, so they are parsed apart."""
+    aside = Loader(files, unit.path, folders)
+    paths = dict.fromkeys(files.find(each) for each in (*others, *files.beside(unit.path.parent, ".kind")))
+    return [aside.given(each) for each in paths if each and each != unit.path]
+
+
+def kind_alone(path: Path, folders: Sequence[Path]) -> tuple[Kind, list[Kind]]:
+    """A kind with no world, and all that it names. Raises ModelError if there is an error."""
+    loader = Loader(Files(), path, folders)
+    unit = loader.given(path)
+    loader.report.raise_errors()
+    if unit.syntax and not isinstance(unit.syntax, ast.Kind):
+        raise failure(unit.syntax.span, f"expected a kind or a world, but this file holds {_SORTS[type(unit.syntax)]}")
+    names = check_kind(loader, unit, _neighbours(unit, loader.files, (), folders))
+    names.report.raise_errors()
+    return names.by_unit[unit], list(names.by_unit.values())
 
 
 def holds_a_world(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """Gathers one scenario's batches, in order. Details and series are summed up as they pass, not kept."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
@@ -7,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtsim.check.questions import Site
 from dtsim.experiment.batch import Batch, Failure, Integers, Reals, Sheet
 from dtsim.experiment.inputs import run_inputs
 from dtsim.experiment.intervals import Moments
-from dtsim.experiment.results import FAILED, ScenarioResults, Summary
+from dtsim.experiment.results import FAILED, Branch, ScenarioResults, Summary
 from dtsim.experiment.scenarios import Scenario
 from dtsim.experiment.sheets import distinct
 from dtsim.lower.legend import MOST_NAMED, STOP_REASONS
@@ -40,11 +42,13 @@ class _Standing(NamedTuple):
 
 
 class Collector:
-    def __init__(self, scenario: Scenario, names: list[str], first: int) -> None:
+    def __init__(self, scenario: Scenario, names: list[str], first: int, questions: list[Site]) -> None:
         self.scenario, self.names = scenario, names
         self.first = self.next = first
         self.failures: list[Failure] = []
         self.log_cut_at: float | None = None
+        self._questions = questions
+        self._taken: Integers | int = 0
         self._batches: list[Batch] = []
         self._details: dict[str, _Tally] = {}
         self._series: dict[str, _Tally] = {}
@@ -63,12 +67,13 @@ class Collector:
         self.next = batch.failures[0].replication if stopped else batch.task.last + 1
         self.failures += [] if stopped else batch.failures
         self.log_cut_at = batch.log_cut_at if self.log_cut_at is None else self.log_cut_at
+        self._taken = self._taken + batch.branches
         self._admit([sheet for sheet in batch.details if sheet.named])
         for sheet in batch.details:
             self._details.setdefault(sheet.title, _Tally(sheet)).add(sheet.labels, sheet.label_of_row, sheet.values)
         for sheet in batch.series:
             self._add_series(sheet)
-        batch.details, batch.series = [], []
+        batch.details, batch.series, batch.branches = [], [], np.zeros(0, np.int64)
         self._batches.append(batch)
 
     def _admit(self, sheets: list[Sheet]) -> None:
@@ -141,6 +146,19 @@ class Collector:
             steady=self._batches[0].steady if self._batches else None,
             log_cut_at=self.log_cut_at,
         )
+
+    def branches(self) -> list[Branch]:
+        """A library has many questions that a model never comes to, and those are left out."""
+        counts = itertools.repeat(0) if isinstance(self._taken, int) else iter(self._taken.tolist())
+        found = []
+        for site in self._questions:
+            taken = [(str(answer), next(counts)) for answer, _ in site.question.answers()]
+            asked = sum(count for _, count in taken)
+            if asked or not site.in_library:
+                kind, file, line, column = site.place
+                question = kind, site.tree, file, line, column, site.question.label
+                found += [Branch(*question, answer, count, asked) for answer, count in taken]
+        return found
 
     def _tables(self, tallies: dict[str, _Tally]) -> Iterator[tuple[_Tally, Reals]]:
         finished = self.next - self.first - len(self.failures)

@@ -1,15 +1,19 @@
 """The CSV files of a run folder. Numbers are written so that they read back to the bit."""
 
 import csv
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from dtsim.diagnostics import failure
 from dtsim.experiment.batch import Batch, Reals
 from dtsim.experiment.request import Value, written
-from dtsim.experiment.results import ESTIMATE_KEYS, Run, Summary
+from dtsim.experiment.results import ESTIMATE_KEYS, Branch, Run, Summary
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -108,15 +112,48 @@ def series_summary(run: Run) -> Iterator[str]:
         yield from _estimates(each.name, each.series())
 
 
-def read_summary(path: Path, scenario: str, timed: bool) -> Summary:
-    rows = (
-        [row[1:] for row in read_rows(path) if read_text(row[0]) == scenario and row[-1] != ESTIMATE_KEYS[-1]]
-        if path.exists()
-        else []
-    )
-    times = np.array([float(row[0]) for row in rows if timed])
-    table = read_numbers([row[1 + timed :] for row in rows], len(ESTIMATE_KEYS))
-    return Summary([read_text(row[timed]) for row in rows], times, table)
+def branches(run: Run) -> Iterator[str]:
+    yield _line(["scenario", *Branch._fields])
+    for each in run.scenarios:
+        for row in each.branches():
+            yield _line(text(cell) if isinstance(cell, str) else str(cell) for cell in (each.name, *row))
+
+
+class ByScenario:
+    """A table that is read when it is first wanted, once for all scenarios. One that is not there has no rows."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    @cached_property
+    def _rows(self) -> dict[str, list[list[str]]]:
+        rows: dict[str, list[list[str]]] = {}
+        for row in itertools.islice(read_rows(self._path) if self._path.exists() else (), 1, None):
+            rows.setdefault(read_text(row[0]), []).append(row[1:])
+        return rows
+
+    def summary(self, scenario: str, timed: bool) -> Summary:
+        with reading(self._path):
+            rows = self._rows.get(scenario, [])
+            times = np.array([float(row[0]) for row in rows if timed])
+            table = read_numbers([row[1 + timed :] for row in rows], len(ESTIMATE_KEYS))
+            return Summary([read_text(row[timed]) for row in rows], times, table)
+
+    def branches(self, scenario: str) -> list[Branch]:
+        with reading(self._path):
+            rows = (map(read_text, row) for row in self._rows.get(scenario, []))
+            return [
+                Branch(kind, tree, file, int(line), int(column), question, answer, int(taken), int(asked))
+                for kind, tree, file, line, column, question, answer, taken, asked in rows
+            ]
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, LookupError, csv.Error) as error:
+        raise failure(None, f"'{path}' is damaged: {error}") from None
 
 
 def comparisons(run: Run) -> Iterator[str]:

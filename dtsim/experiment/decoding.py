@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,6 +63,27 @@ class Reader:
         return Who(word, name, self.texts.label(word, name))
 
 
+class Records:
+    """Reads a channel's records as its words arrive, cut anywhere.
+
+    `read` takes one record, and must change nothing until it has the whole of it.
+    """
+
+    def __init__(self, texts: Texts, read: Callable[[Reader], None]) -> None:
+        self._texts, self._read = texts, read
+        self._unread = np.zeros(0, np.int64)
+
+    def receive(self, words: Words) -> None:
+        words = np.concatenate((self._unread, words))
+        reader, done = Reader(self._texts, words), 0
+        try:
+            while True:
+                self._read(reader)
+                done = reader.position
+        except IndexError:
+            self._unread = words[done:]
+
+
 def name_by_key(legend: Legend, words: Words) -> int:
     """The reply to a request on the channel `naming`."""
     reader = Reader(legend.texts, words)
@@ -82,12 +104,14 @@ def jsonable(value: Any) -> Any:
     return [jsonable(item) for item in value] if isinstance(value, list) else value
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any, real: Callable[[float], str] = written) -> str:
     if isinstance(value, list):
         more = [f"... ({len(value):,} in all)"] * (len(value) > _MOST_ITEMS_SHOWN)
-        return f"[{', '.join([*map(_shown, value[:_MOST_ITEMS_SHOWN]), *more])}]"
+        return f"[{', '.join([*(shown(item, real) for item in value[:_MOST_ITEMS_SHOWN]), *more])}]"
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{name} = {_shown(item)}" for name, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{name} = {shown(item, real)}" for name, item in value.items()) + " }"
+    if isinstance(value, float):
+        return real(value)
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else written(value)
 
 
@@ -115,10 +139,10 @@ def faults(legend: Legend, rows: Words, values: Words) -> list[Fault]:
         if problem == PYTHON_FAILED:
             message = told[0]
         elif problem.labels is None:
-            message = problem.message.format(*map(_shown, told))
+            message = problem.message.format(*map(shown, told))
         else:
             pairs = ", ".join(
-                f"{label} = {_shown(value)}" for label, value in zip(problem.labels, told[1:], strict=True)
+                f"{label} = {shown(value)}" for label, value in zip(problem.labels, told[1:], strict=True)
             )
             message = f"{problem.message} ({pairs})" if pairs else problem.message
         error = diagnostic("error", legend.places[place] or legend.world.span, message, problem.hint)

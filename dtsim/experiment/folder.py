@@ -18,7 +18,7 @@ from dtsim.experiment.plan import Plan
 from dtsim.experiment.results import Run
 
 _UNFINISHED = "unfinished"
-_TABLES = ("replications", "summary", "details", "comparisons", "series", "series_summary")
+_TABLES = ("replications", "summary", "details", "branches", "comparisons", "series", "series_summary")
 _OWN_NAMES = (MANIFEST, "model", _UNFINISHED, "log.jsonl", *(f"{name}.csv" for name in _TABLES))
 
 
@@ -131,6 +131,7 @@ class RunFolder:
     def conclude(self, run: Run) -> None:
         self._write("summary.csv", csvfiles.summary(run))
         self._write("details.csv", csvfiles.details(run))
+        self._write("branches.csv", csvfiles.branches(run))
         if len(run.scenarios) > 1:
             self._write("comparisons.csv", csvfiles.comparisons(run))
         if self._series:

@@ -6,11 +6,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-
 from dtsim.check.symbols import INSTANCE, REAL
-from dtsim.engines.interface import Words
-from dtsim.experiment.decoding import Reader, jsonable
+from dtsim.experiment.decoding import Reader, Records, jsonable
 from dtsim.lower.legend import NOBODY, Answer, Delivery, Legend, LogMark, Note
 
 _MOST_LINES_HELD = 5_000
@@ -86,7 +83,7 @@ class LogWriter:
         self._legend = legend
         self._scenario = _json(scenario)
         self._start = ""
-        self._unread = np.zeros(0, np.int64)
+        self.receive = Records(legend.texts, self._record).receive
         self._entries = list(legend.log_entries)
         self._fixed = [self._fixed_text(entry) for entry in self._entries]
         self._who = lru_cache(maxsize=1 << 12)(self._label)
@@ -101,18 +98,7 @@ class LogWriter:
     def _label(self, identity: int, name: int) -> str:
         return "null" if identity == NOBODY else _json(self._legend.texts.label(identity, name))
 
-    def receive(self, words: Words) -> None:
-        words = np.concatenate((self._unread, words))
-        reader, done = Reader(self._legend.texts, words), 0
-        try:
-            while True:
-                self._record(reader)
-                done = reader.position
-        except IndexError:
-            self._unread = words[done:]
-
     def _record(self, reader: Reader) -> None:
-        """Changes nothing until the whole record has been read."""
         tag = reader.word()
         if tag == LogMark.END:
             self._lines.end()

@@ -52,10 +52,13 @@ def copies(plan: Plan) -> dict[Path, str]:
 def inputs(plan: Plan) -> Manifest:
     """The part of run.json that is fixed from the start."""
     request, places = plan.request, copies(plan)
-    files = [
+    files: list[dict[str, Any]] = [
         {"path": str(path), "copy": f"model/{places[path]}", "sha256": hashlib.sha256(content).hexdigest()}
         for path, content in plan.files.contents.items()
     ]
+    for entry in files:
+        if aliases := plan.files.aliases(Path(entry["path"])):
+            entry["aliases"] = aliases
     chosen = ["--scenario", request.scenario] if request.scenario else []
     settings = {
         "world": str(request.world),
@@ -157,6 +160,9 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
         rows.setdefault(csvfiles.read_text(row[0]), []).append(row)
     start, scenarios = header.index("stop_reason") + 1, []
     places = {name: column for column, name in enumerate(header)}
+    details, series, branches = (
+        csvfiles.ByScenario(folder / f"{name}.csv") for name in ("details", "series_summary", "branches")
+    )
     for each in stored["scenarios"]:
         own, statistics = (
             rows.get(each["name"], []),
@@ -189,8 +195,9 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
                 failures=list(map(failure_from, each["failures"])),
                 steady=steady,
                 log_cut_at=each["logCutAt"],
-                details=partial(csvfiles.read_summary, folder / "details.csv", each["name"], False),
-                series=partial(csvfiles.read_summary, folder / "series_summary.csv", each["name"], True),
+                details=partial(details.summary, each["name"], False),
+                series=partial(series.summary, each["name"], True),
+                branches=partial(branches.branches, each["name"]),
             )
         )
     objective = (stored["objective"][0], stored["objective"][1]) if stored["objective"] else None

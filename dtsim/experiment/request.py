@@ -44,7 +44,11 @@ class Request:
         words += [word for plugin in self.plugins for word in ("--plugin", str(plugin))]
         words += [word for name, value in self.settings.items() for word in (FLAGS[name], written(value))]
         words += [word for name, value in self.parameters.items() for word in ("--set", f"{name}={written(value)}")]
-        return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([*words, *more])
+        return shell_line([*words, *more])
+
+
+def shell_line(words: Sequence[str]) -> str:
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def written(value: object) -> str:

@@ -46,6 +46,20 @@ class Series(NamedTuple):
     half_width: Reals
 
 
+class Branch(NamedTuple):
+    """One answer of the question at that place: how often it was `taken`, of the times that it was `asked`."""
+
+    kind: str
+    tree: str
+    file: str
+    line: int
+    column: int
+    question: str
+    answer: str
+    taken: int
+    asked: int
+
+
 class Comparison(NamedTuple):
     scenario: str
     baseline: str
@@ -76,6 +90,7 @@ class ScenarioResults:
     log_cut_at: float | None
     details: Callable[[], Summary] = _nothing
     series: Callable[[], Summary] = _nothing
+    branches: Callable[[], list[Branch]] = list
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
@@ -120,6 +135,12 @@ class Run:
     @property
     def confidence(self) -> float:
         return self.scenarios[0].settings["confidence"]
+
+    def scenario(self, name: str | None) -> ScenarioResults:
+        found = next((each for each in self.scenarios if name in (None, each.name)), None)
+        if found is None:
+            raise _no_such("scenario", str(name), (each.name for each in self.scenarios))
+        return found
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
@@ -229,12 +250,6 @@ class Results:
         """False for a run folder whose run was stopped, and so holds only some of its replications."""
         return self._run.state == "finished"
 
-    def _scenario(self, name: str | None) -> ScenarioResults:
-        found = next((each for each in self._run.scenarios if name in (None, each.name)), None)
-        if found is None:
-            raise _no_such("scenario", str(name), self.scenarios)
-        return found
-
     def _known(self, statistic: str) -> str:
         if statistic not in self.statistics:
             raise _no_such("statistic", statistic, self.statistics)
@@ -243,7 +258,7 @@ class Results:
     def __getitem__(self, key: str | tuple[str, str]) -> Reals:
         """`results["cost"]` or `results["cost", "lean"]`: a value for each replication, NaN if it has none."""
         statistic, scenario = key if isinstance(key, tuple) else (key, None)
-        return self._scenario(scenario).column(self._known(statistic)).copy()
+        return self._run.scenario(scenario).column(self._known(statistic)).copy()
 
     def __contains__(self, statistic: object) -> bool:
         return statistic in self.statistics
@@ -263,14 +278,14 @@ class Results:
 
     def details(self, scenario: str | None = None) -> dict[str, Estimate]:
         """The rows of details.csv: each named instance, and each key of a breakdown."""
-        found = self._scenario(scenario).details()
+        found = self._run.scenario(scenario).details()
         return {
             name: Estimate(int(n), *rest) for name, (n, *rest) in zip(found.names, found.table.tolist(), strict=True)
         }
 
     def series(self, statistic: str, scenario: str | None = None) -> Series:
         """A statistic for each interval of `sampleEvery`, summed up over the replications."""
-        found = self._scenario(scenario).series()
+        found = self._run.scenario(scenario).series()
         rows = [row for row, name in enumerate(found.names) if name == statistic]
         if not found.names:
             raise KeyError("this run has no series; set 'sampleEvery' in the environment")
@@ -278,6 +293,10 @@ class Results:
             raise _no_such("series", statistic, dict.fromkeys(found.names))
         table = found.table[rows]
         return Series(found.times[rows], table[:, 0].astype(np.int64), table[:, 1], table[:, 3])
+
+    def branches(self, scenario: str | None = None) -> list[Branch]:
+        """The rows of branches.csv: how often each answer of each question was taken, over all replications."""
+        return self._run.scenario(scenario).branches()
 
     def to_pandas(self) -> pandas.DataFrame:
         """The rows and columns of replications.csv."""

@@ -15,6 +15,7 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
+from dtsim.check.questions import sites
 from dtsim.diagnostics import Diagnostic, ModelError, diagnostic, did_you_mean, failure
 from dtsim.experiment import folder as folders
 from dtsim.experiment.batch import Batch, Failure, Task
@@ -97,7 +98,8 @@ class _Runner:
         self.first = plan.request.only or 1
         names = {id(census): result_names(plan.world, census) for census in {id(c): c for c in plan.censuses}.values()}
         pairs = zip(plan.scenarios, plan.censuses, strict=True)
-        self.collectors = [Collector(scenario, names[id(census)], self.first) for scenario, census in pairs]
+        questions = sites(plan.world)
+        self.collectors = [Collector(scenario, names[id(census)], self.first, questions) for scenario, census in pairs]
         self.targets = {rule: target.name for rule, target in plan.world.environment.targets.items()}
         if plan.request.only:
             self.targets.pop("precision", None)
@@ -114,6 +116,7 @@ class _Runner:
         scenarios = [collector.results(len(outputs)) for collector in self.collectors]
         for scenario, collector in zip(scenarios, self.collectors, strict=True):
             scenario.details, scenario.series = cache(collector.details), cache(collector.series)
+            scenario.branches = collector.branches
         options = self.options
         return Run(
             options.engine,

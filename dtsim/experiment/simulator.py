@@ -72,15 +72,15 @@ def on_own_thread(work: Callable[[], T], stack_bytes: int) -> T:
 
 
 class Simulator:
-    def __init__(self, plan: Plan, engine: str, keep_going: bool) -> None:
+    def __init__(self, plan: Plan, engine: str, keep_going: bool, story: bool = False) -> None:
         self.plan = plan
         self._keep_going = keep_going
         self.is_steady = "steadyState" in plan.world.environment.targets
         samples = self.is_steady or any(math.isfinite(each.settings["sampleEvery"]) for each in plan.scenarios)
-        features = Features(plan.request.log != "none", samples, self.is_steady)
+        features = Features(plan.request.log != "none", samples, self.is_steady, story)
         compiled = on_own_thread(lambda: plan.checked.compiled(features, engine), 8 * _STACK_BASE)
-        self._executable, self._legend = compiled
-        self._functions = functions_for(plan, self._legend)
+        self._executable, self.legend = compiled
+        self._functions = functions_for(plan, self.legend)
         self._running: dict[Task, tuple[Machine, float]] = {}
         self._interrupted = False
         self._first_with = {id(census): number for number, census in reversed(list(enumerate(plan.censuses)))}
@@ -89,7 +89,7 @@ class Simulator:
 
     def _prepare_tables(self, scenario: int) -> tuple[Inputs, Namer]:
         census = self.plan.censuses[scenario]
-        return Inputs(self._legend, census), Namer(self._legend, census)
+        return Inputs(self.legend, census), Namer(self.legend, census)
 
     def _tables(self, scenario: int) -> tuple[Inputs, Namer]:
         return self._for_tables(self._first_with[id(self.plan.censuses[scenario])])
@@ -119,8 +119,10 @@ class Simulator:
         batch.seconds = time.perf_counter() - started
         return batch
 
-    def simulate(self, task: Task, settings: Settings, log: Path | None = None) -> Outcome:
-        scenario, legend = self.plan.scenarios[task.scenario], self._legend
+    def simulate(
+        self, task: Task, settings: Settings, log: Path | None = None, story: Callable[[Words], None] | None = None
+    ) -> Outcome:
+        scenario, legend = self.plan.scenarios[task.scenario], self.legend
         chunks: dict[Channel, list[Words]] = defaultdict(list)
         writer = LogWriter(legend, scenario.name, log) if log else None
         inputs = self._tables(task.scenario)[0].words(settings, scenario.parameters)
@@ -134,6 +136,8 @@ class Simulator:
                 return calls.receive(words) if channel.sort == "call" else calls.reply()
             if writer and channel.sort == "log":
                 writer.receive(words)
+            elif story and channel.sort == "story":
+                story(words)
             else:
                 chunks[channel].append(words)
             return 0
@@ -152,6 +156,7 @@ class Simulator:
         if self._interrupted:
             raise Interrupted
         outcome = self._outcome(task, {channel: np.concatenate(parts) for channel, parts in chunks.items()})
+        outcome.batch.branches = inputs[legend.branch_count : 2 * legend.branch_count].copy()
         outcome.batch.logged, outcome.batch.log_cut_at = bool(log), writer.cut_at if writer else None
         if math.isfinite(settings["sampleEvery"]):
             outcome.batch.series = self.namer(task.scenario).series(outcome.received, outcome.batch.replications)
@@ -160,9 +165,9 @@ class Simulator:
     def _outcome(self, task: Task, received: Received) -> Outcome:
         nothing, namer = np.zeros(0, np.int64), self.namer(task.scenario)
         told = (received.get(Channel(sort), nothing) for sort in ("faults", "fault values"))
-        faults = decoding.faults(self._legend, *told)
+        faults = decoding.faults(self.legend, *told)
         rows = received.get(Channel("results"), nothing)
-        rows = rows.reshape(-1, 4 + len(self._legend.columns) + len(self.plan.world.outputs))
+        rows = rows.reshape(-1, 4 + len(self.legend.columns) + len(self.plan.world.outputs))
         reals = rows.view(np.float64)
         batch = Batch(task, namer.names, rows[:, 0], reals[:, 1], rows[:, 2], rows[:, 3], reals[:, 4:][:, namer.picks])
         batch.details = namer.details(received, batch.replications)
@@ -184,7 +189,7 @@ class Simulator:
             )
         ]
         for suspect in fault.suspects:
-            group, index = self._legend.texts.locate(suspect.identity)
+            group, index = self.legend.texts.locate(suspect.identity)
             rows = self.plan.censuses[scenario].get(group)
             if rows and index < len(rows.table):
                 line = rows.table.lines[index]

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Hashable
 from typing import Any, Concatenate, Literal, ParamSpec
 
-from dtsim.check import symbols
+from dtsim.check import symbols, typed
 from dtsim.check.symbols import Event, Kind, Statistic, Variable, World
 from dtsim.core.builder import NOWHERE, Builder, from_word, op
 from dtsim.core.nodes import BOOL, INT, REAL, REF, Expr, Function, Global, ListOf, Local, TupleOf, Type, const
@@ -21,6 +21,8 @@ Hint = Literal["inline", "cold", None]
 NOW = Global(REAL, "now")
 REPLICATION = Global(INT, "replication")
 DELIVERIES = Global(INT, "deliveries")
+# 1 in code that the simulator runs when it sees fit, and whose questions are nobody's decisions.
+MUTED = Global(INT, "muted")
 
 
 def core_type(type_: symbols.Type) -> Type:
@@ -89,6 +91,7 @@ class Code(Builder):
         self.result_list: Expr | None = None  # where a function puts the list that it returns
         self.caller_place: Expr | None = None  # in a sampler, which blames its caller
         self.in_interval = False  # in an output that estimates its final value from the last interval
+        self.watched: set[typed.Expression] = set()  # the expressions whose values go into a story
 
     def place(self, span: Span) -> Expr:
         return self.caller_place or const(self.legend.places.number(span))

@@ -20,6 +20,7 @@ from dtsim.lower import (
     readings,
     rosters,
     routines,
+    story,
     streams,
 )
 from dtsim.lower.context import NOW, Code, core_type, input_at, outlined
@@ -29,6 +30,11 @@ _LONGEST_WRITTEN_OUT = 8
 
 
 def value(b: Code, node: typed.Expression) -> Expr:
+    found = _value(b, node)
+    return story.seen(b, node, found) if node in b.watched else found
+
+
+def _value(b: Code, node: typed.Expression) -> Expr:
     match node:
         case typed.Literal():
             return b.text(node.value) if isinstance(node.value, str) else const(node.value)

@@ -79,6 +79,14 @@ class Facts:
     def streams_may_go(self) -> bool:
         return any(a.type is STREAM for kind in self._removable for a in kind.attributes.values())
 
+    @cached_property
+    def sometimes_muted(self) -> set[typed.Question]:
+        """The questions that a statistic or an output may ask."""
+        statistics = (each for kind in self.concrete for each in kind.statistics.values())
+        code = [(each.subject, *each.breakdown.values()) for each in statistics]
+        nodes = self.effects.reached((*code, *(output.value for output in self.world.outputs.values())))
+        return {node for node in nodes if isinstance(node, typed.Question)}
+
     def roster_of(self, population: Kind | Group) -> Roster:
         if isinstance(population, Group):
             return frozenset((population, kind) for kind in population.kinds)

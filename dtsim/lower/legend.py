@@ -4,10 +4,12 @@ import re
 import threading
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import Enum, IntEnum
 from typing import Generic, NamedTuple, TypeVar
 
-from dtsim.check.symbols import Event, Group, Kind, Routine, Statistic, Type, World
+from dtsim.check import typed
+from dtsim.check.questions import Site, sites
+from dtsim.check.symbols import Attribute, Event, Group, Kind, Routine, Statistic, Type, World
 from dtsim.diagnostics import Span
 from dtsim.lower.problems import TROUBLES, Problem
 
@@ -98,6 +100,7 @@ class Channel(NamedTuple):
     faults          replication, problem, place, time, deliveries, event + 1, identity, name
     fault values    the values of each fault's problem, described
     log             a LogMark or the number of a log entry, then what goes with it
+    story           the number of a story entry, then what goes with it
     naming          a kind + 1 and its key, described; the host replies with the name
     call            the number of an external function and its arguments, described
     reply           nothing; each flush puts the next page of the reply at REPLIES, and gives its size
@@ -134,6 +137,49 @@ class Note(NamedTuple):
     types: tuple[Type, ...]
 
 
+class StoryMark(Enum):
+    """Followed by the time."""
+
+    MADE = "made"
+    HANDLED = "handled"
+    REMOVED = "removed"
+
+
+@dataclass(frozen=True)
+class State:
+    """Followed by the value of each attribute."""
+
+    attributes: tuple[Attribute, ...]
+
+
+@dataclass(frozen=True)
+class Asked:
+    question: typed.Question
+
+
+@dataclass(frozen=True)
+class Seen:
+    """Followed by the value, which went into the innermost open question."""
+
+    expression: typed.Expression
+
+
+@dataclass(frozen=True)
+class Answered:
+    branch: int
+
+
+@dataclass(frozen=True)
+class Posted:
+    """Followed by the fields, the delay or time, and the target."""
+
+    action: typed.Post
+
+
+# A story is about one instance, so its deliveries have no receiver, and its notes only their values.
+StoryEntry = StoryMark | State | Delivery | Asked | Seen | Answered | Posted | Note
+
+
 @dataclass(frozen=True)
 class Features:
     """What a program is built to do beyond giving results. What is left out costs nothing."""
@@ -141,11 +187,19 @@ class Features:
     logs: bool = False
     samples: bool = False
     sampled_outputs: bool = False
+    story: bool = False
+
+    @property
+    def names_senders(self) -> bool:
+        return self.logs or self.story
 
 
 @dataclass
 class Legend:
-    """The input starts with a word for each of `inputs`: the value, or where a list or a column starts."""
+    """The input starts with a word for each of `inputs`: the value, or where a list or a column starts.
+
+    The first of them are numbers, and are twice the counts of the branches of `questions`; see `branches`.
+    """
 
     world: World
     features: Features
@@ -155,8 +209,19 @@ class Legend:
     places: Numbering[Span | None] = field(default_factory=lambda: Numbering(None))
     problems: Numbering[Problem] = field(default_factory=lambda: Numbering(*TROUBLES))
     log_entries: Numbering[Delivery | Answer | Note] = field(default_factory=Numbering)
+    story_entries: Numbering[StoryEntry] = field(default_factory=Numbering)
     externals: Numbering[Routine] = field(default_factory=Numbering)
     families: dict[Kind, list[Statistic]] = field(default_factory=dict)  # one statistic for each shape
+
+    def __post_init__(self) -> None:
+        self.questions: list[Site] = sites(self.world)
+        self.first_branch: dict[typed.Question, int] = {}
+        self.branch_count = 0
+        for site in self.questions:
+            self.first_branch[site.question] = self.branch_count
+            self.branch_count += len(site.question.answers())
+        for slot in range(2 * self.branch_count):
+            self.inputs.number(slot)
 
     @property
     def columns(self) -> list[tuple[Group, Statistic]]:

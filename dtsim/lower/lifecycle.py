@@ -16,12 +16,13 @@ from dtsim.lower import (
     rosters,
     scheduling,
     statistics,
+    story,
     streams,
 )
 from dtsim.lower.context import Code, Outlined, outlined
 from dtsim.lower.faults import fail_if
 from dtsim.lower.instances import IDENTITY, NAME, NAMED_BY_KEY
-from dtsim.lower.legend import INDEX_BITS
+from dtsim.lower.legend import INDEX_BITS, StoryMark
 
 LIVING = Global(INT, "living")
 # The instances that the world itself makes, group after group.
@@ -98,6 +99,7 @@ def _launch(b: Code, kind: Kind, instance: Expr, place: Expr) -> None:
         register_key(b, kind.key_owner, instance, place)
     if kind.key and statistics.accumulates(kind):
         statistics.open_own(b, kind.root, instance, place)
+    story.mark(b, StoryMark.MADE, instance)
     for event in (b.world.init, b.world.start):
         events.deliver_if_alive(b, event, kind, instance, pack(NULL))
     if statistics.time_averages(kind):
@@ -187,6 +189,7 @@ def member_at(b: Code, group: Group, index: Expr, place: Expr) -> Expr:
 
 @outlined()
 def retire(b: Code, kind: Kind, instance: Expr) -> None:
+    story.mark(b, StoryMark.REMOVED, instance)
     statistics.bring_up_to_date(b, instance, statistics.time_averages(kind))
     scheduling.abandon_tickets(b, instance, kind)
     if kind.key:

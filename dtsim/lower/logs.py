@@ -8,7 +8,7 @@ from dtsim.check.symbols import Event
 from dtsim.core.builder import alive, choice
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, TRUE, Expr, Global, const
 from dtsim.lower import instances
-from dtsim.lower.context import NOW, REPLICATION, Code, outlined
+from dtsim.lower.context import MUTED, NOW, REPLICATION, Code, outlined
 from dtsim.lower.legend import Answer, Delivery, LogMark, Note
 
 LOGGING = Global(BOOL, "logging")
@@ -70,12 +70,16 @@ def _open_line(b: Code, entry: Expr, sender: Expr, receiver: Expr) -> Expr:
     channel = b.channel("log")
     b.increase(_OPEN)
     b.emit(channel, entry, NOW)
+    describe_sender(b, channel, sender)
+    instances.describe(b, channel, receiver, symbols.INSTANCE)
+    return TRUE
+
+
+def describe_sender(b: Code, channel: int, sender: Expr) -> None:
     with b.if_(sender.eq(NULL) | alive(sender)):
         instances.describe(b, channel, sender, symbols.INSTANCE)
     with b.else_():
         b.emit(channel, *SCHEDULER)
-    instances.describe(b, channel, receiver, symbols.INSTANCE)
-    return TRUE
 
 
 @outlined(hint="cold")
@@ -116,10 +120,11 @@ def _note(b: Code, types: tuple[symbols.Type, ...], entry: Expr, *values: Expr) 
 
 @contextmanager
 def muted(b: Code, needed: bool = True) -> Iterator[None]:
-    """For code that the simulator runs when it sees fit, and whose questions are nobody's decisions."""
-    was = b.let(LOGGING) if b.features.logs and needed else None
-    if was:
-        b.set(LOGGING, FALSE)
+    """The questions inside are not logged, counted or told."""
+    silenced: list[Expr] = [MUTED, *([LOGGING] if b.features.logs else [])] if needed else []
+    before = [b.let(each) for each in silenced]
+    for each in silenced:
+        b.set(each, 1 if each is MUTED else FALSE)
     yield
-    if was:
-        b.set(LOGGING, was)
+    for each, value in zip(silenced, before, strict=True):
+        b.set(each, value)

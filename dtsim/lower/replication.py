@@ -5,7 +5,7 @@ import math
 from dtsim.check.symbols import Output
 from dtsim.core.builder import choice, least, pack, real
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, PROBLEM, REAL, TRUE, Expr, Global, Trouble, const
-from dtsim.lower import cells, events, expressions, faults, logs, problems, readings, streams, world
+from dtsim.lower import branches, cells, events, expressions, faults, logs, problems, readings, story, streams, world
 from dtsim.lower.cells import INTERVAL, RUN, Ledger
 from dtsim.lower.context import DELIVERIES, NOW, REPLICATION, Code, outlined
 from dtsim.lower.legend import STOP_REASONS
@@ -22,9 +22,11 @@ def main(b: Code, first: Expr, last: Expr, log_lines: Expr, keep_going: Expr) ->
         b.set(REPLICATION, number)
         with b.try_():
             _replicate(b, log_lines)
+            branches.commit(b)
         with b.on_failure(recovers=True):
             b.break_if(PROBLEM.eq(int(Trouble.INTERRUPTED)))
             faults.report(b)
+            branches.roll_back(b)
             b.break_if(keep_going.eq(0))
 
 
@@ -38,6 +40,7 @@ def _replicate(b: Code, log_lines: Expr) -> None:
     world.build(b)
     world.start(b)
     reason = _run(b)
+    story.end_after(b, NOW)
     with b.if_(_WARMING_UP):
         readings.end_warm_up(b)
     events.broadcast.call(b, b.world.end, False, pack(NULL))
@@ -68,6 +71,7 @@ def _run(b: Code) -> None:
             with b.if_(time.eq(math.inf)):
                 b.return_(_run_out(b))
             _advance(b, time)
+        story.end_after(b, time)
         limit = b.input("maxEvents")
         faults.fail_if(b, limit < DELIVERIES, problems.NEVER_STOPS, b.place(b.world.span), limit)
         b.set(NOW, time)

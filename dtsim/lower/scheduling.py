@@ -31,8 +31,8 @@ class Route:
     to_self: bool
 
     def parts(self, b: Code) -> list[str]:
-        wanted = self.sender and not self.to_self and (b.features.logs or self.event in b.facts.senders_read)
-        mortal = wanted and b.features.logs and self.sender and b.facts.may_be_removed(self.sender)
+        wanted = self.sender and not self.to_self and (b.features.names_senders or self.event in b.facts.senders_read)
+        mortal = wanted and b.features.names_senders and self.sender and b.facts.may_be_removed(self.sender)
         present = {"target": self.target, "sender": wanted, "identity": mortal, "name": mortal}
         present["ticket"] = self.event in b.facts.cancelled_by(self.sender)
         return [name for name, there in present.items() if there]
@@ -122,7 +122,7 @@ def _enter(
     parts = {"target": target, "sender": sender}
     if "identity" in route.parts(b):
         parts |= {"identity": instances.IDENTITY.of(sender), "name": b.variable(0)}
-        with b.if_(logs.LOGGING):
+        with b.if_(TRUE if b.features.story else logs.LOGGING):
             b.set(parts["name"], instances.name_word(b, sender))
     if route.sender and "ticket" in route.parts(b):
         parts["ticket"] = ticket = _ticket(b, sender, route.sender, route.event)

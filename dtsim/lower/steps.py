@@ -7,7 +7,19 @@ from dtsim.check.symbols import Event
 from dtsim.core import nodes as core
 from dtsim.core.builder import choice, op, pack, real
 from dtsim.core.nodes import BOOL, NULL, REAL, TRUE, Expr, const
-from dtsim.lower import arithmetic, events, lists, logs, problems, queries, scheduling, statistics, streams
+from dtsim.lower import (
+    arithmetic,
+    branches,
+    events,
+    lists,
+    logs,
+    problems,
+    queries,
+    scheduling,
+    statistics,
+    story,
+    streams,
+)
 from dtsim.lower import expressions as ex
 from dtsim.lower.context import Code, core_type
 from dtsim.lower.faults import fail, fail_if
@@ -50,7 +62,9 @@ def _step(b: Code, node: typed.Step) -> None:
             statistics.record(b, node.statistic, ex.operands(b, node.values), b.place(node.span))
         case typed.Log():
             # The values are worked out even with no log, so that a fault in one does not depend on --log.
-            logs.note(b, node.label, tuple(each.type for each in node.values), ex.operands(b, node.values))
+            told = node.label, tuple(each.type for each in node.values), ex.operands(b, node.values)
+            logs.note(b, *told)
+            story.note(b, *told)
         case typed.Check():
             _check(b, node)
         case typed.Return():
@@ -103,6 +117,7 @@ def _post(b: Code, node: typed.Post) -> None:
     target, to_self = rest[-1] if node.target else NULL, isinstance(node.target, typed.Self)
     if node.target and not to_self:
         fail_if(b, target.eq(NULL), problems.NO_TARGET.about(event=event), place)
+    story.posted(b, node, value, rest[0] if node.time else const(0.0), target)
     if node.time:
         route = scheduling.Route(event, b.kind, node.target.type if node.target else None, to_self)
         scheduling.schedule(b, route, node.how == "addEventAt", rest[0], place, b.myself, target, *fields)
@@ -152,30 +167,27 @@ def _return(b: Code, node: typed.Return) -> None:
     b.return_(None if b.result_list else found)
 
 
-def _branch(b: Code, node: typed.Question, answer: str | int, steps: typed.Tree) -> None:
+def _branch(b: Code, node: typed.Question, branch: int, answer: int | str, steps: typed.Tree) -> None:
+    branches.count(b, node, branch)
     logs.answered(b, node.label, answer)
+    story.answered(b, branch)
     tree(b, steps)
 
 
 def _question(b: Code, node: typed.Question) -> None:
+    story.asked(b, node)
     if isinstance(node, typed.YesOrNo):
         with b.if_(_roughly(b, node.condition) if node.roughly else ex.value(b, node.condition)):
-            _branch(b, node, "yes", node.yes)
+            _branch(b, node, 0, "yes", node.yes)
         with b.else_():
-            _branch(b, node, "no", node.no)
-    elif isinstance(node, typed.ManyWay):
-        case = b.switch(ex.value(b, node.subject))
-        for answer, steps in node.branches:
-            with case(b.legend.texts.number(answer) if isinstance(answer, str) else answer):
-                _branch(b, node, answer, steps)
-        with case():
-            _branch(b, node, "else", node.otherwise)
-    else:
-        assert isinstance(node, typed.Choose)
-        case = b.switch(_choose(b, node))
-        for number, (_, steps) in enumerate(node.branches, 1):
-            with case(number):
-                _branch(b, node, number, steps)
+            _branch(b, node, 1, "no", node.no)
+        return
+    assert isinstance(node, typed.ManyWay | typed.Choose)
+    case = b.switch(ex.value(b, node.subject) if isinstance(node, typed.ManyWay) else _choose(b, node))
+    for branch, (answer, steps) in enumerate(node.answers()):
+        is_else = branch == len(node.branches)
+        with case() if is_else else case(b.legend.texts.number(answer) if isinstance(answer, str) else answer):
+            _branch(b, node, branch, answer, steps)
 
 
 def _roughly(b: Code, comparison: typed.Expression) -> Expr:

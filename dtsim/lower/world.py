@@ -18,9 +18,11 @@ from dtsim.lower import (
     scheduling,
     statistics,
     steps,
+    story,
     streams,
 )
 from dtsim.lower.context import Code, Outlined, input_at, outlined
+from dtsim.lower.legend import StoryMark
 from dtsim.lower.lifecycle import FOUNDERS, first_founder, founder_count
 
 
@@ -123,6 +125,7 @@ def _finish_members(b: Code, group: Group) -> None:
                 lifecycle.register_key(b, owner, instance, place)
             if group.can_have_names:
                 statistics.open_own(b, group.kind.root, instance, place)
+            story.mark(b, StoryMark.MADE, instance)
 
 
 def _step_outside(b: Code, block: Intervention) -> None:

@@ -1,0 +1,58 @@
+"""A model's trees by name, and the questions in them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dtsim.check import typed
+from dtsim.check.symbols import Intervention, Kind, Routine, World, routines_of
+from dtsim.nodes import walk
+
+Place = tuple[str, str, int, int]
+
+
+class NamedTree(NamedTuple):
+    """`owner` is a kind's name, or `world` or `environment`. `heading` is how the tree starts in its file."""
+
+    owner: str
+    name: str
+    heading: str
+    tree: typed.Tree
+    in_library: bool = False
+
+
+class Site(NamedTuple):
+    tree: str
+    question: typed.Question
+    place: Place
+    in_library: bool
+
+
+def place_of(owner: str, question: typed.Question) -> Place:
+    """What tells a question from the others, in every version of dtsim and wherever the model is kept."""
+    where = question.span.location
+    return owner, where.file.replace("\\", "/").rpartition("/")[2], where.line, where.column
+
+
+def tree_of(code: Routine | Intervention) -> NamedTree:
+    if isinstance(code, Intervention):
+        return NamedTree(code.name.split()[0], "at", f"at ({code.time.span.text})", code.tree)
+    heading = f"{'on' if code.role == 'handler' else code.role} {code.name}"
+    return NamedTree(str(code.owner), code.name, heading, code.tree, bool(code.owner.library))
+
+
+def trees_of(kind: Kind) -> Iterator[Routine]:
+    """What an instance of the kind can run, handlers first, with what that runs by `super`."""
+    for routine in (*kind.handlers.values(), *kind.routines.values()):
+        yield routine
+        while routine.overridden and any(isinstance(node, typed.Call) and node.exact for node in walk(routine.tree)):
+            yield (routine := routine.overridden)
+
+
+def sites(world: World) -> list[Site]:
+    code: list[Routine | Intervention] = [routine for kind in world.kinds for routine in routines_of(kind)]
+    return [
+        Site(named.heading, node, place_of(named.owner, node), named.in_library)
+        for named in map(tree_of, code + list(world.interventions))
+        for node in walk(named.tree)
+        if isinstance(node, typed.Question)
+    ]

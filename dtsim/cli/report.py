@@ -1,0 +1,51 @@
+"""`dtsim report`."""
+
+from pathlib import Path
+from typing import Literal
+
+import click
+
+from dtsim.cli.console import ending_cleanly, maximize_option, minimize_option, objective_of, write_file
+from dtsim.diagnostics import did_you_mean, failure
+from dtsim.text import counted, listed, printable
+
+Objective = tuple[Literal["minimize", "maximize"], str]
+
+
+@click.command()
+@click.argument("run", type=click.Path(path_type=Path))
+@minimize_option
+@maximize_option
+@click.option("--charts", type=click.Choice(["svg", "png"]), help="Also save each chart, in RUN/charts.")
+@click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="[default: RUN/report.html]")
+def report(run: Path, minimize: str | None, maximize: str | None, charts: str | None, out: Path | None) -> None:
+    """Write one HTML page with the results of a RUN and its trees."""
+    objective = objective_of(minimize, maximize)
+    with ending_cleanly():
+        for line in write_report(run, objective, charts, out):
+            click.echo(line)
+
+
+def write_report(
+    folder: Path, objective: Objective | None, charts: str | None = None, out: Path | None = None
+) -> list[str]:
+    """Gives lines that say what was written."""
+    from dtsim.experiment.stored import StoredRun
+
+    stored = StoredRun(folder)
+    if objective and objective[1] not in (known := stored.run.statistics):
+        hint = did_you_mean(objective[1], known) or f"there are {listed(known)}"
+        raise failure(None, f"there is no statistic or output '{objective[1]}' to {objective[0]}", hint)
+    stored.run.objective = objective or stored.run.objective
+
+    from dtsim.report.page import Page
+
+    page, path = Page(stored), out / "report.html" if out and out.is_dir() else out or folder / "report.html"
+    write_file(path, page.html().encode(errors="backslashreplace"), None if out else folder)
+    lines = [f"The report is {path}"]
+    if charts:
+        home, files = path.parent / "charts", dict(page.chart_files(charts))
+        for name, content in files.items():
+            write_file(home / name, content, None if out else folder)
+        lines.append(f"{counted(len(files), 'chart')} in {home}")
+    return list(map(printable, lines))

@@ -1,0 +1,151 @@
+"""`dtsim tree`."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from dtsim.cli.console import ending_cleanly, kinds_option, tell, write_file
+from dtsim.diagnostics import diagnostic, did_you_mean, failure
+from dtsim.recursion import deep_recursion
+from dtsim.text import counted, listed, printable
+
+if TYPE_CHECKING:
+    from dtsim.check.questions import NamedTree
+    from dtsim.check.symbols import Kind
+    from dtsim.drawing.selection import Drawing
+    from dtsim.experiment.stored import StoredRun
+
+_PATH = click.Path(path_type=Path)
+_ENDINGS = {".svg": "svg", ".mmd": "mermaid", ".mermaid": "mermaid", ".dot": "dot", ".gv": "dot"}
+
+
+@click.command()
+@click.argument("file", type=_PATH, required=False)
+@click.option("--run", "folder", type=_PATH, metavar="RUN", help="Show the traffic of this run.")
+@click.option("--scenario", metavar="NAME", help="Whose traffic to show.  [default: the first]")
+@click.option("--format", "form", type=click.Choice(["text", "svg", "mermaid", "dot"]), help="[default: text]")
+@click.option("--tree", "names", multiple=True, metavar="NAME", help="Draw only this: KIND, EVENT or KIND.EVENT.")
+@click.option("--events", is_flag=True, help="Draw only which kinds send which events to which.")
+@click.option("--out", type=_PATH, metavar="FILE", help="Write it here. The ending can stand for --format.")
+@kinds_option
+def tree(
+    file: Path | None,
+    folder: Path | None,
+    scenario: str | None,
+    form: str | None,
+    names: tuple[str, ...],
+    events: bool,
+    out: Path | None,
+    folders: tuple[Path, ...],
+) -> None:
+    """Draw the trees of the kind or the world in FILE. With --run, FILE can be left out."""
+    if not file and not folder:
+        raise click.UsageError("give a kind or a world, or --run")
+    if scenario and not folder:
+        raise click.UsageError("--scenario needs --run")
+    with ending_cleanly(), deep_recursion():
+        from dtsim.drawing.messages import messages
+        from dtsim.drawing.outline import outline
+        from dtsim.drawing.selection import Drawing, counts_of, is_worth_drawing
+        from dtsim.experiment.stored import StoredRun
+
+        stored = StoredRun(folder) if folder else None
+        trees, kinds = _of_a_run(stored, file) if stored else _of_a_file(file or Path(), folders)
+        drawing, counts = Drawing(), None
+        if stored and not stored.has_branches:
+            tell(diagnostic("warning", None, stored.why_no_branches))
+        elif stored:
+            results = stored.scenario(scenario)
+            counts, finished = counts_of(results.branches()), len(results.replications) - len(results.failures)
+            drawing.caption = printable(f"Traffic over {counted(finished, 'replication')} of '{results.name}'.")
+            if len(stored.run.scenarios) > 1 and not scenario:
+                drawing.caption += " --scenario picks another."
+        if events or not names:
+            drawing.messages = messages(trees, kinds)
+        if names or not events:
+            chosen = _named(trees, names) if names else filter(is_worth_drawing, trees)
+            drawing.trees = [outline(each, counts) for each in chosen]
+        if not drawing.trees and not drawing.messages:
+            drawing.caption = "No events are sent." if events else "There are no trees to draw."
+        _write(drawing, form or _ENDINGS.get(out.suffix.lower() if out else "", "text"), out)
+
+
+def _of_a_file(file: Path, folders: tuple[Path, ...]) -> tuple[list[NamedTree], list[Kind]]:
+    from dtsim.drawing.selection import kinds_in, trees_of_kinds, trees_of_world
+    from dtsim.experiment.checked import Models, holds_a_world, kind_alone
+    from dtsim.experiment.plan import plan
+    from dtsim.experiment.request import Request
+
+    if file.is_dir() and (file / "run.json").exists():
+        raise failure(None, f"'{file}' is a run folder", f"write: dtsim tree --run {file}")
+    if holds_a_world(file):
+        planned = plan(Request(file, None, folders), Models())
+        return trees_of_world(planned), kinds_in(planned)
+    kind, known = kind_alone(file, folders)
+    return trees_of_kinds([kind]), known
+
+
+def _of_a_run(stored: StoredRun, file: Path | None) -> tuple[list[NamedTree], list[Kind]]:
+    """The counts belong to the model as it was run, so the file only says which part of that to draw."""
+    from dtsim.check.loader import Loader
+    from dtsim.drawing.selection import kinds_in, trees_of_kinds, trees_of_world
+    from dtsim.files import Files
+    from dtsim.syntax import ast
+
+    plan = stored.plan
+    if file is None:
+        return trees_of_world(plan), kinds_in(plan)
+    loader = Loader(Files(), file)
+    unit = loader.given(file)
+    loader.report.raise_errors()
+    assert unit.syntax
+    text = unit.syntax.span.source.text
+    if isinstance(unit.syntax, ast.Kind):
+        word = unit.syntax.name.word
+        fitting = [kind for kind in plan.world.kinds if kind.name == word]
+        fitting.sort(key=lambda kind: (kind.span.source.text != text, kind.library != unit.library))
+        if not fitting:
+            hint = f"it has {listed(map(str, kinds_in(plan)))}"
+            raise failure(None, f"the run in '{stored.folder}' has no kind '{word}'", hint)
+        trees, as_run = trees_of_kinds(fitting[:1]), fitting[0].span.source.text
+    elif isinstance(unit.syntax, ast.World):
+        trees, as_run = trees_of_world(plan), plan.world.span.source.text
+    else:
+        raise failure(unit.syntax.span, "expected a kind or a world, but this file holds an environment")
+    if as_run != text:
+        tell(diagnostic("warning", None, f"'{file}' is not the file that was run; the run's own copy is drawn"))
+    return trees, kinds_in(plan)
+
+
+def _named(trees: list[NamedTree], names: tuple[str, ...]) -> list[NamedTree]:
+    def spellings(tree: NamedTree) -> list[str]:
+        owners = tree.owner, tree.owner.rpartition(".")[2]
+        return [tree.name, *owners, *(f"{owner}.{tree.name}" for owner in owners)]
+
+    known = dict.fromkeys(word for each in trees for word in spellings(each))
+    for name in names:
+        if name not in known:
+            hint = did_you_mean(name, known) or f"there are {listed(f'{x.owner}.{x.name}' for x in trees) or 'none'}"
+            raise failure(None, f"there is no tree '{name}'", hint)
+    return [each for each in trees if not set(names).isdisjoint(spellings(each))]
+
+
+def _write(drawing: Drawing, form: str, out: Path | None) -> None:
+    from dtsim.drawing import graphs, svg, terminal
+
+    if form == "text" and not out:
+        text = terminal.text(drawing, shutil.get_terminal_size().columns if sys.stdout.isatty() else None)
+        has_lines = "│█▏".encode(sys.stdout.encoding or "ascii", "ignore").decode(sys.stdout.encoding) == "│█▏"
+        click.echo(text if has_lines else text.translate(terminal.PLAIN), nl=False)
+        return
+    writers = {"svg": svg.svg, "mermaid": graphs.mermaid, "dot": graphs.dot}
+    content = (writers[form](drawing) if form in writers else terminal.text(drawing)).encode()
+    if out:
+        write_file(out, content)
+    else:
+        click.echo(content, nl=False)

@@ -1,0 +1,164 @@
+"""A tree as it is drawn: plain text and counts, with nothing left of the model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from dtsim.check import typed
+from dtsim.check.questions import NamedTree, Place, place_of
+from dtsim.nodes import walk
+from dtsim.text import printable
+
+Counts = Mapping[Place, Sequence[int]]
+_THINNEST, _THICKEST = 1.2, 12.0
+_LONGEST_TEXT = 400
+
+
+@dataclass
+class Actions:
+    """If it `leaves`, by return or break, what follows is not reached from here."""
+
+    lines: list[str]
+    leaves: bool = False
+
+
+@dataclass
+class Answer:
+    text: str
+    steps: Steps
+    taken: int | None = None
+    asked: int | None = None
+
+    @property
+    def traffic(self) -> str:
+        if self.taken is None or not self.asked:
+            return "" if self.taken is None else "never reached"
+        return f"{self.taken:,} ({_share(self.taken, self.asked)})" if self.taken else "never taken"
+
+
+@dataclass
+class Question:
+    """`detail` is what is asked, unless the label already is that."""
+
+    label: str
+    detail: str
+    by_chance: bool
+    answers: list[Answer]
+    asked: int | None = None
+
+    @property
+    def traffic(self) -> str:
+        if self.asked is None:
+            return ""
+        return "never asked" if not self.asked else "asked once" if self.asked == 1 else f"asked {self.asked:,} times"
+
+
+@dataclass
+class Loop:
+    heading: str
+    steps: Steps
+
+
+Step = Actions | Question | Loop
+Steps = list[Step]
+
+
+@dataclass
+class Outline:
+    owner: str
+    heading: str
+    steps: Steps
+    busiest: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.busiest = max((question.asked or 0 for question in questions_in(self.steps)), default=0)
+
+    @property
+    def title(self) -> str:
+        return f"{self.owner}: {self.heading}"
+
+    def thickness(self, traffic: int | None) -> float:
+        """In points, and in proportion to the busiest question of this tree."""
+        return _THINNEST + (_THICKEST - _THINNEST) * min(1, (traffic or 0) / max(1, self.busiest))
+
+
+def _share(part: int, whole: int) -> str:
+    """Only all is 100%, and only none is 0%."""
+    text = f"{part / whole:.1%}"
+    return "<0.1%" if text == "0.0%" else "100%" if part == whole else ">99.9%" if text == "100.0%" else text
+
+
+def questions_in(steps: Steps) -> Iterator[Question]:
+    for step in steps:
+        if isinstance(step, Question):
+            yield step
+            for answer in step.answers:
+                yield from questions_in(answer.steps)
+        elif isinstance(step, Loop):
+            yield from questions_in(step.steps)
+
+
+def entering(steps: Steps, known: int | None) -> int | None:
+    """How often the steps were begun. Only questions are counted, so it may not be known."""
+    for step in steps:
+        if isinstance(step, Question):
+            return step.asked
+        if isinstance(step, Loop) and known is not None:
+            break
+    return known
+
+
+def label(text: str) -> str:
+    return printable(text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 3] + "...")
+
+
+def has_questions(tree: NamedTree) -> bool:
+    return any(isinstance(node, typed.Question) for node in walk(tree.tree))
+
+
+def outline(tree: NamedTree, counts: Counts | None) -> Outline:
+    return Outline(label(tree.owner), label(tree.heading), _steps(tree.owner, tree.tree, counts))
+
+
+def _steps(owner: str, tree: Iterable[typed.Step], counts: Counts | None) -> Steps:
+    steps: Steps = []
+    for node in tree:
+        if isinstance(node, typed.Question):
+            steps.append(_question(owner, node, counts))
+        elif isinstance(node, typed.ForEach | typed.ForRange | typed.While):
+            steps.append(Loop(label(_loop_heading(node)), _steps(owner, node.tree, counts)))
+        else:
+            actions = steps[-1] if steps and isinstance(steps[-1], Actions) else Actions([])
+            steps += [actions] * (not actions.lines)
+            is_formula = isinstance(node, typed.Return) and node.value and node.value.span.start == node.span.start
+            actions.lines.append(label("return " * bool(is_formula) + node.span.text))
+            actions.leaves |= isinstance(node, typed.Return | typed.Break)
+    return steps
+
+
+def _loop_heading(node: typed.ForEach | typed.ForRange | typed.While) -> str:
+    if isinstance(node, typed.While):
+        return f"while {node.condition.span.text}"
+    over = (
+        node.over.span.text if isinstance(node, typed.ForEach) else f"{node.first.span.text} .. {node.last.span.text}"
+    )
+    return f"for {node.variable.name} in {over}"
+
+
+def _question(owner: str, node: typed.Question, counts: Counts | None) -> Question:
+    texts, detail = [str(answer) for answer, _ in node.answers()], node.subjects()[0].span.text
+    if isinstance(node, typed.Choose):
+        texts, detail = [f"weight {weight.span.text}" for weight in node.subjects()], "by chance"
+    elif isinstance(node, typed.ManyWay):
+        texts[:-1] = (f'"{answer}"' if isinstance(answer, str) else str(answer) for answer, _ in node.branches)
+    detail = "" if detail == node.label else detail
+    if isinstance(node, typed.YesOrNo) and node.roughly:
+        detail = f"roughly {detail}".strip()
+    taken = None if counts is None else counts.get(place_of(owner, node), [0] * len(texts))
+    asked = None if taken is None else sum(taken)
+    answers = [
+        Answer(label(text), _steps(owner, tree, counts), taken[number] if taken else None, asked)
+        for number, (text, (_, tree)) in enumerate(zip(texts, node.answers(), strict=True))
+    ]
+    return Question(label(node.label), label(detail), isinstance(node, typed.Choose), answers, asked)

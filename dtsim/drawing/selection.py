@@ -1,0 +1,48 @@
+"""Picks the trees of a kind or a world, and gives them a scenario's traffic."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from dtsim.check.questions import NamedTree, Place, tree_of, trees_of
+from dtsim.check.symbols import Kind
+from dtsim.drawing.messages import Message
+from dtsim.drawing.outline import Counts, Outline, has_questions
+from dtsim.experiment.plan import Plan
+
+
+@dataclass
+class Drawing:
+    caption: str = ""
+    messages: list[Message] = field(default_factory=list)
+    trees: list[Outline] = field(default_factory=list)
+
+
+def kinds_in(plan: Plan) -> list[Kind]:
+    """Those that can have instances. A library loads many more."""
+    present = {group.kind for group in plan.world.groups.values() if not group.from_table} | set(plan.world.homes)
+    censuses = {id(census): census for census in plan.censuses}.values()
+    present |= {kind for census in censuses for rows in census.values() for kind in set(rows.kinds)}
+    return [kind for kind in plan.world.kinds if kind in present]
+
+
+def trees_of_kinds(kinds: Sequence[Kind]) -> list[NamedTree]:
+    routines = dict.fromkeys(routine for kind in kinds for routine in trees_of(kind))
+    owners = list(dict.fromkeys(routine.owner for routine in routines))
+    return [tree_of(routine) for routine in sorted(routines, key=lambda routine: owners.index(routine.owner))]
+
+
+def trees_of_world(plan: Plan) -> list[NamedTree]:
+    return trees_of_kinds(kinds_in(plan)) + [tree_of(block) for block in plan.world.interventions]
+
+
+def is_worth_drawing(tree: NamedTree) -> bool:
+    """A function that asks nothing is a formula."""
+    return has_questions(tree) or (bool(tree.tree) and not tree.heading.startswith("function"))
+
+
+def counts_of(rows: Iterable[tuple[str, str, str, int, int, str, str, int, int]]) -> Counts:
+    """From the rows of branches.csv."""
+    counts: dict[Place, list[int]] = {}
+    for kind, _, file, line, column, _, _, taken, _ in rows:
+        counts.setdefault((kind, file, line, column), []).append(taken)
+    return counts

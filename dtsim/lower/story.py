@@ -1,0 +1,119 @@
+"""Tells all that one instance, the hero, does. Each record starts with the number of its entry; see StoryEntry."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dtsim.check import symbols, typed
+from dtsim.check.expressions import ORDERINGS
+from dtsim.check.symbols import Event, Kind
+from dtsim.check.types import is_scalar
+from dtsim.core.nodes import BOOL, REAL, Expr, Global, Trouble
+from dtsim.lower import instances, logs
+from dtsim.lower.context import MUTED, NOW, Code, outlined
+from dtsim.lower.legend import Answered, Asked, Delivery, Note, Posted, Seen, State, StoryEntry, StoryMark
+
+# Whether the innermost handler under way is the hero's.
+_FOLLOWING = Global(BOOL, "following")
+_LOGIC = ("and", "or", "not", "==", "!=", *ORDERINGS)
+
+
+def _tell(b: Code, entry: StoryEntry, *values: tuple[Expr, symbols.Type]) -> None:
+    channel = b.channel("story")
+    b.emit(channel, b.legend.story_entries.number(entry))
+    for value, type_ in values:
+        instances.describe(b, channel, value, type_)
+
+
+def _tell_if_following(b: Code, entry: StoryEntry, *values: tuple[Expr, symbols.Type]) -> None:
+    if b.features.story and not b.caller_place:
+        with b.if_(_FOLLOWING & MUTED.eq(0)):
+            _tell(b, entry, *values)
+
+
+@outlined(BOOL, "cold")
+def _is_hero(b: Code, instance: Expr) -> Expr:
+    b.return_if(instances.group_of(instance).ne(b.input("hero's group")), False)
+    index, name = instances.index_of(instance), b.let(instances.name_word(b, instance))
+    by_label = name.eq(b.input("hero's name")) | (name.eq(0) & index.eq(b.input("hero's label")))
+    return by_label | index.eq(b.input("hero's index"))
+
+
+@outlined(hint="cold")
+def _tell_state(b: Code, root: Kind, instance: Expr) -> None:
+    for kind in instances.by_kind(b, instance, b.facts.kinds_of(root), lambda kind: kind):
+        shown = tuple(each for each in kind.attributes.values() if each.type is not symbols.STREAM)
+        _tell(b, State(shown), *((instances.attribute(b, instance, each), each.type) for each in shown))
+
+
+def mark(b: Code, what: StoryMark, instance: Expr) -> None:
+    if b.features.story:
+        with b.if_(_is_hero(b, instance)):
+            _tell(b, what, (NOW, symbols.REAL))
+
+
+def end_after(b: Code, time: Expr) -> None:
+    if b.features.story:
+        with b.if_(time > b.input("story's end", REAL)):
+            b.do("fail", int(Trouble.INTERRUPTED))
+
+
+@contextmanager
+def delivery(b: Code, event: Event, kind: Kind, receiver: Expr, value: Expr) -> Iterator[None]:
+    if not b.features.story:
+        yield
+        return
+    was = b.let(_FOLLOWING)
+    b.set(_FOLLOWING, _is_hero(b, receiver) & (b.input("story's start", REAL) <= NOW))
+    with b.if_(_FOLLOWING):
+        _tell_state(b, kind.root, receiver)
+        _tell(b, Delivery(event), (NOW, symbols.REAL))
+        logs.describe_sender(b, b.channel("story"), value[0])
+        instances.describe(b, b.channel("story"), value, event)
+    yield
+    with b.if_(_FOLLOWING):
+        _tell_state(b, kind.root, receiver)
+        _tell(b, StoryMark.HANDLED, (NOW, symbols.REAL))
+    b.set(_FOLLOWING, was)
+
+
+def _telling(node: typed.Expression) -> Iterator[typed.Expression]:
+    """The parts of a condition whose values say why it came out as it did."""
+    parts: tuple[typed.Expression, ...] = ()
+    match node:
+        case typed.Convert():
+            parts = (node.value,)
+        case typed.Apply():
+            parts = node.operands
+        case typed.Draw() | typed.Call():
+            parts = node.arguments
+        case typed.ItemOf():
+            parts = (node.index,)
+    is_plain = isinstance(node, typed.Literal | typed.Self | typed.Convert)
+    if is_scalar(node.type) and not is_plain and not (isinstance(node, typed.Apply) and node.name in _LOGIC):
+        yield node
+    for part in parts:
+        yield from _telling(part)
+
+
+def asked(b: Code, question: typed.Question) -> None:
+    if b.features.story and not b.caller_place:
+        b.watched.update(part for subject in question.subjects() for part in _telling(subject))
+        _tell_if_following(b, Asked(question))
+
+
+def seen(b: Code, node: typed.Expression, found: Expr) -> Expr:
+    found = b.let(found)
+    _tell_if_following(b, Seen(node), (found, node.type))
+    return found
+
+
+def answered(b: Code, branch: int) -> None:
+    _tell_if_following(b, Answered(branch))
+
+
+def posted(b: Code, node: typed.Post, value: Expr, when: Expr, target: Expr) -> None:
+    _tell_if_following(b, Posted(node), (value, node.event.type), (when, symbols.REAL), (target, symbols.INSTANCE))
+
+
+def note(b: Code, label: str, types: tuple[symbols.Type, ...], values: list[Expr]) -> None:
+    _tell_if_following(b, Note(label, types), *zip(values, types, strict=True))

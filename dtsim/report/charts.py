@@ -1,0 +1,97 @@
+"""A chart, and how it is saved. The only module that sets Matplotlib up."""
+
+import io
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+from dtsim.drawing import palette
+from dtsim.text import printable
+
+# Okabe and Ito's colours, which stay apart for readers who are colour-blind.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
+MARKERS = "osD^vPX"
+_WIDTH, _HEIGHT, _LINE_HEIGHT = 4.9, 3.0, 0.17
+_STYLE: Any = {
+    "font.size": 10,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "text.parse_math": False,
+    "text.color": palette.INK,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": palette.QUIET,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8ecf0",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "svg.fonttype": "none",
+}
+
+
+def wrapped(text: str, width: int, most_lines: int = 3) -> str:
+    """A sweep's names have no spaces, so they may break after a comma too."""
+    spaced = re.sub(r",(?=\S)", ", ", printable(text))
+    return "\n".join(textwrap.wrap(spaced, width, max_lines=most_lines, placeholder="..."))
+
+
+class _Thousands(ScalarFormatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = super().__call__(x, pos)
+        return re.sub(r"(?<![.\d])\d{5,}", lambda found: f"{int(found[0]):,}", text)
+
+
+@dataclass
+class Chart:
+    """`draw` gives the artists that the names in `legend` stand for. `rows` makes room for so many lines of text."""
+
+    title: str
+    x_label: str
+    y_label: str
+    draw: Callable[[Axes], Sequence[Any]]
+    legend: Sequence[str] = ()
+    rows: int = 0
+    note: str = ""
+
+    def _figure(self) -> Figure:
+        columns = 1 if max(map(len, self.legend), default=0) > 20 else 2 if len(self.legend) != 3 else 3
+        columns = 2 if columns == 3 and max(map(len, self.legend)) > 12 else columns
+        names = [wrapped(name, 42, 2) for name in self.legend]
+        legend_lines = sum(name.count("\n") + 1.2 for name in names) / columns
+        height = (0.9 + _LINE_HEIGHT * self.rows if self.rows else _HEIGHT) + _LINE_HEIGHT * legend_lines
+        figure = Figure((_WIDTH, height), layout="constrained")
+        axes = figure.subplots()
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(formatter := _Thousands(useOffset=False))
+            formatter.set_powerlimits((-5, 9))
+        axes.xaxis.set_major_locator(MaxNLocator(4 if self.rows else 5, steps=[1, 2, 5, 10]))
+        artists = self.draw(axes)
+        axes.set_xlabel(wrapped(self.x_label, 32 if self.rows else 46))
+        axes.set_ylabel(wrapped(self.y_label, 28))
+        if names:
+            figure.legend(artists, names, loc="outside lower center", ncols=columns)
+        return figure
+
+    def saved(self, form: str, salt: str = "") -> bytes:
+        """As `svg` or `png`. The salt keeps the ids of two charts on one page apart."""
+        buffer = io.BytesIO()
+        unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type") if form == "svg" else ("Software",))
+        with matplotlib.rc_context(matplotlib.rcParamsDefault), matplotlib.rc_context(_STYLE | {"svg.hashsalt": salt}):
+            with warnings.catch_warnings():
+                # A browser has the letters that Matplotlib's own font lacks.
+                warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+                self._figure().savefig(buffer, format=form, dpi=300 if form == "png" else 72, metadata=unsigned)
+        return buffer.getvalue()
+
+    def inline(self, salt: str) -> str:
+        text = self.saved("svg", salt).decode()
+        return re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])

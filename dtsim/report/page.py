@@ -1,0 +1,137 @@
+"""Puts the page together."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+from markupsafe import Markup
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+
+from dtsim.experiment.caveats import caveats
+from dtsim.experiment.request import shell_line, written
+from dtsim.experiment.settings import DEFAULTS
+from dtsim.experiment.stored import StoredRun
+from dtsim.experiment.wording import heading, remarks_on
+from dtsim.highlighting import DtsimLexer
+from dtsim.recursion import deep_recursion
+from dtsim.report import estimates, tables, traffic
+from dtsim.report.charts import Chart
+from dtsim.report.series import Timelines
+from dtsim.report.study import Study
+from dtsim.text import decode, printable
+
+_MOST_SOURCE, _MOST_NOTICES = 200_000, 8
+_MODEL_FILES = (".kind", ".world", ".environment")
+
+
+class File(NamedTuple):
+    copy: str
+    digest: str
+    source: Markup | None
+
+
+class Page:
+    def __init__(self, stored: StoredRun) -> None:
+        self._study = study = Study(stored)
+        self._timelines = Timelines(study)
+        self._sections = {
+            "intervals": list(estimates.intervals(study)),
+            "spreads": list(estimates.spreads(study)),
+            "series": list(self._timelines.charts()),
+            "warm_ups": list(self._timelines.warm_ups()),
+        }
+
+    def chart_files(self, form: str) -> Iterator[tuple[str, bytes]]:
+        """A title is a user's text, so only its letters and digits go in a file's name."""
+        charts = (chart for section in self._sections.values() for chart in section)
+        for number, chart in enumerate(charts, 1):
+            words = re.sub(r"[\W_]+", "-", chart.title)[:50].strip("-")
+            yield f"{number:02}-{words}.{form}", chart.saved(form, "dtsim")
+
+    @deep_recursion()
+    def html(self) -> str:
+        study = self._study
+        templates = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(Path(__file__).parent),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+            finalize=lambda value: printable(value) if type(value) is str else value,
+        )
+        templates.filters["svg"] = _inline
+        return templates.get_template("page.html").render(
+            study=study,
+            run=study.run,
+            manifest=study.stored.manifest,
+            title=study.stored.plan.request.world.stem,
+            heading=heading(study.run),
+            notices=self._notices()[:_MOST_NOTICES],
+            answer=tables.answer(study),
+            comparisons=tables.comparisons(study),
+            remarks=remarks_on(study.run)[:_MOST_NOTICES],
+            the_rest=tables.the_rest(study),
+            timelines=self._timelines,
+            events=traffic.events(study),
+            traffic=traffic.traffic(study),
+            settings=self._settings(),
+            command_on_copies=self._command_on_copies(),
+            files=list(self._files()),
+            code_style=Markup(HtmlFormatter(style="friendly", nobackground=True).get_style_defs(".source")),
+            **self._sections,
+        )
+
+    def _notices(self) -> list[str]:
+        run = self._study.run
+        state = [f"This run is not complete (its state is '{run.state}'). These are the replications that it has."]
+        failures = [failure for scenario in run.scenarios for failure in scenario.failures]
+        failed = [
+            f"{len(failures):,} failed. The first: {x.diagnostic.message} ({x.diagnostic.location})"
+            for x in failures[:1]
+        ]
+        warnings = [
+            f"{each.message[0].upper()}{each.message[1:]}." for each in caveats(run) if each.severity == "warning"
+        ]
+        return state * (run.state != "finished") + failed + warnings
+
+    def _settings(self) -> dict[str, str]:
+        """Those that are not the defaults, and the parameters that all scenarios share."""
+        scenarios = self._study.run.scenarios
+        found: dict[str, Any] = {
+            name: value
+            for name, value in scenarios[0].settings.items()
+            if name == "seed" or (value != DEFAULTS.get(name) and name != "maxEvents")
+        }
+        shown = {name: written(value) for name, value in found.items()}
+        shown |= {name: "varies" for each in scenarios for name in shown if each.settings[name] != found[name]}
+        for name, value in scenarios[0].parameters.items():
+            if all(each.parameters[name] == value for each in scenarios):
+                shown[f"parameter {name}"] = written(value)[:200]
+        return shown
+
+    def _command_on_copies(self) -> str:
+        stored = self._study.stored
+        request = stored.on_copies()
+        chosen = ["--scenario", request.scenario] if request.scenario else []
+        only = stored.manifest["settings"]["only"]
+        return shell_line(["cd", "model"]) + " && " + request.command(*chosen, *(["--only", str(only)] if only else []))
+
+    def _files(self) -> Iterator[File]:
+        plan, room = self._study.stored.plan, _MOST_SOURCE
+        for entry, (path, content) in zip(
+            self._study.stored.manifest["files"], self._study.stored.contents, strict=True
+        ):
+            source = None
+            if path.suffix in _MODEL_FILES and path not in plan.checked.library_files and len(content) <= room:
+                room -= len(content)
+                lines = (printable(line.expandtabs(4)) for line in decode(content)[0].split("\n"))
+                source = Markup(highlight("\n".join(lines), DtsimLexer(), HtmlFormatter(nowrap=True)))
+            yield File(entry["copy"], entry["sha256"], source)
+
+
+def _inline(picture: Chart | traffic.Drawn, salt: str = "") -> Markup:
+    """Both escape their own text."""
+    return Markup(picture.inline(salt) if isinstance(picture, Chart) else picture.svg)

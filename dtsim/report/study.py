@@ -1,0 +1,66 @@
+"""What a report shows of a run, which may have any number of scenarios, statistics and instances."""
+
+from functools import cached_property
+
+from dtsim.check import typed
+from dtsim.check.symbols import INTEGER, REAL, Form
+from dtsim.experiment.results import ScenarioResults
+from dtsim.experiment.stored import StoredRun
+from dtsim.nodes import walk
+
+_MOST_HEADLINES, _HEADLINES_WITH_NO_OUTPUTS = 12, 6
+
+
+class Study:
+    def __init__(self, stored: StoredRun) -> None:
+        self.stored, self.run, self.world = stored, stored.run, stored.plan.world
+        self.level = f"{100 * self.run.confidence:g}%"
+
+    def has_values(self, statistic: str) -> bool:
+        return any(statistic in each.estimates and each.estimates[statistic].n for each in self.run.scenarios)
+
+    @cached_property
+    def of_groups(self) -> list[str]:
+        """The groups' statistics, with those that the outputs are made from first."""
+        nodes = walk(tuple(output.value for output in self.world.outputs.values()))
+        used = [f"{node.group.name}.{node.statistic.name}" for node in nodes if isinstance(node, typed.Result)]
+        names = [name for name in self.run.statistics if name not in self.run.outputs and "[" not in name]
+        return list(dict.fromkeys([*(name for name in used if name in names), *names]))
+
+    @cached_property
+    def headlines(self) -> list[str]:
+        """What the user asked for."""
+        run = self.run
+        asked = dict.fromkeys([*(run.objective[1:] if run.objective else ()), *run.targets.values(), *run.outputs])
+        known = [name for name in asked if name in run.statistics]
+        return known[:_MOST_HEADLINES] or self.of_groups[:_HEADLINES_WITH_NO_OUTPUTS]
+
+    @cached_property
+    def candidates(self) -> list[str]:
+        run = self.run
+        return run.candidates(*run.objective) if run.objective and len(run.scenarios) > 1 else []
+
+    def featured(self, most: int) -> list[ScenarioResults]:
+        """The first scenario and the candidates for best, then others evenly spread, in the run's order."""
+        scenarios, candidates = self.run.scenarios, set(self.candidates)
+        chosen = dict.fromkeys([0, *(n for n, each in enumerate(scenarios) if each.name in candidates)][:most])
+        rest = [n for n in range(len(scenarios)) if n not in chosen]
+        room = min(len(rest), most - len(chosen))
+        chosen |= dict.fromkeys(rest[(step + 1) * len(rest) // room - 1] for step in range(room))
+        return [scenarios[number] for number in sorted(chosen)]
+
+    @cached_property
+    def swept(self) -> str | None:
+        """The swept number with the most values, which makes the best horizontal axis."""
+        axes = (axis.parameter for axis in self.world.environment.sweep)
+        sizes = {
+            each.name: len({repr(scenario.parameters[each.name]) for scenario in self.run.scenarios})
+            for each in axes
+            if each.type in (INTEGER, REAL)
+        }
+        best = max(sizes, key=sizes.__getitem__, default=None)
+        return best if best and sizes[best] > 1 else None
+
+    def form_of(self, statistic: str) -> Form:
+        group, _, name = statistic.rpartition(".")
+        return self.world.groups[group].statistics[name].form

@@ -1,0 +1,58 @@
+"""The report's drawn trees."""
+
+from typing import NamedTuple
+
+from dtsim.drawing.canvas import Picture
+from dtsim.drawing.messages import TITLE, messages
+from dtsim.drawing.outline import has_questions, outline, questions_in
+from dtsim.drawing.selection import counts_of, kinds_in, trees_of_world
+from dtsim.drawing.svg import messages_picture, tree_picture
+from dtsim.report.study import Study
+
+_MOST_SCENARIOS, _MOST_QUESTIONS = 12, 600
+
+
+class Drawn(NamedTuple):
+    title: str
+    svg: str
+    width: float
+
+
+class Traffic(NamedTuple):
+    """The model's own trees, and those of the standard library that it came to."""
+
+    scenario: str
+    own: list[Drawn]
+    library: list[Drawn]
+    never_taken: int
+    is_cut: bool
+
+
+def _drawn(title: str, picture: Picture) -> Drawn:
+    return Drawn(title, picture.document(title), picture.width)
+
+
+def events(study: Study) -> Drawn | None:
+    found = messages(trees_of_world(study.stored.plan), kinds_in(study.stored.plan))
+    return _drawn(TITLE, messages_picture(found)) if found else None
+
+
+def traffic(study: Study) -> list[Traffic]:
+    trees = sorted(filter(has_questions, trees_of_world(study.stored.plan)), key=lambda tree: tree.in_library)
+    is_counted, found, room = study.stored.has_branches, list[Traffic](), _MOST_QUESTIONS
+    for scenario in study.featured(_MOST_SCENARIOS if is_counted else 1) if trees else ():
+        counts = counts_of(scenario.branches()) if is_counted else None
+        outlines = [(tree, outline(tree, counts)) for tree in trees]
+        outlines = [(tree, drawn) for tree, drawn in outlines if drawn.busiest or not (is_counted and tree.in_library)]
+        sizes = [sum(1 for _ in questions_in(drawn.steps)) for _, drawn in outlines]
+        if found and sum(sizes) > room:
+            break
+        parts: tuple[list[Drawn], list[Drawn]] = [], []
+        for (tree, drawn), size in zip(outlines, sizes, strict=True):
+            if size <= room:
+                room -= size
+                parts[tree.in_library].append(_drawn(drawn.title, tree_picture(drawn)))
+        own = (each for tree, drawn in outlines if not tree.in_library for each in questions_in(drawn.steps))
+        never = sum(answer.taken == 0 for question in own for answer in question.answers)
+        found.append(Traffic(scenario.name, *parts, never, sum(map(len, parts)) < len(outlines)))
+    return found
