@@ -12,7 +12,7 @@ import pytest
 from conftest import ROOT
 
 from dtsim.check.signatures import ACTIONS, FUNCTIONS, QUERIES, SAMPLERS, SPECIAL
-from dtsim.cli.run import run
+from dtsim.cli import main
 from dtsim.experiment.settings import DEFAULTS
 from dtsim.syntax.mistakes import RESERVED
 
@@ -60,4 +60,6 @@ def test_the_reference_leaves_nothing_out():
     for name, value in DEFAULTS.items():
         stated = f"| `{name}` | {'none' if value == float('inf') else f'{value:,}'.removesuffix('.0')} |"
         assert stated in language or (name == "maxLogLines" and f"{value:,} lines" in options), name
-    assert [each.opts[0] for each in run.params[2:] if f"`{each.opts[0]}" not in options] == []
+    manual = options + PAGES["reports.md"].read_text("utf-8")
+    flags = {each.opts[0] for command in main.commands.values() for each in command.params if each.opts[0][0] == "-"}
+    assert [flag for flag in flags if f"`{flag}" not in manual] == []

@@ -36,14 +36,15 @@ def test_checking_a_model_loads_nothing_heavy():
     assert python("-c", code, cwd=ROOT).splitlines() == ["2 files checked: 0 errors, 0 warnings", "[]"]
 
 
-def test_the_wheel_runs_an_example_away_from_the_checkout(tmp_path):
+def test_the_wheel_copies_runs_and_reports_an_example_away_from_the_checkout(tmp_path):
     python("-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path, cwd=ROOT)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     assert str(tmp_path) in python("-c", "from dtsim.resources import shipped; print(shipped('grammar'))", **options)
-    shown = python(
-        "-m", "dtsim", "run", "site/dtsim/shipped/worlds/repair.world", "--max-time", 50, "--json", **options
-    )
+    python("-m", "dtsim", "new", "mine", "--from", "repair", **options)
+    quickly = "--max-time", 50, "--engine", "interpreter", "--json", "--report", "--out", "run"
+    shown = python("-m", "dtsim", "run", "mine/worlds/repair.world", *quickly, **options)
+    assert "Is a repairman free?" in (tmp_path / "run/report.html").read_text("utf-8")
     assert json.loads(shown)["scenarios"][0]["statistics"]["cost"]["mean"] > 30

@@ -77,13 +77,16 @@ def _close(graph: _Graph, loose: list[_Edge]) -> None:
 
 def _of_messages(messages: list[Message]) -> _Graph:
     graph = _Graph("m", TITLE)
-    kinds = dict.fromkeys(kind for each in messages for kind in (each.sender, *each.receivers))
-    names = {kind: graph.add("kind", [kind], []) for kind in kinds}
     events: dict[tuple[str, str], list[str]] = {}
     for each in messages:
         for receiver in dict.fromkeys([*each.receivers, *[each.sender] * each.to_itself]):
-            events.setdefault((names[each.sender], names[receiver]), []).append(each.event)
-    graph.edges = [_Edge(start, lines, 1.2, end=end) for (start, end), lines in events.items()]
+            events.setdefault((each.sender, receiver), []).append(each.event)
+    names = {}
+    for kind in dict.fromkeys(kind for each in messages for kind in (each.sender, *each.receivers)):
+        # Mermaid draws the label of a loop over its neighbours.
+        own = events.pop((kind, kind), [])
+        names[kind] = graph.add("kind", [kind, *[f"within this kind: {', '.join(own)}"] * bool(own)], [])
+    graph.edges = [_Edge(names[start], lines, 1.2, end=names[end]) for (start, end), lines in events.items()]
     return graph
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import Formatter, MaxNLocator
 
 from dtsim.drawing import palette
 from dtsim.text import printable
@@ -44,10 +44,24 @@ def wrapped(text: str, width: int, most_lines: int = 3) -> str:
     return "\n".join(textwrap.wrap(spaced, width, max_lines=most_lines, placeholder="..."))
 
 
-class _Thousands(ScalarFormatter):
+class _Ticks(Formatter):
+    """Each tick can be read alone. Matplotlib's own would put a factor at the end of the axis, in its label's way."""
+
     def __call__(self, x: float, pos: int | None = None) -> str:
-        text = super().__call__(x, pos)
-        return re.sub(r"(?<![.\d])\d{5,}", lambda found: f"{int(found[0]):,}", text)
+        return f"{x:g}"
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        largest = max(map(abs, values), default=0.0)
+        step = abs(values[1] - values[0]) if len(values) > 1 else largest
+        unit, suffix = (1e9, " bn") if largest >= 1e9 else (1e6, " m") if largest >= 1e6 else (1.0, "")
+        form = ",.{}f" if largest == 0 or 1e-4 <= largest < 1e13 else ".{}e"
+        unit, suffix = (unit, suffix) if form.endswith("f") else (1.0, "")
+        for digits in range(16):
+            texts = [format(value / unit, form.format(digits)) for value in values]
+            read = (float(text.replace(",", "")) * unit for text in texts)
+            if all(abs(shown - value) <= step / 1000 for shown, value in zip(read, values, strict=True)):
+                break
+        return [text + suffix if abs(value) > step / 1000 else "0" for text, value in zip(texts, values, strict=True)]
 
 
 @dataclass
@@ -71,8 +85,7 @@ class Chart:
         figure = Figure((_WIDTH, height), layout="constrained")
         axes = figure.subplots()
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(formatter := _Thousands(useOffset=False))
-            formatter.set_powerlimits((-5, 9))
+            axis.set_major_formatter(_Ticks())
         axes.xaxis.set_major_locator(MaxNLocator(4 if self.rows else 5, steps=[1, 2, 5, 10]))
         artists = self.draw(axes)
         axes.set_xlabel(wrapped(self.x_label, 32 if self.rows else 46))

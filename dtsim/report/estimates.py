@@ -100,17 +100,22 @@ def _known(values: Reals) -> Reals:
 
 
 def _edges(samples: list[Reals]) -> Reals:
-    """Whole numbers get bins of whole numbers, or some bins would hold more of them than others."""
-    values = np.concatenate(samples)
-    low, high = float(values.min()), float(values.max())
-    # Rice's rule, for the widest sample.
-    widest = max(float(np.ptp(each)) for each in samples) or 1.0
-    count = int(np.clip(2 * max(map(len, samples)) ** (1 / 3) * ((high - low) / widest), 6, 40))
-    if np.array_equal(values, np.round(values)) and max(abs(low), abs(high)) < 2**50:
-        width = math.ceil((high - low + 1) / count)
-        return drawable(low - 0.5 + width * np.arange(math.ceil((high - low + 1) / width) + 1))
+    """Values on a grid, such as counts, get bins of whole steps, or some bins would hold more of them than others."""
+    values = np.unique(np.concatenate(samples))
+    low, high = float(values[0]), float(values[-1])
     margin = max(abs(low), abs(high)) * 1e-6 + 1e-12
-    return np.linspace(low, high, count + 1) if high - low > margin else np.linspace(low - margin, high + margin, 6)
+    if high - low <= margin:
+        return drawable(low + (max(abs(low) / 100, margin) if low else 1) * np.array([-1.5, -0.5, 0.5, 1.5]))
+    # Rice's rule, for the widest sample.
+    widest = max(margin, *(float(np.ptp(each)) for each in samples))
+    count = int(np.clip(2 * max(map(len, samples)) ** (1 / 3) * ((high - low) / widest), 6, 40))
+    gaps = np.diff(values)
+    step = float(gaps[gaps > margin / 100].min(initial=high - low))
+    places = (values - low) / step
+    if np.abs(places - np.round(places)).max() > 1e-3:
+        return np.linspace(low, high, count + 1)
+    width = math.ceil((places[-1] + 0.5) / count)
+    return drawable(low + step * (width * np.arange(math.ceil((places[-1] + 0.5) / width) + 1) - 0.5))
 
 
 def _histogram(axes: Axes, samples: list[Reals]) -> list[Any]:

@@ -38,12 +38,13 @@ def events(study: Study) -> Drawn | None:
 
 
 def traffic(study: Study) -> list[Traffic]:
-    trees = sorted(filter(has_questions, trees_of_world(study.stored.plan)), key=lambda tree: tree.in_library)
+    trees = list(filter(has_questions, trees_of_world(study.stored.plan)))
     is_counted, found, room = study.stored.has_branches, list[Traffic](), _MOST_QUESTIONS
     for scenario in study.featured(_MOST_SCENARIOS if is_counted else 1) if trees else ():
         counts = counts_of(scenario.branches()) if is_counted else None
         outlines = [(tree, outline(tree, counts)) for tree in trees]
         outlines = [(tree, drawn) for tree, drawn in outlines if drawn.busiest or not (is_counted and tree.in_library)]
+        outlines.sort(key=lambda pair: (pair[0].in_library, -pair[1].busiest * pair[0].in_library))
         sizes = [sum(1 for _ in questions_in(drawn.steps)) for _, drawn in outlines]
         if found and sum(sizes) > room:
             break
