@@ -5,15 +5,20 @@ from typing import Any, ClassVar
 from pygments.lexer import RegexLexer, bygroups, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
 
-from dtsim.check.signatures import ACTIONS, FUNCTIONS, QUERIES, SAMPLERS, SPECIAL
+from dtsim.check.signatures import ACTIONS, BREEDERS, FUNCTIONS, QUERIES, SAMPLERS, SPECIAL
 
-SECTIONS = ("Kind", "World", "Environment", "Attributes", "Key", "Events", "Statistics", "Functions", "Behavior")
-SECTIONS_OF_RUNS = ("Behaviour", "Parameters", "Outputs", "Scenarios", "Sweep")
+SECTIONS = (
+    *("Kind", "Attributes", "Key", "Events", "Statistics", "Functions", "Decisions", "Behavior", "Behaviour"),
+    *("World", "Parameters", "Outputs", "Environment", "Scenarios", "Sweep"),
+)
 CONTROL = ("ask", "choose", "roughly", "for", "while", "let", "return", "break")
 # These are also good names, so they are keywords only in front of a word, a text or a brace.
-LEADING = ("extends", "external", "on", "in", "of", "by", "as", "with", "from", "optional", "priority", "shuffled")
+LEADING = (
+    *("extends", "external", "on", "in", "of", "by", "as", "with", "from", "optional", "priority", "shuffled"),
+    *("decision", "question", "leaf", "tree", "depth"),
+)
 TYPES = ("integer", "real", "boolean", "text", "stream", "instance", "instances")
-BUILT_IN = (*FUNCTIONS, *SPECIAL, *QUERIES, *SAMPLERS, *ACTIONS, "Within")
+BUILT_IN = (*FUNCTIONS, *SPECIAL, *QUERIES, *SAMPLERS, *BREEDERS, *ACTIONS, "Within")
 _NAME = r"[^\W\d]\w*"
 
 
@@ -39,7 +44,7 @@ class DtsimLexer(RegexLexer):
             (rf"(function|procedure)([ \t]+)({_NAME})", bygroups(Keyword, Whitespace, Name.Function)),
             (rf"(event)([ \t]+)({_NAME})(?=\s*(?:\{{|priority|shuffled))", bygroups(Keyword, Whitespace, Name.Class)),
             (words(("self", "event", "super", "it", "row"), suffix=r"\b"), Name.Builtin.Pseudo),
-            (words((*SECTIONS, *SECTIONS_OF_RUNS), suffix=r"\b(?!\s*[:=])"), Keyword.Declaration),
+            (words(SECTIONS, suffix=r"\b(?!\s*[:=])"), Keyword.Declaration),
             (words(CONTROL, suffix=r"\b(?!\s*[:=])"), Keyword),
             (words(LEADING, suffix=r'(?=[ \t]+(?!(?:and|or|div)\b)[\w"“{\[]|[ \t]*\{)'), Keyword),
             (r"at(?=\s*\()|(list|any)(?=\s+of\b)", Keyword),

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from dtsim.highlighting import BUILT_IN, CONTROL, LEADING, SECTIONS, SECTIONS_OF_RUNS, TYPES
+from dtsim.highlighting import BUILT_IN, CONTROL, LEADING, SECTIONS, TYPES
 
 PATH = Path(__file__).parent / "vscode" / "dtsim.tmLanguage.json"
 _NAME = r"[^\W\d]\w*"
@@ -30,7 +30,7 @@ def grammar() -> str:
         ("keyword.operator.word", _any(("and", "or", "not", "div"))),
         ("constant.language", _any(("true", "false", "none", "Infinity"))),
         ("variable.language", _any(("self", "event", "super", "it", "row"))),
-        ("storage.type", _any((*SECTIONS, *SECTIONS_OF_RUNS), not_a_name)),
+        ("storage.type", _any(SECTIONS, not_a_name)),
         ("keyword.control", _any(CONTROL, not_a_name)),
         ("keyword.other", _any(LEADING, r'(?=[ \t]+(?!(?:and|or|div)\b)[\w"“{\[]|[ \t]*\{)')),
         ("keyword.other", r"\bat(?=\s*\()|\b(?:list|any)(?=\s+of\b)"),

@@ -11,7 +11,7 @@ import shutil
 import pytest
 from conftest import ROOT
 
-from dtsim.check.signatures import ACTIONS, FUNCTIONS, QUERIES, SAMPLERS, SPECIAL
+from dtsim.check.signatures import ACTIONS, BREEDERS, FUNCTIONS, QUERIES, SAMPLERS, SPECIAL
 from dtsim.cli import main
 from dtsim.experiment.settings import DEFAULTS
 from dtsim.syntax.mistakes import RESERVED
@@ -55,7 +55,9 @@ def test_links_lead_somewhere():
 
 def test_the_reference_leaves_nothing_out():
     language, options = PAGES["language.md"].read_text("utf-8"), PAGES["command-line.md"].read_text("utf-8")
-    assert [name for name in (*ACTIONS, *FUNCTIONS, *QUERIES, *SAMPLERS, *SPECIAL) if f"`{name}(" not in language] == []
+    assert [
+        name for name in (*ACTIONS, *BREEDERS, *FUNCTIONS, *QUERIES, *SAMPLERS, *SPECIAL) if f"`{name}(" not in language
+    ] == []
     assert set(re.findall(r"`(\w+)`", re.search(r"reserved words are (.*?)\.", language, flags=re.S)[1])) == RESERVED
     for name, value in DEFAULTS.items():
         stated = f"| `{name}` | {'none' if value == float('inf') else f'{value:,}'.removesuffix('.0')} |"

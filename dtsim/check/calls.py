@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from dtsim.check import expressions, names, typed
+from dtsim.check import decisions, expressions, names, typed
 from dtsim.check.namespace import dotted
 from dtsim.check.scope import Place, Scope, unknown
-from dtsim.check.signatures import ACTIONS, FUNCTIONS, INTRINSICS, QUERIES, SAMPLERS, SPECIAL, Signature
+from dtsim.check.signatures import ACTIONS, BREEDERS, FUNCTIONS, INTRINSICS, QUERIES, SAMPLERS, SPECIAL, Signature
 from dtsim.check.symbols import (
     BOOLEAN,
     INSTANCE,
@@ -15,6 +15,7 @@ from dtsim.check.symbols import (
     STREAM,
     UNKNOWN,
     Attribute,
+    Decision,
     Event,
     Kind,
     ListOf,
@@ -32,7 +33,8 @@ def call(scope: Scope, node: ast.Call, hint: Type | None) -> typed.Expression:
     """A call that must give a value."""
     value = of_a_routine(scope, node) or built_in(scope, node, hint)
     if isinstance(value, typed.Call) and value.routine.result is None:
-        message = f"the {value.routine.role} '{value.routine.name}' gives no value"
+        what = value.routine.name if " " in value.routine.name else f"{value.routine.role} '{value.routine.name}'"
+        message = f"the {what} gives no value"
         return scope.error(node.span, message, "call it as an action of its own")
     return value
 
@@ -47,7 +49,7 @@ def takes(scope: Scope, node: ast.Call, usage: Sequence[str], optional: int = 0)
     return False
 
 
-def _arguments(
+def arguments_of(
     scope: Scope, node: ast.Call, wanted: dict[str, Type], given: Sequence[ast.Expression] | None = None
 ) -> tuple[typed.Expression, ...]:
     pairs = zip(node.arguments if given is None else given, wanted.items(), strict=True)
@@ -63,6 +65,8 @@ def of_a_routine(scope: Scope, node: ast.Call) -> typed.Expression | None:
         if not isinstance(owner.type, Kind):
             return expressions.without_members(scope, owner, word)
         if word not in owner.type.routines:
+            if (held := names.member(owner, word, callee.span)) and isinstance(held.type, Decision):
+                return decisions.follow(scope, node, held)
             message = f"the kind '{owner.type}' has no function '{word}'"
             return names.no_such_member(scope, owner.type, callee.name, message, owner.type.routines)
         return _routine(scope, node, owner, owner.type.routines[word])
@@ -84,7 +88,8 @@ def of_a_routine(scope: Scope, node: ast.Call) -> typed.Expression | None:
         found = typed.Self(callee.span, scope.kind)
     if found and isinstance(found.type, Kind):
         return _routine(scope, node, found, found.type.routines[callee.word])
-    return None
+    held = names.lookup(scope, callee) if scope.names.decisions else None
+    return decisions.follow(scope, node, held) if held and isinstance(held.type, Decision) else None
 
 
 def _super(scope: Scope, node: ast.Call) -> typed.Expression:
@@ -112,7 +117,7 @@ def _routine(
     wanted = {argument.name: argument.type for argument in routine.arguments}
     if not takes(scope, node, list(wanted)):
         return unknown(node.span)
-    return typed.Call(node.span, routine.result or NOTHING, owner, routine, _arguments(scope, node, wanted), exact)
+    return typed.Call(node.span, routine.result or NOTHING, owner, routine, arguments_of(scope, node, wanted), exact)
 
 
 def built_in(scope: Scope, node: ast.Call, hint: Type | None) -> typed.Expression:
@@ -123,6 +128,8 @@ def built_in(scope: Scope, node: ast.Call, hint: Type | None) -> typed.Expressio
         return _function(scope, node, word, functions[word])
     if word in SAMPLERS:
         return _draw(scope, node, word) if scope.during_run(node.span, "a random number") else unknown(node.span)
+    if word in BREEDERS:
+        return decisions.breed(scope, node, word, hint)
     if word in QUERIES:
         return _query(scope, node, word) if takes(scope, node, QUERIES[word]) else unknown(node.span)
     if word in SPECIAL:
@@ -139,10 +146,12 @@ def _unknown_function(scope: Scope, node: ast.Call, name: ast.Name) -> typed.Exp
     if scope.names.loader.incomplete or any(candidate.type is UNKNOWN for candidate in scope.candidates):
         return unknown(node.span)
     kinds = [each for each in (scope.kind, *(c.type for c in scope.candidates)) if isinstance(each, Kind)]
-    own = [word for kind in kinds for word in kind.routines]
-    hint = did_you_mean(name.word, [*ACTIONS, *FUNCTIONS, *SAMPLERS, *QUERIES, *SPECIAL, *own])
+    own = [word for kind in kinds for word in kind.routines if " " not in word]
+    hint = did_you_mean(name.word, [*ACTIONS, *FUNCTIONS, *SAMPLERS, *QUERIES, *SPECIAL, *BREEDERS, *own])
     if name.word in ("len", "length", "Length"):
         hint = "write Size(list)"
+    elif any(name.word == word for _, word in scope.names.decisions):
+        hint = f"it is a decision: call an attribute that holds one of its trees, declared as rule: {name.word}"
     elif any(name.word in kind.attributes for kind in kinds):
         hint = f"it is an attribute: write {name.word} with no brackets"
     return scope.error(name.span, f"unknown function '{name.word}'", hint)
@@ -158,7 +167,7 @@ def _function(scope: Scope, node: ast.Call, word: str, signature: Signature) -> 
     if word in ("Round", "Floor", "Ceil"):
         value = expressions.number(scope, node.arguments[0], f"the argument of {word}")
         return value if value.type is INTEGER else typed.Apply(node.span, INTEGER, word, (value,))
-    return typed.Apply(node.span, signature.result, word, _arguments(scope, node, signature.arguments))
+    return typed.Apply(node.span, signature.result, word, arguments_of(scope, node, signature.arguments))
 
 
 def _draw(scope: Scope, node: ast.Call, word: str) -> typed.Expression:
@@ -173,7 +182,7 @@ def _draw(scope: Scope, node: ast.Call, word: str) -> typed.Expression:
         usage = f"{name}({', '.join(SAMPLERS[name].arguments)})" + " or Random()" * (name == "Random")
         message = f"'{name}' cannot take {counted(len(node.arguments), 'argument')} like these"
         return scope.error(node.span, message, f"write {usage}, with a stream last if you want one")
-    return typed.Draw(node.span, signature.result, word, _arguments(scope, node, signature.arguments, given), stream)
+    return typed.Draw(node.span, signature.result, word, arguments_of(scope, node, signature.arguments, given), stream)
 
 
 def candidate_of(items: typed.Expression) -> Variable:
@@ -214,7 +223,11 @@ def _special(scope: Scope, node: ast.Call, word: str, hint: Type | None) -> type
         instance = expressions.expect(scope, arguments[0], INSTANCE, "the first argument of Is")
         kind = _kind(scope, arguments[1])
         return typed.Is(span, BOOLEAN, instance, kind) if kind else unknown(span)
+    if word == "Depth":
+        return typed.Apply(span, INTEGER, word, (decisions.a_tree(scope, arguments[0], word),))
     items = expressions.infer(scope, arguments[0], ListOf(REAL))
+    if word == "Size" and isinstance(items.type, Decision):
+        return typed.Apply(span, INTEGER, word, (items,))
     if not isinstance(items.type, ListOf) and items.type is not UNKNOWN:
         return scope.error(items.span, f"{word} needs a list, but this is {described(items.type)}")
     return typed.Apply(span, INTEGER, word, (items,)) if word == "Size" else _contains(scope, node, items)
@@ -246,7 +259,7 @@ def _find(scope: Scope, node: ast.Call) -> typed.Expression:
     wanted = {attribute.name: attribute.type for attribute in kind.key}
     if not takes(scope, node, [str(kind), *wanted]):
         return unknown(node.span)
-    return typed.Find(node.span, kind, kind, _arguments(scope, node, wanted, node.arguments[1:]))
+    return typed.Find(node.span, kind, kind, arguments_of(scope, node, wanted, node.arguments[1:]))
 
 
 def _create(scope: Scope, node: ast.Call) -> typed.Expression:

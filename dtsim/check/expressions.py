@@ -14,6 +14,7 @@ from dtsim.check.symbols import (
     REAL,
     TEXT,
     UNKNOWN,
+    Decision,
     Event,
     Kind,
     ListOf,
@@ -94,7 +95,7 @@ def infer(scope: Scope, node: ast.Expression, hint: Type | None = None) -> typed
         case ast.Literal():
             return typed.Literal(node.span, _LITERAL_TYPES[type(node.value)], node.value)
         case ast.Name():
-            return names.resolve(scope, node)
+            return names.resolve(scope, node, hint)
         case ast.ListLiteral():
             return _list(scope, node, hint.item if isinstance(hint, ListOf) else None)
         case ast.Operation():
@@ -149,7 +150,7 @@ def _equality(scope: Scope, node: ast.Operation) -> typed.Expression:
         right = infer(scope, second, _as_compared(left.type))
     shared = common(left.type, right.type)
     unrelated = isinstance(left.type, Kind) and isinstance(right.type, Kind) and shared is INSTANCE
-    if shared is None or not is_scalar(shared) or unrelated:
+    if shared is None or not (is_scalar(shared) or isinstance(shared, Decision)) or unrelated:
         hint = "compare their Size, or their items" if isinstance(shared, ListOf) else None
         message = f"cannot compare {described(left.type)} with {described(right.type)}"
         return scope.error(node.span, message, hint)

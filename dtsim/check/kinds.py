@@ -1,9 +1,9 @@
 """Checks kinds: first what they declare, so that any may use any other, and then their code."""
 
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from typing import Literal, TypeVar
 
-from dtsim.check import expressions, statistics, trees
+from dtsim.check import decisions, expressions, statistics, trees
 from dtsim.check.loader import Unit
 from dtsim.check.namespace import BASIC_TYPES, Namespace
 from dtsim.check.scope import Place, Scope
@@ -15,13 +15,15 @@ from dtsim.check.symbols import (
     TEXT,
     UNKNOWN,
     Attribute,
+    Decision,
     Event,
     Kind,
     ListOf,
     Routine,
+    Type,
     Variable,
 )
-from dtsim.check.types import described, is_scalar
+from dtsim.check.types import described, is_scalar, is_sequence
 from dtsim.diagnostics import Report, did_you_mean
 from dtsim.nodes import MAX_NESTING
 from dtsim.syntax import ast
@@ -47,6 +49,7 @@ class KindChecker:
         self.kinds: list[Kind] = []  # parents before their children
         self._function_place = function_place
         self._sources: dict[Kind, tuple[Unit, ast.Kind]] = {}
+        self._decisions: dict[Decision, ast.Decision] = {}
         self._trees: list[tuple[Routine, ast.Tree]] = []
 
     def declare(self) -> None:
@@ -55,6 +58,8 @@ class KindChecker:
                 self._name(unit, unit.syntax)
         for kind, (unit, syntax) in self._sources.items():
             self._link(kind, unit, syntax)
+            for node in syntax.decisions:
+                self._name_decision(kind, node)
         self.kinds = [kind for root in self._sources if not root.parent for kind in root.family()]
         for unit, syntax in self._sources.values():
             for event in syntax.events:
@@ -69,12 +74,18 @@ class KindChecker:
             declared = once_each(self.report, syntax.statistics or (), "statistic")
             statistics.declare(Scope(self.names, unit, Place.STATISTIC, kind), kind, syntax, declared)
         for routine, tree in self._trees:
-            place = self._function_place if routine.role == "function" else Place.HANDLER
-            scope = Scope(self.names, self._sources[routine.owner][0], place, routine.owner, routine=routine)
-            routine.tree = trees.tree(scope.inner(*routine.arguments), tree)
+            routine.tree = trees.tree(self._scope_of(routine).inner(*routine.arguments), tree)
             if routine.result and not trees.always_returns(routine.tree):
-                message = f"the function '{routine.name}' can end without a value"
-                self.report.error(routine.span, message, "end every path with: [ return ... ]")
+                what = routine.name if " " in routine.name else f"function '{routine.name}'"
+                self.report.error(
+                    routine.span, f"the {what} can end without a value", "end every path with: [ return ... ]"
+                )
+        for decision, node in self._decisions.items():
+            decisions.check(self._scope_of(decision.routine), decision, node)
+
+    def _scope_of(self, routine: Routine) -> Scope:
+        place = self._function_place if routine.role == "function" else Place.HANDLER
+        return Scope(self.names, self._sources[routine.owner][0], place, routine.owner, routine=routine)
 
     def _name(self, unit: Unit, syntax: ast.Kind) -> None:
         kind = Kind(syntax.name.word, unit.library, syntax.name.span)
@@ -90,6 +101,32 @@ class KindChecker:
             if node.name.word not in self.names.built_in:
                 event = Event(node.name.word, unit.library, node.name.span, node.priority, node.shuffled)
                 self.names.events.setdefault((unit.library, event.name), event)
+
+    def _name_decision(self, kind: Kind, node: ast.Decision) -> None:
+        depth = node.depth.value if node.depth else decisions.DEFAULT_DEPTH
+        assert isinstance(depth, int)
+        if node.depth and not 1 <= depth <= decisions.MAX_DEPTH:
+            self.report.error(node.depth.span, f"the depth of a decision is from 1 to {decisions.MAX_DEPTH}")
+        offers_leaves = any(not each.is_question for each in node.offers)
+        decision = Decision(node.name.word, kind, node.name.span, depth, offers_leaves)
+        key = kind.library, decision.name
+        other = self.names.decisions.get(key) or self.names.kinds.get(key) or self.names.events.get(key)
+        if other or decision.name in BASIC_TYPES:
+            where = f"it is declared at {other.span.location}" if other and other.span else "it is built in"
+            self.report.error(decision.span, f"there is already a type named '{decision.name}'", where)
+        self.names.decisions.setdefault(key, decision)
+        self._decisions[decision] = node
+
+    def _decision(self, decision: Decision, unit: Unit, node: ast.Decision) -> None:
+        kind, result = decision.owner, self._result(unit, node)
+        arguments = (Variable("", decision), *self._arguments(unit, node))
+        role: Literal["function", "procedure"] = "function" if result else "procedure"
+        decision.routine = Routine(f"decision {decision.name}", role, kind, decision.span, arguments, result, None)
+        kind.routines[decision.routine.name] = decision.routine
+        for tree in once_each(self.report, node.trees, "tree"):
+            decision.named[tree.name.word] = routine = decisions.routine_of_tree(decision, tree)
+            kind.routines[routine.name] = routine
+            self._trees.append((routine, tree.tree))
 
     def _link(self, kind: Kind, unit: Unit, syntax: ast.Kind) -> None:
         parent = self.names.by_unit.get(unit.parent) if unit.parent else None
@@ -138,6 +175,9 @@ class KindChecker:
         self._key(kind, syntax)
         for routine in once_each(self.report, syntax.routines, "function or procedure"):
             self._routine(kind, unit, routine)
+        for decision, declared in self._decisions.items():
+            if decision.owner is kind:
+                self._decision(decision, unit, declared)
         for handler in syntax.handlers:
             self._handler(kind, unit, handler)
 
@@ -156,19 +196,25 @@ class KindChecker:
             else:
                 kind.key += (attribute,)
 
-    def _routine(self, kind: Kind, unit: Unit, node: ast.Routine) -> None:
+    def _arguments(self, unit: Unit, node: ast.Routine | ast.Decision) -> tuple[Variable, ...]:
         arguments = []
         for argument in once_each(self.report, node.arguments, "argument"):
             type_ = self.names.type(argument.type, unit)
-            lent = "a list that is an argument is only lent for reading" if isinstance(type_, ListOf) else None
+            sort = "tree" if isinstance(type_, Decision) else "list"
+            lent = f"a {sort} that is an argument is only lent for reading" if is_sequence(type_) else None
             arguments.append(Variable(argument.name.word, type_, lent))
+        return tuple(arguments)
+
+    def _result(self, unit: Unit, node: ast.Routine | ast.Decision) -> Type | None:
         result = self.names.type(node.result, unit) if node.result else None
         if result is STREAM:
             self.report.error(node.name.span, "a function cannot return a stream")
+        return result
+
+    def _routine(self, kind: Kind, unit: Unit, node: ast.Routine) -> None:
+        arguments, result = self._arguments(unit, node), self._result(unit, node)
         word, old = node.name.word, kind.routines.get(node.name.word)
-        routine = Routine(
-            word, "function" if result else "procedure", kind, node.name.span, tuple(arguments), result, old
-        )
+        routine = Routine(word, "function" if result else "procedure", kind, node.name.span, arguments, result, old)
         if old and _signature(old) != _signature(routine):
             message = f"'{word}' must take and give the same types as the {old.role} of '{old.owner}' that it overrides"
             self.report.error(routine.span, message, f"that one is at {old.span.location}")
@@ -202,7 +248,12 @@ class KindChecker:
         kind.defaults = dict(kind.parent.defaults) if kind.parent else {}
         for node in syntax.attributes:
             attribute = kind.attributes[node.name.word]
-            if node.default is None:
+            if node.default is None and isinstance(attribute.type, Decision):
+                # Its first named tree or, with none, its first leaf.
+                offers = self._decisions[attribute.type].offers
+                first = 0 if attribute.type.named else sum(each.is_question for each in offers)
+                kind.defaults[attribute] = decisions.literal(node.span, attribute.type, first)
+            elif node.default is None:
                 kind.defaults.pop(attribute, None)
             elif attribute.type is STREAM:
                 self.report.error(node.default.span, "a stream cannot have a default")

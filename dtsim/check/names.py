@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from dtsim.check import expressions, typed
+from dtsim.check import decisions, expressions, typed
 from dtsim.check.namespace import dotted
 from dtsim.check.scope import Place, Scope, unknown
 from dtsim.check.symbols import (
@@ -13,6 +13,7 @@ from dtsim.check.symbols import (
     TEXT,
     UNKNOWN,
     Column,
+    Decision,
     Event,
     Group,
     Kind,
@@ -74,7 +75,7 @@ def implied_owner(
     return None
 
 
-def _lookup(scope: Scope, name: ast.Name) -> typed.Expression | None:
+def lookup(scope: Scope, name: ast.Name, wanted: Decision | None = None) -> typed.Expression | None:
     word, span = name.word, name.span
 
     def declaration(type_: Type) -> object | None:
@@ -99,14 +100,18 @@ def _lookup(scope: Scope, name: ast.Name) -> typed.Expression | None:
             return typed.Population(span, ListOf(group.kind), group)
     if scope.kind and scope.place is not Place.DEFAULT:
         myself = typed.Self(span, scope.kind)
-        return myself if word == "self" else member(myself, word, span)
-    return None
+        if found := myself if word == "self" else member(myself, word, span):
+            return found
+    return decisions.named(scope, name, wanted)
 
 
-def resolve(scope: Scope, name: ast.Name) -> typed.Expression:
-    if found := _lookup(scope, name):
+def resolve(scope: Scope, name: ast.Name, hint: Type | None = None) -> typed.Expression:
+    wanted, word = hint if isinstance(hint, Decision) else None, name.word
+    if found := lookup(scope, name, wanted):
         return found
-    word = name.word
+    if wanted and word not in _OUT_OF_PLACE and not (scope.kind and word in scope.kind.attributes):
+        advice = did_you_mean(word, [*wanted.named, *_visible(scope)]) or f"it has {listed(wanted.named) or 'none'}"
+        return scope.error(name.span, f"the decision '{wanted}' has no tree '{word}'", advice)
     if word in _OUT_OF_PLACE:
         return scope.error(name.span, _OUT_OF_PLACE[word].format(place=scope.place.value))
     if scope.kind and word in scope.kind.attributes:
@@ -155,8 +160,8 @@ def _visible(scope: Scope) -> list[str]:
 def collection(scope: Scope, node: ast.Expression) -> typed.Expression:
     """What a query or a `for` goes over: a list, a group or a kind."""
     name = dotted(node)
-    value = _lookup(scope, node) if isinstance(node, ast.Name) else None
-    if name and (value or isinstance(node, ast.Name) or not _lookup(scope, _library_part(node))):
+    value = lookup(scope, node) if isinstance(node, ast.Name) else None
+    if name and (value or isinstance(node, ast.Name) or not lookup(scope, _library_part(node))):
         group = _group_of(value)
         # A group that merely has its kind's name gives way, so that the name means the same in every file.
         if group and group.name != group.kind.name:
@@ -191,7 +196,7 @@ def _named_group(scope: Scope, node: ast.Expression) -> Group | None:
     if not scope.world or not isinstance(node, ast.Name) or node.word not in scope.world.groups:
         return None
     # Only a group has statistics and named members, so an output of the same name does not hide it.
-    found = _lookup(scope, node)
+    found = lookup(scope, node)
     return scope.world.groups[node.word] if isinstance(found, typed.Output) else _group_of(found)
 
 

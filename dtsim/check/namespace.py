@@ -12,6 +12,7 @@ from dtsim.check.symbols import (
     STREAM,
     TEXT,
     UNKNOWN,
+    Decision,
     Event,
     Kind,
     ListOf,
@@ -25,7 +26,7 @@ from dtsim.text import listed
 BASIC_TYPES = {str(basic): basic for basic in (INTEGER, REAL, BOOLEAN, TEXT, STREAM, INSTANCE)}
 _FOREIGN_TYPES = {"int": INTEGER, "long": INTEGER, "float": REAL, "double": REAL, "number": REAL}
 _FOREIGN_TYPES |= {"bool": BOOLEAN, "str": TEXT, "string": TEXT}
-Named = TypeVar("Named", Kind, Event)
+Named = TypeVar("Named", Kind, Event, Decision)
 
 
 class Namespace:
@@ -37,6 +38,7 @@ class Namespace:
         self.built_in = {name: Event(name, None, None) for name in ("INIT", "START", "END")}
         self.kinds: dict[tuple[str | None, str], Kind] = {}
         self.events: dict[tuple[str | None, str], Event] = {}
+        self.decisions: dict[tuple[str | None, str], Decision] = {}
         self.by_unit: dict[Unit, Kind] = {}
         self.unknown_events: set[str] = set()
         self.stored_events: set[Event] = set()
@@ -67,6 +69,11 @@ class Namespace:
             self.unknown_events.add(name)
         return found
 
+    def find_decision(self, word: str, origin: Unit, where: Where) -> Decision | None:
+        library, _, name = word.rpartition(".")
+        home = library or origin.library
+        return self.decisions.get((home, name)) or (None if home else self._from_a_library(self.decisions, name, where))
+
     def _from_a_library(self, table: Mapping[tuple[str | None, str], Named], name: str, where: Where) -> Named | None:
         found = [table[library, name] for library in LIBRARIES if (library, name) in table]
         if len(found) > 1:
@@ -91,17 +98,21 @@ class Namespace:
     def type(self, written: ast.TypeName, origin: Unit) -> Type:
         if isinstance(written, ast.ListType):
             item = self.type(written.item, origin)
-            if isinstance(item, ListOf) or item is STREAM:
-                self.report.error(written.span, f"a list cannot hold a {'stream' if item is STREAM else 'list'}")
+            if isinstance(item, ListOf | Decision) or item is STREAM:
+                what = "stream" if item is STREAM else "list" if isinstance(item, ListOf) else "tree"
+                hint = "keep the instances that hold the trees" if what == "tree" else None
+                self.report.error(written.span, f"a list cannot hold a {what}", hint)
                 return UNKNOWN
             return ListOf(item)
         word = written.word
         found = BASIC_TYPES.get(word) or self.find_kind(word, origin, written.span)
+        if not found and (decision := self.find_decision(word, origin, written.span)):
+            return decision
         stored = None if found else self.find_event(word, origin, written.span)
         if stored:
             self.stored_events.add(stored)
         if not found and not stored:
-            names = [*BASIC_TYPES, *self.kind_names(origin), *self.event_names()]
+            names = [*BASIC_TYPES, *self.kind_names(origin), *self.event_names(), *(x for _, x in self.decisions)]
             foreign = _FOREIGN_TYPES.get(word.lower())
             hint = f"write '{foreign}'" if foreign else did_you_mean(word, names)
             if word == "list":

@@ -37,7 +37,11 @@ def tree_of(code: Routine | Intervention) -> NamedTree:
     if isinstance(code, Intervention):
         return NamedTree(code.name.split()[0], "at", f"at ({code.time.span.text})", code.tree)
     heading = f"{'on' if code.role == 'handler' else code.role} {code.name}"
-    return NamedTree(str(code.owner), code.name, heading, code.tree, bool(code.owner.library))
+    name = code.name
+    if " " in name:
+        # A decision, or one of its trees.
+        heading, name = name, name.split()[1]
+    return NamedTree(str(code.owner), name, heading, code.tree, bool(code.owner.library))
 
 
 def trees_of(kind: Kind) -> Iterator[Routine]:

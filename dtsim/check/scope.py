@@ -13,6 +13,7 @@ from dtsim.diagnostics import Span
 class Place(Enum):
     HANDLER = "a handler"
     FUNCTION = "a function"
+    QUESTION = "a question on offer"
     STATISTIC = "a statistic"
     DEFAULT = "a default"
     WITH = "a 'with' block"

@@ -32,7 +32,9 @@ SPECIAL = {
     "Contains": ("list", "x"),
     "Is": ("instance", "kind"),
     "Find": ("kind", "key"),
+    "Depth": ("tree",),
 }
+BREEDERS = {"RandomTree": ("decision",), "Mutate": ("tree",), "Crossover": ("tree", "other")}
 QUERIES = {
     "HowMany": ("over", "condition"),
     "Exists": ("over", "condition"),

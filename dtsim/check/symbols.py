@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from enum import Enum
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from dtsim.diagnostics import Span
+from dtsim.nodes import Node
 
 if TYPE_CHECKING:
-    from dtsim.check.typed import Expression, Tree
+    from dtsim.check.typed import Expression, Tree, YesOrNo
 
 
 class Basic(Enum):
@@ -101,7 +103,72 @@ class Kind:
         return [kind for kind in self.lineage() if kind.key][-1]
 
 
-Type = Basic | ListOf | Kind | Event
+@dataclass(eq=False, repr=False)
+class Decision:
+    """A decision, and the type of its trees.
+
+    `parts` has its named trees, then the `questions` and `leaves` on offer, then any others that its named trees
+    are made of. `unfolded` has each named tree as those.
+    """
+
+    name: str
+    owner: Kind
+    span: Span
+    depth: int
+    offers_leaves: bool
+    routine: Routine = field(init=False)  # follows the tree that is its first argument
+    named: dict[str, Routine] = field(default_factory=dict)
+    parts: list[Part] = field(default_factory=list)
+    questions: range = range(0)
+    leaves: range = range(0)
+    unfolded: list[list[Twig]] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        return f"{self.owner.library}.{self.name}" if self.owner.library else self.name
+
+
+class Twig(NamedTuple):
+    """One node of a tree: which part, which value of that part's threshold, and the nodes from here down."""
+
+    part: int
+    notch: int
+    size: int
+
+
+@dataclass(eq=False, repr=False)
+class Threshold:
+    """Its values are (first + notch * step) / 10^decimals, for `count` notches from 0."""
+
+    variable: Variable
+    span: Span
+    first: int
+    step: int
+    count: int
+    decimals: int
+
+    def text(self, notch: int) -> str:
+        exact = Decimal(self.first + notch * self.step).scaleb(-self.decimals)
+        return str(exact) if self.variable.type is INTEGER else repr(float(exact))
+
+    def notch_of(self, value: float) -> int | None:
+        notch = round((value * 10**self.decimals - self.first) / self.step) if abs(value) < 2**53 else -1
+        return notch if 0 <= notch < self.count else None
+
+
+@dataclass(eq=False, repr=False)
+class Part:
+    """A question, whose own branches do not count here, or else a leaf."""
+
+    question: YesOrNo | None
+    tree: Tree
+    threshold: Threshold | None = None
+
+    @property
+    def code(self) -> tuple[Node, ...]:
+        return (self.question.condition,) if self.question else self.tree
+
+
+Type = Basic | ListOf | Kind | Event | Decision
 
 
 @dataclass(eq=False, repr=False)

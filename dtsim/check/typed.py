@@ -57,6 +57,13 @@ class NewList(Expression):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class TreeLiteral(Expression):
+    """A decision's tree that is one of its parts alone."""
+
+    part: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class NewEvent(Expression):
     fields: tuple[tuple[str, Expression], ...]
 
@@ -97,6 +104,7 @@ class Call(Expression):
     routine: Routine
     arguments: tuple[Expression, ...]
     exact: bool = False
+    bound: Variable | None = None  # stands for the owner, in the arguments
 
     def targets(self) -> list[Routine]:
         if self.exact or not isinstance(self.owner.type, Kind):
@@ -335,6 +343,15 @@ class ForRange(Step):
 class While(Step):
     condition: Expression
     tree: Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Follow(Step):
+    """Runs a decision's tree. `code` is that of its parts, for `walk`."""
+
+    decision: symbols.Decision
+    followed: Expression
+    code: tuple[object, ...]
 
 
 def _behind(value: Expression) -> Iterator[Node]:

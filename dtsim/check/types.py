@@ -9,6 +9,7 @@ from dtsim.check.symbols import (
     REAL,
     TEXT,
     UNKNOWN,
+    Decision,
     Event,
     Kind,
     ListOf,
@@ -26,6 +27,11 @@ def is_reference(type_: Type | None) -> bool:
 
 def is_scalar(type_: Type) -> bool:
     return is_number(type_) or is_reference(type_) or type_ in (BOOLEAN, TEXT)
+
+
+def is_sequence(type_: Type | None) -> bool:
+    """Whether it is copied when assigned, and lent as an argument."""
+    return isinstance(type_, ListOf | Decision)
 
 
 def item_of(type_: Type) -> Type:
@@ -72,6 +78,8 @@ def described(type_: Type) -> str:
         return "none"
     if isinstance(type_, Event):
         return f"the event {type_}"
+    if isinstance(type_, Decision):
+        return f"a tree of '{type_}'"
     if isinstance(type_, Kind):
         return f"an instance of '{type_}'"
     return f"an {type_}" if str(type_)[0] in "aeiou" else f"a {type_}"

@@ -17,6 +17,7 @@ from dtsim.text import counted, listed, printable
 if TYPE_CHECKING:
     from dtsim.check.questions import NamedTree
     from dtsim.check.symbols import Kind
+    from dtsim.drawing.held import Ranked
     from dtsim.drawing.selection import Drawing
     from dtsim.experiment.stored import StoredRun
 
@@ -28,9 +29,12 @@ _ENDINGS = {".svg": "svg", ".mmd": "mermaid", ".mermaid": "mermaid", ".dot": "do
 @click.argument("file", type=_PATH, required=False)
 @click.option("--run", "folder", type=_PATH, metavar="RUN", help="Show the traffic of this run.")
 @click.option("--scenario", metavar="NAME", help="Whose traffic to show.  [default: the first]")
-@click.option("--format", "form", type=click.Choice(["text", "svg", "mermaid", "dot"]), help="[default: text]")
+@click.option(
+    "--format", "form", type=click.Choice(["text", "svg", "mermaid", "dot", "source"]), help="[default: text]"
+)
 @click.option("--tree", "names", multiple=True, metavar="NAME", help="Draw only this: KIND, EVENT or KIND.EVENT.")
 @click.option("--events", is_flag=True, help="Draw only which kinds send which events to which.")
+@click.option("--held", type=click.IntRange(1), metavar="N", help="Draw only the N commonest trees held at the end.")
 @click.option("--out", type=_PATH, metavar="FILE", help="Write it here. The ending can stand for --format.")
 @kinds_option
 def tree(
@@ -40,15 +44,18 @@ def tree(
     form: str | None,
     names: tuple[str, ...],
     events: bool,
+    held: int | None,
     out: Path | None,
     folders: tuple[Path, ...],
 ) -> None:
     """Draw the trees of the kind or the world in FILE. With --run, FILE can be left out."""
     if not file and not folder:
         raise click.UsageError("give a kind or a world, or --run")
-    if scenario and not folder:
-        raise click.UsageError("--scenario needs --run")
+    for flag, given in (("--scenario", scenario), ("--held", held), ("--format source", form == "source")):
+        if given and not folder:
+            raise click.UsageError(f"{flag} needs --run")
     with ending_cleanly(), deep_recursion():
+        from dtsim.drawing.held import sources
         from dtsim.drawing.messages import messages
         from dtsim.drawing.outline import outline
         from dtsim.drawing.selection import Drawing, counts_of, is_worth_drawing
@@ -65,11 +72,19 @@ def tree(
             drawing.caption = printable(f"Traffic over {counted(finished, 'replication')} of '{results.name}'.")
             if len(stored.run.scenarios) > 1 and not scenario:
                 drawing.caption += " --scenario picks another."
-        if events or not names:
-            drawing.messages = messages(trees, kinds)
-        if names or not events:
-            chosen = _named(trees, names) if names else filter(is_worth_drawing, trees)
-            drawing.trees = [outline(each, counts) for each in chosen]
+        ranked = _commonest(stored, scenario, held, trees) if stored else []
+        if held or form == "source":
+            if not ranked:
+                raise failure(None, "no instance held a decision's tree at the end of this run")
+            drawing.caption, trees = "", []
+        holdings = {word for each in ranked for word in _spellings(each)}
+        chosen = _named(trees, names, holdings) if names else [] if events else list(filter(is_worth_drawing, trees))
+        ranked = [each for each in ranked if not set(names).isdisjoint(_spellings(each)) or not (names or events)]
+        if form == "source":
+            _emit("\n\n".join(sources(ranked)) + "\n", out)
+            return
+        drawing.messages = messages(trees, kinds) if events or not names else []
+        drawing.trees = [each.outline for each in ranked] + [outline(each, counts) for each in chosen]
         if not drawing.trees and not drawing.messages:
             drawing.caption = "No events are sent." if events else "There are no trees to draw."
         _write(drawing, form or _ENDINGS.get(out.suffix.lower() if out else "", "text"), out)
@@ -122,15 +137,30 @@ def _of_a_run(stored: StoredRun, file: Path | None) -> tuple[list[NamedTree], li
     return trees, kinds_in(plan)
 
 
-def _named(trees: list[NamedTree], names: tuple[str, ...]) -> list[NamedTree]:
+def _commonest(stored: StoredRun, scenario: str | None, most: int | None, trees: list[NamedTree]) -> list[Ranked]:
+    """Those of the groups whose kinds are being drawn."""
+    from dtsim.drawing.held import USUAL_NUMBER, commonest
+
+    owners, groups = {each.owner for each in trees}, stored.plan.world.groups.items()
+    drawn = {name for name, group in groups if any(str(x) in owners for kind in group.kinds for x in kind.lineage())}
+    return list(
+        commonest([each for each in stored.scenario(scenario).trees() if each.group in drawn], most or USUAL_NUMBER)
+    )
+
+
+def _spellings(ranked: Ranked) -> tuple[str, ...]:
+    return ranked.held.group, ranked.held.attribute, f"{ranked.held.group}.{ranked.held.attribute}"
+
+
+def _named(trees: list[NamedTree], names: tuple[str, ...], others: set[str]) -> list[NamedTree]:
     def spellings(tree: NamedTree) -> list[str]:
         owners = tree.owner, tree.owner.rpartition(".")[2]
         return [tree.name, *owners, *(f"{owner}.{tree.name}" for owner in owners)]
 
-    known = dict.fromkeys(word for each in trees for word in spellings(each))
+    known = dict.fromkeys([*(word for each in trees for word in spellings(each)), *sorted(others)])
     for name in names:
         if name not in known:
-            hint = did_you_mean(name, known) or f"there are {listed(f'{x.owner}.{x.name}' for x in trees) or 'none'}"
+            hint = did_you_mean(name, known) or f"there are {listed(word for word in known if '.' in word) or 'none'}"
             raise failure(None, f"there is no tree '{name}'", hint)
     return [each for each in trees if not set(names).isdisjoint(spellings(each))]
 
@@ -144,8 +174,12 @@ def _write(drawing: Drawing, form: str, out: Path | None) -> None:
         click.echo(text if has_lines else text.translate(terminal.PLAIN), nl=False)
         return
     writers = {"svg": svg.svg, "mermaid": graphs.mermaid, "dot": graphs.dot}
-    content = (writers[form](drawing) if form in writers else terminal.text(drawing)).encode()
+    _emit(writers[form](drawing) if form in writers else terminal.text(drawing), out)
+
+
+def _emit(text: str, out: Path | None) -> None:
+    """A file's content is UTF-8, whatever the terminal's encoding."""
     if out:
-        write_file(out, content)
+        write_file(out, text.encode())
     else:
-        click.echo(content, nl=False)
+        click.echo(text.encode(), nl=False)

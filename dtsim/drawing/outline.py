@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from dtsim.check import typed
 from dtsim.check.questions import NamedTree, Place, place_of
+from dtsim.check.symbols import Decision
 from dtsim.nodes import walk
 from dtsim.text import printable
 
@@ -34,7 +35,7 @@ class Answer:
     def traffic(self) -> str:
         if self.taken is None or not self.asked:
             return "" if self.taken is None else "never reached"
-        return f"{self.taken:,} ({_share(self.taken, self.asked)})" if self.taken else "never taken"
+        return f"{self.taken:,} ({share(self.taken, self.asked)})" if self.taken else "never taken"
 
 
 @dataclass
@@ -83,7 +84,7 @@ class Outline:
         return _THINNEST + (_THICKEST - _THINNEST) * min(1, (traffic or 0) / max(1, self.busiest))
 
 
-def _share(part: int, whole: int) -> str:
+def share(part: int, whole: int) -> str:
     """Only all is 100%, and only none is 0%."""
     text = f"{part / whole:.1%}"
     return "<0.1%" if text == "0.0%" else "100%" if part == whole else ">99.9%" if text == "100.0%" else text
@@ -126,6 +127,8 @@ def _steps(owner: str, tree: Iterable[typed.Step], counts: Counts | None) -> Ste
     for node in tree:
         if isinstance(node, typed.Question):
             steps.append(_question(owner, node, counts))
+        elif isinstance(node, typed.Follow):
+            steps += _on_offer(owner, node.decision, counts)
         elif isinstance(node, typed.ForEach | typed.ForRange | typed.While):
             steps.append(Loop(label(_loop_heading(node)), _steps(owner, node.tree, counts)))
         else:
@@ -135,6 +138,15 @@ def _steps(owner: str, tree: Iterable[typed.Step], counts: Counts | None) -> Ste
             actions.lines.append(label("return " * bool(is_formula) + node.span.text))
             actions.leaves |= isinstance(node, typed.Return | typed.Break)
     return steps
+
+
+def _on_offer(owner: str, decision: Decision, counts: Counts | None) -> Steps:
+    """Its named trees are drawn apart."""
+    answers = []
+    for part in decision.parts[decision.questions.start : decision.leaves.stop]:
+        text = ("question" if part.question else "leaf") + (f" {part.threshold.span.text}" if part.threshold else "")
+        answers.append(Answer(label(text), _steps(owner, [part.question] if part.question else part.tree, counts)))
+    return [Question("On offer", f"for trees up to {decision.depth} deep", True, answers)] * bool(answers)
 
 
 def _loop_heading(node: typed.ForEach | typed.ForRange | typed.While) -> str:

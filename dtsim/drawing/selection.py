@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from dtsim.check import typed
 from dtsim.check.questions import NamedTree, Place, tree_of, trees_of
 from dtsim.check.symbols import Kind
 from dtsim.drawing.messages import Message
@@ -37,6 +38,8 @@ def trees_of_world(plan: Plan) -> list[NamedTree]:
 
 def is_worth_drawing(tree: NamedTree) -> bool:
     """A function that asks nothing is a formula."""
+    if tree.tree and isinstance(first := tree.tree[0], typed.Follow):
+        return bool(first.decision.questions or first.decision.leaves)
     return has_questions(tree) or (bool(tree.tree) and not tree.heading.startswith("function"))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dtsim.diagnostics import Diagnostic, Location
+from dtsim.experiment.held import Holding
 
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -63,6 +64,7 @@ class Batch:
     details: list[Sheet] = field(default_factory=list)
     series: list[Sheet] = field(default_factory=list)
     branches: Integers = field(default_factory=lambda: np.zeros(0, np.int64))  # summed over those replications
+    held: list[Holding] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
     steady: dict[str, Any] | None = None
     log_cut_at: float | None = None
@@ -98,6 +100,7 @@ class Batch:
             ),
         )
         found["task"] = Task(*found["task"])
+        found["held"] = [Holding(*each) for each in found["held"]]
         found["failures"] = list(map(failure_from, found["failures"]))
         return Batch(**found | {part: [Sheet(**sheet) for sheet in found[part]] for part in ("details", "series")})
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from dtsim.check.symbols import (
@@ -13,6 +13,7 @@ from dtsim.check.symbols import (
     TEXT,
     Attribute,
     Column,
+    Decision,
     Group,
     Kind,
     ListOf,
@@ -91,6 +92,8 @@ class _References:
         return [(group.name, group.kind)] if group.single else []
 
     def _parser(self, wanted: Type) -> Parser:
+        if isinstance(wanted, Decision):
+            return partial(_tree_number, wanted)
         identities: dict[str, list[int]] = {}
         fits = {kind for kind in self._world.kinds if not isinstance(wanted, Kind) or kind.extends(wanted)}
         groups = list(self._world.groups.values())
@@ -118,6 +121,13 @@ class _References:
             return found[0]
 
         return parse
+
+
+def _tree_number(decision: Decision, cell: str) -> int:
+    if cell not in decision.named:
+        hint = did_you_mean(cell, decision.named) or f"it has {listed(decision.named) or 'none'}"
+        raise Unreadable(f"is not the name of {described(decision)}", hint)
+    return list(decision.named).index(cell)
 
 
 class _GroupReader:
@@ -200,7 +210,7 @@ class _GroupReader:
                 self.rows.values[use] = self.columns.read(at, use.type, references.parser, only)
 
     def _cells(self, use: Column, at: int, values: list[Any]) -> list[Any]:
-        if use.type in (INTEGER, REAL, BOOLEAN):
+        if use.type in (INTEGER, REAL, BOOLEAN) or isinstance(use.type, Decision):
             for row in [row for row, cell in enumerate(self.table.columns[at]) if not cell][:MOST_ERRORS_A_COLUMN]:
                 hint = "fill it in; only a column named like an attribute may have gaps"
                 self.columns.error(row, at, f"this cell is empty, but {use.span.text} needs a value", hint)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtsim.check.questions import Site
+from dtsim.experiment import held
 from dtsim.experiment.batch import Batch, Failure, Integers, Reals, Sheet
 from dtsim.experiment.inputs import run_inputs
 from dtsim.experiment.intervals import Moments
@@ -47,6 +48,7 @@ class Collector:
         self.first = self.next = first
         self.failures: list[Failure] = []
         self.log_cut_at: float | None = None
+        self.held = held.Tally()
         self._questions = questions
         self._taken: Integers | int = 0
         self._batches: list[Batch] = []
@@ -71,9 +73,11 @@ class Collector:
         self._admit([sheet for sheet in batch.details if sheet.named])
         for sheet in batch.details:
             self._details.setdefault(sheet.title, _Tally(sheet)).add(sheet.labels, sheet.label_of_row, sheet.values)
+        for holding in batch.held:
+            self.held.add(holding)
         for sheet in batch.series:
             self._add_series(sheet)
-        batch.details, batch.series, batch.branches = [], [], np.zeros(0, np.int64)
+        batch.details, batch.series, batch.held, batch.branches = [], [], [], np.zeros(0, np.int64)
         self._batches.append(batch)
 
     def _admit(self, sheets: list[Sheet]) -> None:

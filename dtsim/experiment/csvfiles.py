@@ -152,7 +152,7 @@ class ByScenario:
 def reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, ValueError, LookupError, csv.Error) as error:
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, csv.Error) as error:
         raise failure(None, f"'{path}' is damaged: {error}") from None
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dtsim.check.symbols import BOOLEAN, INTEGER, NOTHING, REAL, TEXT, Event, Kind, ListOf, Type
+from dtsim.check.symbols import BOOLEAN, INTEGER, NOTHING, REAL, TEXT, Decision, Event, Kind, ListOf, Type
 from dtsim.diagnostics import Diagnostic, diagnostic
 from dtsim.engines.interface import Words
+from dtsim.experiment import held
 from dtsim.experiment.request import key_name, written
 from dtsim.lower.legend import NOBODY, Legend, Texts
 from dtsim.lower.problems import PYTHON_FAILED, Problem
@@ -29,6 +30,16 @@ class Who:
 
     def __str__(self) -> str:
         return self.label
+
+
+@dataclass(frozen=True)
+class Followed:
+    """A decision's tree as it was described. It prints as its name, or its source on one line."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 class Reader:
@@ -59,6 +70,10 @@ class Reader:
             return self.texts[word]
         if isinstance(type_, ListOf):
             return [self.value(type_.item) for _ in range(word)]
+        if isinstance(type_, Decision):
+            shape = held.shape_of(type_, iter([self.word() for _ in range(2 * word)]))
+            tree = held.saved(type_, shape)
+            return Followed(tree.get("name") or " ".join(held.source(tree).split()))
         name = self.word()
         return Who(word, name, self.texts.label(word, name))
 
@@ -97,6 +112,8 @@ def jsonable(value: Any) -> Any:
     """With NaN as null, and an infinity as a text, which is all that JSON has room for."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None if math.isnan(value) else written(value)
+    if isinstance(value, Followed):
+        return value.text
     if isinstance(value, Who):
         return None if value.identity == NOBODY else value.label
     if isinstance(value, dict):

@@ -9,8 +9,9 @@ from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from dtsim.check.symbols import Decision
 from dtsim.diagnostics import failure
-from dtsim.experiment import csvfiles, manifest
+from dtsim.experiment import csvfiles, held, manifest
 from dtsim.experiment.batch import Batch, Task
 from dtsim.experiment.journal import Journal
 from dtsim.experiment.manifest import MANIFEST
@@ -19,7 +20,7 @@ from dtsim.experiment.results import Run
 
 _UNFINISHED = "unfinished"
 _TABLES = ("replications", "summary", "details", "branches", "comparisons", "series", "series_summary")
-_OWN_NAMES = (MANIFEST, "model", _UNFINISHED, "log.jsonl", *(f"{name}.csv" for name in _TABLES))
+_OWN_NAMES = (MANIFEST, "model", _UNFINISHED, "log.jsonl", "trees.jsonl", *(f"{name}.csv" for name in _TABLES))
 
 
 def fresh_folder(world: Path) -> Path:
@@ -57,7 +58,7 @@ def finished_run(path: Path, plan: Plan, planned: Run) -> Run | None:
 
 
 class RunFolder:
-    """series.csv is written anew on resuming. The log may be vast, so it is only cut back to a known size."""
+    """series.csv and trees.jsonl are written anew on resuming. The log may be vast, so it is only cut back."""
 
     def __init__(self, path: Path, plan: Plan, planned: Run) -> None:
         self.path = path
@@ -75,6 +76,9 @@ class RunFolder:
             if "sampleEvery" in plan.world.environment.settings:
                 self._series = files.enter_context((path / "series.csv").open("w", encoding="utf-8", newline=""))
                 self._series.write(csvfiles.SERIES_HEADER)
+            self._trees = None
+            if any(isinstance(x.type, Decision) for kind in plan.world.kinds for x in kind.attributes.values()):
+                self._trees = files.enter_context((path / "trees.jsonl").open("w", encoding="utf-8", newline=""))
             if plan.request.log != "none":
                 self._restore_log()
             self._files = files.pop_all()
@@ -98,6 +102,9 @@ class RunFolder:
         if self._series:
             self._series.writelines(csvfiles.series(scenario, batch))
             self._series.flush()
+        if self._trees:
+            self._trees.writelines(held.line(scenario, each) for each in batch.held)
+            self._trees.flush()
         if batch.logged and batch.task not in self.journal.log_sizes:
             self.append_log(batch.task, for_good)
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dtsim.diagnostics import failure
-from dtsim.experiment import csvfiles
+from dtsim.experiment import csvfiles, held
 from dtsim.experiment.batch import failure_from
 from dtsim.experiment.decoding import jsonable
 from dtsim.experiment.plan import Plan
@@ -198,11 +198,24 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
                 details=partial(details.summary, each["name"], False),
                 series=partial(series.summary, each["name"], True),
                 branches=partial(branches.branches, each["name"]),
+                trees=partial(_held, folder / "trees.jsonl", each["name"]),
             )
         )
     objective = (stored["objective"][0], stored["objective"][1]) if stored["objective"] else None
     state, seconds = stored["state"], stored["seconds"]
     return Run(stored["engine"], scenarios, stored["outputs"], state, seconds, objective, stored["targets"], folder)
+
+
+def _held(path: Path, scenario: str) -> list[held.HeldTree]:
+    tally = held.Tally()
+    if path.exists():
+        with csvfiles.reading(path), path.open(encoding="utf-8-sig") as file:
+            # A run that was killed may have left half a line.
+            for name, holding in (held.read_line(line) for line in file if line.endswith("}\n")):
+                if name == scenario:
+                    tally.add(holding)
+            return tally.commonest()
+    return []
 
 
 def _parameter(value: Any, type_: str) -> Any:

@@ -16,6 +16,7 @@ from dtsim.experiment import comparison
 from dtsim.experiment.batch import Failure, Integers, Reals
 from dtsim.experiment.comparison import Interval
 from dtsim.experiment.decoding import jsonable
+from dtsim.experiment.held import HeldTree
 from dtsim.experiment.intervals import Estimate, estimates, shortfall
 from dtsim.experiment.request import Value
 from dtsim.text import listed
@@ -91,6 +92,7 @@ class ScenarioResults:
     details: Callable[[], Summary] = _nothing
     series: Callable[[], Summary] = _nothing
     branches: Callable[[], list[Branch]] = list
+    trees: Callable[[], list[HeldTree]] = list
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
@@ -297,6 +299,10 @@ class Results:
     def branches(self, scenario: str | None = None) -> list[Branch]:
         """The rows of branches.csv: how often each answer of each question was taken, over all replications."""
         return self._run.scenario(scenario).branches()
+
+    def trees(self, scenario: str | None = None) -> list[HeldTree]:
+        """The decisions' trees that instances held at the end, pruned, with the commonest first."""
+        return self._run.scenario(scenario).trees()
 
     def to_pandas(self) -> pandas.DataFrame:
         """The rows and columns of replications.csv."""

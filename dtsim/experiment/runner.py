@@ -116,7 +116,7 @@ class _Runner:
         scenarios = [collector.results(len(outputs)) for collector in self.collectors]
         for scenario, collector in zip(scenarios, self.collectors, strict=True):
             scenario.details, scenario.series = cache(collector.details), cache(collector.series)
-            scenario.branches = collector.branches
+            scenario.branches, scenario.trees = collector.branches, collector.held.commonest
         options = self.options
         return Run(
             options.engine,

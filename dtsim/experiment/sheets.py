@@ -1,14 +1,20 @@
 """Gives names to the rows of numbers that a program emits."""
 
 import itertools
+import json
+from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dtsim.check.symbols import BOOLEAN, INTEGER, REAL, Group, Kind, Statistic, Type, World
+from dtsim.check.effects import Analysis
+from dtsim.check.symbols import BOOLEAN, INTEGER, REAL, Decision, Group, Kind, Statistic, Type, World
 from dtsim.engines.interface import Words
 from dtsim.experiment.batch import Integers, Sheet
 from dtsim.experiment.census import Census
+from dtsim.experiment.held import Holding, saved, shape_of
+from dtsim.experiment.pruning import Pruner
 from dtsim.experiment.request import written
 from dtsim.lower.legend import Channel, Legend
 
@@ -63,6 +69,7 @@ class Namer:
     def __init__(self, legend: Legend, census: Census) -> None:
         self._legend, self._world = legend, legend.world
         self._groups = list(legend.world.groups.values())
+        self._pruned = lru_cache(maxsize=1 << 12)(self._prune)
         self.names = result_names(legend.world, census)
         emitted = {(group, each.shape): number for number, (group, each) in enumerate(legend.columns)}
         self.statistics = reported(legend.world, census)
@@ -71,6 +78,33 @@ class Namer:
 
     def details(self, received: Received, finished: Integers) -> list[Sheet]:
         return [*self._named(received, "named", finished), *self._breakdowns(received, finished)]
+
+    def held(self, received: Received, finished: Integers) -> list[Holding]:
+        """Trees that differ only in what pruning cuts are counted as one."""
+        words, counts = (
+            received.get(Channel("trees"), np.zeros(0, np.int64)).tolist(),
+            Counter[tuple[int, int, int, str]](),
+        )
+        position, kept = 0, set(finished.tolist()) if words else set()
+        while position + 5 <= len(words):
+            replication, group, attribute, holders, size = words[position : position + 5]
+            position += 5 + 2 * size
+            if replication in kept:
+                tree = self._pruned(attribute, tuple(words[position - 2 * size : position]))
+                counts[replication, group, attribute, tree] += holders
+        return [
+            Holding(replication, self._groups[group].name, self._legend.tree_attributes[attribute].name, holders, tree)
+            for (replication, group, attribute, tree), holders in counts.items()
+        ]
+
+    @cached_property
+    def _pruners(self) -> list[tuple[Decision, Pruner]]:
+        effects, types = Analysis(self._world.kinds), (each.type for each in self._legend.tree_attributes)
+        return [(each, Pruner(each, effects)) for each in types if isinstance(each, Decision)]
+
+    def _prune(self, attribute: int, words: tuple[int, ...]) -> str:
+        decision, pruner = self._pruners[attribute]
+        return json.dumps(saved(decision, pruner.pruned(shape_of(decision, iter(words)))))
 
     def series(self, received: Received, finished: Integers, with_outputs: bool = False) -> list[Sheet]:
         outputs = len(self._world.outputs) * self._legend.features.sampled_outputs

@@ -171,6 +171,7 @@ class Simulator:
         reals = rows.view(np.float64)
         batch = Batch(task, namer.names, rows[:, 0], reals[:, 1], rows[:, 2], rows[:, 3], reals[:, 4:][:, namer.picks])
         batch.details = namer.details(received, batch.replications)
+        batch.held = namer.held(received, batch.replications)
         batch.failures = [self._failure(task.scenario, fault) for fault in faults]
         return Outcome(batch, received, faults)
 

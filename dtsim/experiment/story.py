@@ -144,7 +144,10 @@ class _Teller:
         is_bare = [source] == [name for name, _ in asked.values]
         asks = f"({source}) " * (source not in ("", question.label) and not is_bare)
         because = f"  [{', '.join(values)}]" if values else ""
-        self._detail(f"{question.label} {asks}-> {answer}{because}")
+        label = question.label
+        for (name, _), text in zip(asked.values, texts, strict=True):
+            label = label.replace(f"{{{name}}}", text)
+        self._detail(f"{label} {asks}-> {answer}{because}")
 
     def _post(self, action: typed.Post, fields: dict[str, Any], when: float, target: Who) -> None:
         whom = self._who(target) if action.target else "all who listen"

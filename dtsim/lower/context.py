@@ -23,12 +23,16 @@ REPLICATION = Global(INT, "replication")
 DELIVERIES = Global(INT, "deliveries")
 # 1 in code that the simulator runs when it sees fit, and whose questions are nobody's decisions.
 MUTED = Global(INT, "muted")
+TWIG = TupleOf((INT,) * len(symbols.Twig._fields))
+PART, NOTCH, SIZE = range(3)
 
 
 def core_type(type_: symbols.Type) -> Type:
     """An event is a tuple of its sender and its fields. A stream attribute refers to a record of its own."""
     if isinstance(type_, symbols.ListOf):
         return ListOf(core_type(type_.item))
+    if isinstance(type_, symbols.Decision):
+        return ListOf(TWIG)
     if isinstance(type_, Event):
         return TupleOf((REF, *map(core_type, type_.fields.values())))
     if type_ in (symbols.INTEGER, symbols.TEXT, symbols.NOTHING):

@@ -7,6 +7,7 @@ from dtsim.check import typed
 from dtsim.check.driver import check_samplers
 from dtsim.check.loader import Loader
 from dtsim.check.symbols import Kind, World
+from dtsim.check.types import is_sequence
 from dtsim.core.link import link
 from dtsim.core.nodes import INT, Function, Program
 from dtsim.files import Files
@@ -28,7 +29,7 @@ def _samplers() -> Kind:
 @deep_recursion()
 def lower(world: World, features: Features) -> tuple[Program, Legend]:
     """`main` takes the first and last replication, the lines to log in each, and whether to go on after a fault."""
-    draws = any(isinstance(node, typed.Draw) for node in walk(world.code()))
+    draws = any(isinstance(node, typed.Draw) and not is_sequence(node.type) for node in walk(world.code()))
     lowering = Lowering(world, features, _samplers() if draws else None)
     return _finish(lowering, lowering.function("main", "main", [INT] * 4, None, None, replication.main))
 

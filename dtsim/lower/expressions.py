@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 from dtsim.check import symbols, typed
 from dtsim.check.effects import Effect, Effects
-from dtsim.check.symbols import NOTHING, TEXT, Event, Kind, ListOf, Type
+from dtsim.check.symbols import NOTHING, TEXT, Decision, Event, Kind, ListOf, Type
+from dtsim.check.types import is_sequence
 from dtsim.core import nodes as core
 from dtsim.core.builder import alive, choice, from_word, pack, real
 from dtsim.core.nodes import BOOL, FALSE, NULL, REAL, REF, TRUE, Expr, Global, Local, const
 from dtsim.lower import (
     arithmetic,
+    breeding,
+    decisions,
     faults,
     instances,
     lifecycle,
@@ -53,6 +56,8 @@ def _value(b: Code, node: typed.Expression) -> Expr:
             return items[index]
         case typed.NewList():
             return _new_list(b, node)
+        case typed.TreeLiteral():
+            return decisions.single(b, const(node.part))
         case typed.NewEvent():
             assert isinstance(node.type, Event)
             given = dict(zip((name for name, _ in node.fields), operands(b, [x for _, x in node.fields]), strict=True))
@@ -112,12 +117,14 @@ def _unless_missing(b: Code, operand: Expr) -> Expr:
 
 
 def from_input(b: Code, word: Expr, type_: Type) -> Expr:
-    """A reference comes as an identity or -1, and a list as where its size and items are."""
+    """A reference comes as an identity or -1, a list as where its size and items are, and a tree as a part."""
     if isinstance(type_, ListOf):
         start, items = b.let(word), b.new_list(core_type(type_.item))
         with b.count(input_at(start)) as index:
             b.do("append", items, from_input(b, input_at(start + index + 1), type_.item))
         return items
+    if isinstance(type_, Decision):
+        return decisions.single(b, word)
     if core_type(type_) is REF:
         return choice(word < 0, NULL, lifecycle.founder(word))
     return from_word(word, core_type(type_))
@@ -147,12 +154,12 @@ def held(b: Code, found: Expr) -> Expr:
 
 def lent(b: Code, node: typed.Expression, found: Expr, meanwhile: Effects) -> Expr:
     """A value for use while other code runs. A list is copied only if that code might change it."""
-    if isinstance(node.type, ListOf):
+    if is_sequence(node.type):
         for part in walk(node):
-            if isinstance(part, typed.AttributeOf) and isinstance(part.type, ListOf):
+            if isinstance(part, typed.AttributeOf) and is_sequence(part.type):
                 if part.attribute in meanwhile or Effect.RUNS_HANDLERS in meanwhile:
                     return b.copy_of(found, b.place(node.span))
-            elif isinstance(part, typed.Local) and isinstance(part.type, ListOf) and part.variable in meanwhile:
+            elif isinstance(part, typed.Local) and is_sequence(part.type) and part.variable in meanwhile:
                 return b.copy_of(found, b.place(node.span))
     return b.let(found)
 
@@ -207,6 +214,8 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
     if name == "Size" and isinstance(node.operands[0], typed.Population):
         return rosters.size(b, b.facts.roster_of(node.operands[0].of))
     values = operands(b, node.operands)
+    if node.operands and isinstance(decision := node.operands[0].type, Decision):
+        return _of_trees(b, name, decision, values, place)
     match name:
         case "Now":
             return b.input("maxTime", REAL) if b.in_interval else NOW
@@ -229,6 +238,14 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
         case "ExpEdge" | "ExpHeight" | "NormEdge" | "NormHeight":
             return core.Lookup(REAL, streams.ziggurat_table(name), values[0])
     return arithmetic.apply(b, name, values, place)
+
+
+def _of_trees(b: Code, name: str, decision: Decision, trees: list[Expr], place: Expr) -> Expr:
+    if name in ("==", "!="):
+        same = decisions.same(b, *trees)
+        return same if name == "==" else ~same
+    unfolded = breeding.unfold(b, decision, trees[0], place)
+    return unfolded.size if name == "Size" else breeding.height(b, unfolded, const(0))
 
 
 def _conditional(b: Code, node: typed.Apply) -> Expr:
@@ -254,13 +271,19 @@ def _draw(b: Code, node: typed.Draw) -> Expr:
         stream: Expr = instances.STREAM_STATE.of(holder)
     else:
         stream = running_stream(b)
+    if isinstance(node.type, Decision):
+        return breeding.breed(b, node.sampler, node.type, values, stream, b.place(node.span))
     return routines.sample(b, node.sampler, values, stream, b.place(node.span))
 
 
 def _call(b: Code, node: typed.Call) -> Expr:
     if b.caller_place:
         return routines.sample(b, node.routine.name, operands(b, node.arguments), running_stream(b), b.caller_place)
-    owner, *arguments = operands(b, (node.owner, *node.arguments))
+    if node.bound:
+        b.variables[node.bound] = owner = b.let(value(b, node.owner))
+        arguments = operands(b, node.arguments)
+    else:
+        owner, *arguments = operands(b, (node.owner, *node.arguments))
     if node.routine.role == "procedure":
         meanwhile = frozenset().union(*map(b.facts.effects.of_routine, node.targets()))
         arguments = [lent(b, *pair, meanwhile) for pair in zip(node.arguments, arguments, strict=True)]

@@ -9,6 +9,8 @@ from dtsim.check.symbols import (
     INSTANCE,
     STREAM,
     TEXT,
+    Attribute,
+    Decision,
     Event,
     Group,
     Kind,
@@ -87,6 +89,16 @@ class Facts:
         nodes = self.effects.reached((*code, *(output.value for output in self.world.outputs.values())))
         return {node for node in nodes if isinstance(node, typed.Question)}
 
+    @cached_property
+    def bred(self) -> set[Type]:
+        """The decisions whose named trees may be taken apart."""
+        return {node.type for node in self._nodes if isinstance(node, typed.Draw) and node.arguments}
+
+    @cached_property
+    def tree_attributes(self) -> list[Attribute]:
+        attributes = (each for kind in self.concrete for each in kind.attributes.values())
+        return list(dict.fromkeys(each for each in attributes if isinstance(each.type, Decision)))
+
     def roster_of(self, population: Kind | Group) -> Roster:
         if isinstance(population, Group):
             return frozenset((population, kind) for kind in population.kinds)
@@ -106,6 +118,7 @@ class Facts:
     @cached_property
     def rosters(self) -> list[Roster]:
         found = [self.listeners(self.world.end), self.observed]
+        found += (self.roster_of(each.owner) for each in self.tree_attributes)
         for node in self._nodes:
             if isinstance(node, typed.Population):
                 found.append(self.roster_of(node.of))

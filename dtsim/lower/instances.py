@@ -11,7 +11,7 @@ from dtsim.check.types import is_reference
 from dtsim.core.builder import alive, choice, op, word
 from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Field, Record, Type, const
 from dtsim.lower import hashing
-from dtsim.lower.context import Code, core_type, input_at, outlined
+from dtsim.lower.context import NOTCH, PART, Code, core_type, input_at, outlined
 from dtsim.lower.legend import INDEX_BITS, KEPT_NAMES, NOBODY, REMOVED, SCRATCH_WORDS
 
 Key = TypeVar("Key", bound=Hashable)
@@ -128,6 +128,11 @@ def describe(b: Code, channel: int, value: Expr, type_: symbols.Type) -> None:
         b.emit(channel, items.size)
         with b.each(items) as item:
             describe(b, channel, item, type_.item)
+    elif isinstance(type_, symbols.Decision):
+        tree = b.let(value)
+        b.emit(channel, tree.size)
+        with b.each(tree) as twig:
+            b.emit(channel, twig[PART], twig[NOTCH])
     elif isinstance(type_, Event):
         for position, field_type in enumerate(type_.fields.values(), 1):
             describe(b, channel, value[position], field_type)

@@ -97,6 +97,7 @@ class Channel(NamedTuple):
     named           replication, time, group, kind, name, each statistic of the family `about`
     named samples   the same, for an interval
     breakdown       replication, group, each key, the value of the statistic `about`
+    trees           replication, group, the number of an attribute, how many hold this tree, the tree described
     faults          replication, problem, place, time, deliveries, event + 1, identity, name
     fault values    the values of each fault's problem, described
     log             a LogMark or the number of a log entry, then what goes with it
@@ -105,8 +106,8 @@ class Channel(NamedTuple):
     call            the number of an external function and its arguments, described
     reply           nothing; each flush puts the next page of the reply at REPLIES, and gives its size
 
-    A value is described as one word, but a reference as its identity and name, an event as its fields, and
-    a list as its size and items.
+    A value is described as one word, but a reference as its identity and name, an event as its fields,
+    a list as its size and items, and a tree as its size and each twig's part and notch.
     """
 
     sort: str
@@ -210,6 +211,7 @@ class Legend:
     problems: Numbering[Problem] = field(default_factory=lambda: Numbering(*TROUBLES))
     log_entries: Numbering[Delivery | Answer | Note] = field(default_factory=Numbering)
     story_entries: Numbering[StoryEntry] = field(default_factory=Numbering)
+    tree_attributes: Numbering[Attribute] = field(default_factory=Numbering)
     externals: Numbering[Routine] = field(default_factory=Numbering)
     families: dict[Kind, list[Statistic]] = field(default_factory=dict)  # one statistic for each shape
 

@@ -5,7 +5,20 @@ import math
 from dtsim.check.symbols import Output
 from dtsim.core.builder import choice, least, pack, real
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, PROBLEM, REAL, TRUE, Expr, Global, Trouble, const
-from dtsim.lower import branches, cells, events, expressions, faults, logs, problems, readings, story, streams, world
+from dtsim.lower import (
+    branches,
+    cells,
+    decisions,
+    events,
+    expressions,
+    faults,
+    logs,
+    problems,
+    readings,
+    story,
+    streams,
+    world,
+)
 from dtsim.lower.cells import INTERVAL, RUN, Ledger
 from dtsim.lower.context import DELIVERIES, NOW, REPLICATION, Code, outlined
 from dtsim.lower.legend import STOP_REASONS
@@ -50,6 +63,7 @@ def _replicate(b: Code, log_lines: Expr) -> None:
     outputs = _outputs(b, RUN)
     readings.emit_named(b, RUN)
     readings.emit_breakdowns(b)
+    decisions.emit_held(b)
     channel = b.channel("results")
     b.emit(channel, REPLICATION, NOW, reason, DELIVERIES)
     readings.emit_groups(b, RUN, channel)

@@ -3,6 +3,8 @@
 from dtsim.check import typed
 from dtsim.check.effects import Effect
 from dtsim.check.symbols import ListOf, Routine
+from dtsim.check.types import is_sequence
+from dtsim.core import nodes as core
 from dtsim.core.builder import NOWHERE, from_word, zero
 from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Global, Local, Type
 from dtsim.lower import instances, lifecycle, problems, steps
@@ -22,7 +24,7 @@ def _takes_stream(b: Code, routine: Routine) -> bool:
 
 
 def _result_type(routine: Routine) -> Type | None:
-    return None if routine.result is None or isinstance(routine.result, ListOf) else core_type(routine.result)
+    return None if routine.result is None or is_sequence(routine.result) else core_type(routine.result)
 
 
 def invoke(
@@ -87,7 +89,8 @@ def _bind(b: Code, routine: Routine, parameters: tuple[Local, ...]) -> list[Loca
 def call(b: Code, node: typed.Call, owner: Expr, arguments: list[Expr]) -> Expr:
     """Call the routine that the owner's kind has under that name."""
     place, result_type = b.place(node.span), _result_type(node.routine)
-    out = b.new_list(core_type(node.type.item)) if isinstance(node.type, ListOf) else None
+    held_as = core_type(node.type)
+    out = b.new_list(held_as.item) if isinstance(held_as, core.ListOf) else None
     kinds = [] if node.exact else b.facts.kinds_of(node.owner.type)
     targets = {kind.routines[node.routine.name] for kind in kinds} or {node.routine}
     if len(targets) == 1:

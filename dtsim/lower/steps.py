@@ -1,15 +1,18 @@
 """Lowers trees: actions, questions and loops."""
 
 import math
+from collections.abc import Callable
 
 from dtsim.check import symbols, typed
 from dtsim.check.symbols import Event
+from dtsim.check.types import is_sequence
 from dtsim.core import nodes as core
 from dtsim.core.builder import choice, op, pack, real
 from dtsim.core.nodes import BOOL, NULL, REAL, TRUE, Expr, const
 from dtsim.lower import (
     arithmetic,
     branches,
+    decisions,
     events,
     lists,
     logs,
@@ -73,13 +76,15 @@ def _step(b: Code, node: typed.Step) -> None:
             b.break_()
         case typed.Question():
             _question(b, node)
+        case typed.Follow():
+            decisions.follow(b, node)
         case _:
             _loop(b, node)
 
 
 def _is_fresh_list(node: typed.Expression) -> bool:
     """Whether it gives a list that nothing else holds, which need not be copied."""
-    return isinstance(node, typed.NewList | typed.Call) and isinstance(node.type, symbols.ListOf)
+    return isinstance(node, typed.NewList | typed.Call | typed.TreeLiteral | typed.Draw) and is_sequence(node.type)
 
 
 def _assign(b: Code, node: typed.Assign) -> None:
@@ -167,27 +172,34 @@ def _return(b: Code, node: typed.Return) -> None:
     b.return_(None if b.result_list else found)
 
 
-def _branch(b: Code, node: typed.Question, branch: int, answer: int | str, steps: typed.Tree) -> None:
+def _answered(b: Code, node: typed.Question, branch: int, answer: int | str) -> None:
     branches.count(b, node, branch)
     logs.answered(b, node.label, answer)
     story.answered(b, branch)
-    tree(b, steps)
+
+
+def yes_or_no(b: Code, node: typed.YesOrNo, yes: Callable[[], None], no: Callable[[], None]) -> None:
+    story.asked(b, node)
+    with b.if_(_roughly(b, node.condition) if node.roughly else ex.value(b, node.condition)):
+        _answered(b, node, 0, "yes")
+        yes()
+    with b.else_():
+        _answered(b, node, 1, "no")
+        no()
 
 
 def _question(b: Code, node: typed.Question) -> None:
-    story.asked(b, node)
     if isinstance(node, typed.YesOrNo):
-        with b.if_(_roughly(b, node.condition) if node.roughly else ex.value(b, node.condition)):
-            _branch(b, node, 0, "yes", node.yes)
-        with b.else_():
-            _branch(b, node, 1, "no", node.no)
+        yes_or_no(b, node, lambda: tree(b, node.yes), lambda: tree(b, node.no))
         return
+    story.asked(b, node)
     assert isinstance(node, typed.ManyWay | typed.Choose)
     case = b.switch(ex.value(b, node.subject) if isinstance(node, typed.ManyWay) else _choose(b, node))
     for branch, (answer, steps) in enumerate(node.answers()):
         is_else = branch == len(node.branches)
         with case() if is_else else case(b.legend.texts.number(answer) if isinstance(answer, str) else answer):
-            _branch(b, node, branch, answer, steps)
+            _answered(b, node, branch, answer)
+            tree(b, steps)
 
 
 def _roughly(b: Code, comparison: typed.Expression) -> Expr:

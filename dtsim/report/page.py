@@ -62,7 +62,7 @@ class Page:
             lstrip_blocks=True,
             finalize=lambda value: printable(value) if type(value) is str else value,
         )
-        templates.filters["svg"] = _inline
+        templates.filters |= {"svg": _inline, "highlighted": _highlighted}
         return templates.get_template("page.html").render(
             study=study,
             run=study.run,
@@ -76,6 +76,7 @@ class Page:
             the_rest=tables.the_rest(study),
             timelines=self._timelines,
             events=traffic.events(study),
+            held=traffic.held(study),
             traffic=traffic.traffic(study),
             settings=self._settings(),
             command_on_copies=self._command_on_copies(),
@@ -127,9 +128,13 @@ class Page:
             source = None
             if path.suffix in _MODEL_FILES and path not in plan.checked.library_files and len(content) <= room:
                 room -= len(content)
-                lines = (printable(line.expandtabs(4)) for line in decode(content)[0].split("\n"))
-                source = Markup(highlight("\n".join(lines), DtsimLexer(), HtmlFormatter(nowrap=True)))
+                source = _highlighted(decode(content)[0])
             yield File(entry["copy"], entry["sha256"], source)
+
+
+def _highlighted(source: str) -> Markup:
+    lines = (printable(line.expandtabs(4)) for line in source.split("\n"))
+    return Markup(highlight("\n".join(lines), DtsimLexer(), HtmlFormatter(nowrap=True)))
 
 
 def _inline(picture: Chart | traffic.Drawn, salt: str = "") -> Markup:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from dtsim.drawing.canvas import Picture
+from dtsim.drawing.held import USUAL_NUMBER, commonest, sources
 from dtsim.drawing.messages import TITLE, messages
 from dtsim.drawing.outline import has_questions, outline, questions_in
 from dtsim.drawing.selection import counts_of, kinds_in, trees_of_world
@@ -10,6 +11,7 @@ from dtsim.drawing.svg import messages_picture, tree_picture
 from dtsim.report.study import Study
 
 _MOST_SCENARIOS, _MOST_QUESTIONS = 12, 600
+_MOST_WITH_HELD_TREES, _MOST_HELD, _MOST_HELD_QUESTIONS = 4, 12, 64
 
 
 class Drawn(NamedTuple):
@@ -35,6 +37,23 @@ def _drawn(title: str, picture: Picture) -> Drawn:
 def events(study: Study) -> Drawn | None:
     found = messages(trees_of_world(study.stored.plan), kinds_in(study.stored.plan))
     return _drawn(TITLE, messages_picture(found)) if found else None
+
+
+class Held(NamedTuple):
+    scenario: str
+    trees: list[Drawn]
+    source: str
+
+
+def held(study: Study) -> list[Held]:
+    found = []
+    for scenario in study.featured(_MOST_WITH_HELD_TREES):
+        if ranked := list(commonest(scenario.trees(), USUAL_NUMBER))[:_MOST_HELD]:
+            outlines = (each.outline for each in ranked)
+            small = (each for each in outlines if sum(1 for _ in questions_in(each.steps)) <= _MOST_HELD_QUESTIONS)
+            trees = [_drawn(each.title, tree_picture(each)) for each in small]
+            found.append(Held(scenario.name, trees, "\n\n".join(sources(ranked))))
+    return found
 
 
 def traffic(study: Study) -> list[Traffic]:

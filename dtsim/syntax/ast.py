@@ -197,6 +197,25 @@ class Handler(Node):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Offer(Node):
+    """A leaf or a question to grow trees from. A question's tree is one Ask, with no branches."""
+
+    is_question: bool
+    tree: Tree
+    threshold: Axis | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decision(Node):
+    name: Name
+    arguments: tuple[Declaration, ...]
+    result: TypeName | None
+    depth: Literal | None
+    trees: tuple[Routine, ...]
+    offers: tuple[Offer, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Kind(Node):
     """`statistics` is None if there is no such section, which is not the same as an empty one."""
 
@@ -207,6 +226,7 @@ class Kind(Node):
     events: tuple[Event, ...]
     statistics: tuple[Statistic, ...] | None
     routines: tuple[Routine, ...]
+    decisions: tuple[Decision, ...]
     handlers: tuple[Handler, ...]
 
 
@@ -248,7 +268,7 @@ class Scenario(Node):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Axis(Node):
-    """One parameter of a sweep: a list of values, or with `last` a range that starts at `values`."""
+    """One parameter of a sweep, or a threshold: a list of values, or with `last` a range that starts at `values`."""
 
     name: Name
     values: Expression

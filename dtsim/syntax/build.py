@@ -14,6 +14,7 @@ from dtsim.syntax import ast
 Section = tuple[str, tuple[Any, ...]]
 _CONSTANTS = {"true": True, "false": False, "none": None, "Infinity": math.inf}
 _NESTING_RULES = frozenset({"tree", "binary", "unary", "member", "index", "call", "construction", "list_type"})
+_SECTIONS = ("attributes", "key", "events", "statistics", "functions", "decisions", "behavior", "parameters")
 _LARGEST_INTEGER = 2**63 - 1
 
 
@@ -49,7 +50,7 @@ class _Builder:
         if depth > MAX_NESTING:
             raise too_deep(span)
         children = [self.visit(child, depth) if isinstance(child, Tree) else child for child in tree.children]
-        if tree.data in ("attributes", "key", "events", "statistics", "functions", "behavior", "parameters"):
+        if tree.data in _SECTIONS:
             return str(tree.data), tuple(children)
         if tree.data in ("arguments", "bindings", "breakdown"):
             return tuple(children)
@@ -145,7 +146,7 @@ class _Builder:
         found = _sections(parts)
         statistics = found.get("statistics")
         members = found["attributes"], found["key"], found["events"], statistics, found["functions"]
-        return ast.Kind(span, name, parent, *members, found["behavior"])
+        return ast.Kind(span, name, parent, *members, found["decisions"], found["behavior"])
 
     def event(self, span: Span, name: ast.Name, priority: Any, shuffled: Any, *fields: Any) -> ast.Event:
         return ast.Event(span, name, priority.value if priority else 0, bool(shuffled), fields)
@@ -164,6 +165,22 @@ class _Builder:
 
     def procedure(self, span: Span, name: ast.Name, arguments: Any, tree: ast.Tree) -> ast.Routine:
         return ast.Routine(span, name, arguments, None, tree)
+
+    def decision(
+        self, span: Span, name: ast.Name, arguments: Any, result: Any, depth: Any, *parts: Any
+    ) -> ast.Decision:
+        trees = tuple(each for each in parts if isinstance(each, ast.Routine))
+        offers = tuple(each for each in parts if isinstance(each, ast.Offer))
+        return ast.Decision(span, name, arguments, result, depth, trees, offers)
+
+    def named_tree(self, span: Span, name: ast.Name, tree: ast.Tree) -> ast.Routine:
+        return ast.Routine(span, name, (), None, tree)
+
+    def question(self, span: Span, label: Any, roughly: Any, subject: ast.Expression, threshold: Any) -> ast.Offer:
+        return ast.Offer(span, True, (self.ask(span, label, roughly, subject),), threshold)
+
+    def leaf(self, span: Span, tree: ast.Tree, threshold: Any) -> ast.Offer:
+        return ast.Offer(span, False, tree, threshold)
 
     declaration = argument = ast.Declaration
     function = ast.Routine
@@ -209,4 +226,4 @@ class _Builder:
     def sweep(self, span: Span, *axes: ast.Axis) -> Section:
         return "sweep", axes
 
-    axis = ast.Axis
+    axis = threshold = ast.Axis
