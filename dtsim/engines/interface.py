@@ -17,6 +17,8 @@ CHANNEL_WORDS = 1 << 14
 class Machine(Protocol):
     """The state of one running program. Only `interrupt` and `peek` may be called from another thread."""
 
+    inputs: Words  # the program may write here, and so may the host when it is called
+
     def run(self, *arguments: int) -> None:
         """Call `main`, then hand the host what is left on the channels. The host's exceptions pass through."""
 
@@ -31,4 +33,4 @@ class Executable(Protocol):
     """A program made ready to run. It can serve several machines at once."""
 
     def machine(self, inputs: Words, host: Host, stack_bytes: int) -> Machine:
-        """The machine works on `inputs` itself, not a copy: it may write there, and so may the host when called."""
+        """The machine takes `inputs` over, and may move them."""

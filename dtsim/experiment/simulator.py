@@ -125,8 +125,6 @@ class Simulator:
         scenario, legend = self.plan.scenarios[task.scenario], self.legend
         chunks: dict[Channel, list[Words]] = defaultdict(list)
         writer = LogWriter(legend, scenario.name, log) if log else None
-        inputs = self._tables(task.scenario)[0].words(settings, scenario.parameters)
-        calls = Calls(legend, self._functions, inputs)
 
         def host(number: int, words: Words) -> int:
             channel = legend.channels[number]
@@ -144,7 +142,9 @@ class Simulator:
 
         lines = 0 if not log else UNLIMITED if self.plan.request.log == "all" else self.plan.log_lines(task.scenario)
         stack = min(_LARGEST_STACK, _STACK_BASE + _STACK_A_CALL * int(settings["maxDepth"])) // 2**20 * 2**20
-        machine = self._executable.machine(inputs, host, stack - _STACK_MARGIN)
+        inputs = self._tables(task.scenario)[0]
+        machine = self._executable.machine(inputs.words(settings, scenario.parameters), host, stack - _STACK_MARGIN)
+        calls = Calls(legend, self._functions, machine.inputs)
         self._running[task] = machine, settings["maxTime"]
         try:
             if not self._interrupted:
@@ -156,7 +156,7 @@ class Simulator:
         if self._interrupted:
             raise Interrupted
         outcome = self._outcome(task, {channel: np.concatenate(parts) for channel, parts in chunks.items()})
-        outcome.batch.branches = inputs[legend.branch_count : 2 * legend.branch_count].copy()
+        outcome.batch.branches = machine.inputs[legend.branch_count : 2 * legend.branch_count].copy()
         outcome.batch.logged, outcome.batch.log_cut_at = bool(log), writer.cut_at if writer else None
         if math.isfinite(settings["sampleEvery"]):
             outcome.batch.series = self.namer(task.scenario).series(outcome.received, outcome.batch.replications)

@@ -29,7 +29,7 @@ class Interpreter:
     def __init__(self, program: Program, inputs: Words, host: Host, frames: int) -> None:
         self._frames = frames
         self._program = program
-        self._inputs = inputs
+        self.inputs = inputs
         self._host = host
         self._interrupted = False
         self._channels: list[list[int]] = [[] for _ in range(program.channels)]
@@ -38,8 +38,8 @@ class Interpreter:
         self._slots = {variable.name: slot for slot, variable in enumerate(program.globals)}
         self._globals: list[Any] = [initial(variable.type) for variable in program.globals]
         primitives: dict[str, Callable[..., Any]] = {
-            "input": lambda index: self._inputs.item(index),
-            "keep": self._inputs.__setitem__,
+            "input": lambda index: self.inputs.item(index),
+            "keep": self.inputs.__setitem__,
             "pending": self._calendar.__len__,
             "schedule": self._schedule,
             "peek": self._peek,

@@ -7,6 +7,7 @@ stale or damaged one is never used. The cache is only ever a shortcut: if it fai
 import hashlib
 import os
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,12 +15,11 @@ from pathlib import Path
 from dtsim.core.fingerprint import fingerprint
 from dtsim.core.nodes import Program
 from dtsim.engines.native import jit
-from dtsim.engines.native.codegen import Generator
 from dtsim.resources import cache_folder
 from dtsim.version import __version__
 
 _MOST_ENTRIES = 500
-_DIGEST_BYTES = 32
+_DIGEST_BYTES, _LENGTH_BYTES = 32, 8
 
 
 @cache
@@ -30,22 +30,33 @@ def _compiler() -> bytes:
     return hashlib.sha256(b"".join([jit.identity().encode(), *(path.read_bytes() for path in sources)])).digest()
 
 
-def _compile(program: Program) -> bytes:
-    return jit.compile_object(Generator(program).text())
+def compiled(program: Program) -> list[bytes]:
+    """The objects of the run-time and of the model."""
+
+    def compile_both() -> bytes:
+        from dtsim.engines.native.codegen import Generator
+
+        runtime, model = Generator(program).texts()
+        shared = _kept(runtime.encode(), lambda: jit.compile_object(runtime))
+        return len(shared).to_bytes(_LENGTH_BYTES) + shared + jit.compile_object(model)
+
+    both = _kept(fingerprint(program), compile_both)
+    split = _LENGTH_BYTES + int.from_bytes(both[:_LENGTH_BYTES])
+    return [both[_LENGTH_BYTES:split], both[split:]]
 
 
-def compiled(program: Program) -> bytes:
+def _kept(source: bytes, make: Callable[[], bytes]) -> bytes:
     folder = cache_folder()
     if folder is None:
-        return _compile(program)
-    key = hashlib.sha256(_compiler() + __version__.encode() + fingerprint(program)).digest()
+        return make()
+    key = hashlib.sha256(_compiler() + __version__.encode() + source).digest()
     entry = folder / f"{key.hex()}.code"
     with suppress(OSError):
         stored = entry.read_bytes()
         if stored[:_DIGEST_BYTES] == hashlib.sha256(key + stored[_DIGEST_BYTES:]).digest():
             os.utime(entry)
             return stored[_DIGEST_BYTES:]
-    code = _compile(program)
+    code = make()
     with suppress(OSError):
         _store(entry, hashlib.sha256(key + code).digest() + code)
     return code

@@ -1,38 +1,21 @@
-"""The calendar: a binary heap of delayed calls.
+"""The calendar of delayed calls.
 
-An entry is a time, an order and a word or two of arguments; longer arguments go in a block of their own.
-The order packs the rank, a sequence number and the function's number. Times are not negative, so time and
-order compare together as one 128-bit integer.
-
-Running a call leaves the root vacant. Most calls schedule another, which fills it in one pass down the heap.
+A few entries are kept in a sorted run, by code that is inlined in the model's. More go to the `wheel`. An entry's
+order packs its rank, a sequence number and the function's number. Long arguments go in a block of their own.
 """
 
 import math
 from collections.abc import Callable, Sequence
 
 from dtsim.core.nodes import Function, Program
-from dtsim.engines.native import memory
-from dtsim.engines.native.layout import CALENDAR, llvm_type, size_of
-from dtsim.engines.native.writer import (
-    F64,
-    I1,
-    I64,
-    I128,
-    PTR,
-    VOID,
-    WORD,
-    Slot,
-    Value,
-    Writer,
-    helper,
-    slots,
-    words,
-)
+from dtsim.engines.native import entries, memory, wheel
+from dtsim.engines.native.entries import ORDER, PADDING, TIME, TOP
+from dtsim.engines.native.layout import llvm_type, size_of
+from dtsim.engines.native.values import F64, I1, I64, PTR, WORD, Slot, Value, words
+from dtsim.engines.native.wheel import FEW, FLOOR, PENDING, SEQUENCE
+from dtsim.engines.native.writer import Writer, helper
 
-_HEAP, _COUNT, _CAPACITY, _VACANT, _SEQUENCE = slots("calendar", PTR, I64, I64, I64, I64, start=CALENDAR)
 _MOST_INLINE_WORDS = 2
-_TAG = "calendar entry"
-Entry = Sequence[Value]
 # Writes a call of a core function, and gives its result and whether it failed.
 Caller = Callable[[Writer, Function, Sequence[Value]], tuple[Value, Value]]
 
@@ -49,17 +32,8 @@ class Calendar:
         self.words = 2 + min(_MOST_INLINE_WORDS, max([1, *usual]))
         self.entry_bytes = self.words * WORD
         self.function_bits = max(0, len(self.functions) - 1).bit_length()
+        self.ranks = program.ranks
         self.rank_shift = 63 - (program.ranks - 1).bit_length()
-
-    def at(self, heap: Value, index: Value | int) -> Value:
-        return heap + index * self.entry_bytes
-
-    def read(self, address: Value) -> Entry:
-        return [address[Slot(WORD * word, I64, _TAG)] for word in range(self.words)]
-
-    def write(self, address: Value, entry: Entry) -> None:
-        for word, value in enumerate(entry):
-            address[Slot(WORD * word, I64, _TAG)] = value
 
     def is_inline(self, function: Function) -> bool:
         return _bytes(function) <= self.entry_bytes - 2 * WORD
@@ -75,60 +49,7 @@ class Calendar:
         return [holder[slot] for slot in self.argument_slots(function)], block
 
     def number(self, address: Value) -> Value:
-        return address[Slot(WORD, I64, _TAG)] & ((1 << self.function_bits) - 1)
-
-
-def _key(entry: Entry) -> Value:
-    return entry[0].cast("zext", I128) << 64 | entry[1].cast("zext", I128)
-
-
-def _before(first: Entry, second: Entry) -> Value:
-    return _key(first).compare("<", _key(second), unsigned=True)
-
-
-def _rise(w: Writer, calendar: Calendar, heap: Value, start: Value, top: Value, entry: Entry) -> None:
-    hole = w.variable(start)
-    with w.loop():
-        w.break_if(hole.value <= top)
-        parent = (hole.value - 1) >> 1
-        above = calendar.read(calendar.at(heap, parent))
-        w.break_if(~_before(entry, above))
-        calendar.write(calendar.at(heap, hole.value), above)
-        hole.value = parent
-    calendar.write(calendar.at(heap, hole.value), entry)
-
-
-@helper(VOID, "call")
-def _fill(w: Writer, calendar: Calendar, top: Value, *entry: Value) -> None:
-    """Put an entry in the subtree whose root `top` is vacant.
-
-    The hole sinks to a leaf along the earlier children, with no branch to mispredict, and the entry rises
-    from there. A new entry tends to be late, so it seldom rises far.
-    """
-    heap, count, hole = w.state[_HEAP], w.state[_COUNT], w.variable(top)
-    with w.loop():
-        left = hole.value * 2 + 1
-        w.break_if(left >= count)
-        right = w.select(left + 1 < count, left + 1, left)
-        earlier = _before(calendar.read(calendar.at(heap, right)), calendar.read(calendar.at(heap, left)))
-        child = left + earlier.cast("zext", I64)
-        calendar.write(calendar.at(heap, hole.value), calendar.read(calendar.at(heap, child)))
-        hole.value = child
-    _rise(w, calendar, heap, hole.value, top, entry)
-
-
-@helper(I1, "call")
-def _add(w: Writer, calendar: Calendar, *entry: Value) -> Value:
-    count = w.state[_COUNT]
-    with w.if_(count.eq(w.state[_CAPACITY]), rare=True):
-        capacity = w.select(count.eq(0), 64, count * 2)
-        sizes = count * calendar.entry_bytes, capacity * calendar.entry_bytes
-        heap = memory.enlarge(w, w.state[_HEAP], *sizes)
-        w.return_if(heap.eq(None), 1)
-        w.state[_HEAP], w.state[_CAPACITY] = heap, capacity
-    w.state[_COUNT] = count + 1
-    _rise(w, calendar, w.state[_HEAP], count, w.value(0), entry)
-    return w.value(0, I1)
+        return address[ORDER] & ((1 << self.function_bits) - 1)
 
 
 @helper(I1)
@@ -142,26 +63,14 @@ def schedule(w: Writer, calendar: Calendar, function: Function, rank: int, time:
         scratch[Slot(0, PTR)] = holder
     for slot, argument in zip(calendar.argument_slots(function), arguments, strict=True):
         holder[slot] = argument
-    sequence = w.state[_SEQUENCE]
-    w.state[_SEQUENCE] = sequence + (1 << calendar.function_bits)
+    sequence, pending = w.state[SEQUENCE], w.state[PENDING]
+    w.state[SEQUENCE], w.state[PENDING] = sequence + (1 << calendar.function_bits), pending + 1
     order = sequence + (rank << calendar.rank_shift | calendar.functions.index(function))
-    entry = [
-        time.cast("bitcast", I64),
-        order,
-        *(scratch[Slot(WORD * i, I64)] for i in range(calendar.words - 2)),
-    ]
-    with w.if_(w.state[_VACANT].ne(0)):
-        w.state[_VACANT] = 0
-        _fill(w, calendar, w.value(0), *entry)
-        w.return_(0)
-    return _add(w, calendar, *entry)
-
-
-def _close_root(w: Writer, calendar: Calendar) -> None:
-    with w.if_(w.state[_VACANT].ne(0)):
-        last = w.state[_COUNT] - 1
-        w.state[_COUNT], w.state[_VACANT] = last, 0
-        _fill(w, calendar, w.value(0), *calendar.read(calendar.at(w.state[_HEAP], last)))
+    entry = [time.cast("bitcast", I64), order, *(scratch[Slot(WORD * i, I64)] for i in range(calendar.words - 2))]
+    with w.if_(pending >= w.state[FEW]):
+        w.return_(wheel.add(w, *entry))
+    entries.insert(w, entry, is_newest=rank == calendar.ranks - 1)
+    return w.value(0, I1)
 
 
 @helper(I1)
@@ -181,45 +90,55 @@ def _keep(w: Writer, calendar: Calendar, address: Value) -> Value:
 
 
 def pending(w: Writer) -> Value:
-    return w.state[_COUNT] - w.state[_VACANT]
+    return w.state[PENDING]
+
+
+def _take(w: Writer, calendar: Calendar) -> Value:
+    address = w.state[TOP] - calendar.entry_bytes
+    w.state[TOP], w.state[PENDING] = address, w.state[PENDING] - 1
+    return address
 
 
 @helper(F64)
 def peek(w: Writer, calendar: Calendar) -> None:
+    """Below 0 if memory ran out."""
     with w.loop():
-        _close_root(w, calendar)
-        w.return_if(w.state[_COUNT].eq(0), math.inf, rare=True)
-        root = w.state[_HEAP]
-        w.return_if(_keep(w, calendar, root), calendar.read(root)[0].cast("bitcast", F64))
-        w.state[_VACANT] = 1
+        with w.if_(w.state[TOP] <= w.state[FLOOR], rare=True):
+            w.return_if(w.state[PENDING].eq(0), math.inf)
+            w.return_if(wheel.refill(w, calendar.words), -1.0)
+        first = w.state[TOP] - calendar.entry_bytes
+        w.return_if(_keep(w, calendar, first), first[TIME])
+        _take(w, calendar)
 
 
 @helper(I1)
 def run_next(w: Writer, calendar: Calendar) -> None:
     """True if the call failed."""
-    root = w.state[_HEAP]
-    w.state[_VACANT] = 1
-    for number in w.switch(calendar.number(root), [[n] for n in range(len(calendar.functions))]):
+    first = _take(w, calendar)
+    with w.if_(w.state[FEW].eq(0)):
+        # The first argument is most often the receiver, which among so many is far from the cache.
+        ahead = memory.address_of(w, first[Slot(2 * WORD - PADDING * calendar.entry_bytes, PTR)])
+        w.prefetch(ahead)
+        w.prefetch(ahead + 7 * WORD)
+    for number in w.switch(calendar.number(first), [[n] for n in range(len(calendar.functions))]):
         if number == len(calendar.functions):
             w.unreachable()
             continue
         function = calendar.functions[number]
-        arguments, block = calendar.unpack(w, function, root)
+        arguments, block = calendar.unpack(w, function, first)
         if block:
             memory.release(w, block, w.value(_bytes(function)))
         w.return_(calendar.call(w, function, arguments)[1])
 
 
-@helper(VOID, "cold")
-def purge(w: Writer, calendar: Calendar) -> None:
-    _close_root(w, calendar)
-    heap, kept = w.state[_HEAP], w.variable(0)
-    with w.count(w.state[_COUNT]) as index:
-        with w.if_(_keep(w, calendar, calendar.at(heap, index))):
-            calendar.write(calendar.at(heap, kept.value), calendar.read(calendar.at(heap, index)))
-            kept.value += 1
-    w.state[_COUNT] = kept.value
-    parents = kept.value >> 1
-    with w.count(parents) as done:
-        top = parents - 1 - done
-        _fill(w, calendar, top, *calendar.read(calendar.at(heap, top)))
+@helper(I1, "cold")
+def purge(w: Writer, calendar: Calendar) -> Value:
+    """True if memory ran out."""
+    w.return_if(w.state[PENDING].eq(0), 0)
+    w.return_if(wheel.gather(w, calendar.words), 1)
+    with entries.Chain(w, wheel.beyond(w), calendar.words).each(release=True) as address:
+        with w.if_(_keep(w, calendar, address)):
+            w.return_if(wheel.keep_beyond(w, calendar.words, address), 1)
+        with w.else_():
+            w.state[PENDING] -= 1
+    return w.value(0, I1)

@@ -5,15 +5,11 @@ are inlined, LLVM turns that into a jump straight from the fault to its handler.
 """
 
 from collections.abc import Sequence
-from typing import Any
-
-from llvmlite import ir
 
 from dtsim.core import nodes as core
 from dtsim.core.nodes import PLACE, PROBLEM, Block, Expr, Function, Local, Program, Stmt, Trouble
-from dtsim.engines.native import calendar, lists, memory, operations
+from dtsim.engines.native import calendar, jit, lists, memory, operations, wheel
 from dtsim.engines.native.layout import (
-    INPUTS,
     LIST_BYTES,
     STACK_BYTES,
     STACK_FLOOR,
@@ -23,22 +19,8 @@ from dtsim.engines.native.layout import (
     size_of,
 )
 from dtsim.engines.native.survey import Survey
-from dtsim.engines.native.writer import (
-    I1,
-    I32,
-    I64,
-    PTR,
-    VOID,
-    WORD,
-    Module,
-    Slot,
-    Value,
-    Variable,
-    Writer,
-    words,
-)
-
-ENTRY = "dtsim_main"
+from dtsim.engines.native.values import I1, I32, I64, PTR, VOID, WORD, Slot, Value, struct_of, words
+from dtsim.engines.native.writer import Callee, Module, Variable, Writer
 
 
 class Generator:
@@ -46,29 +28,40 @@ class Generator:
         self.layout = Layout(program)
         self.survey = Survey(program)
         self.calendar = calendar.Calendar(program, self._call_from_calendar)
-        self.module = Module()
+        self.module = Module(runtime=Module())
         self._program = program
-        self._functions: dict[Function, Any] = {}
+        self._functions: dict[Function, Callee] = {}
 
-    def text(self) -> str:
+    def texts(self) -> tuple[str, str]:
+        """The run-time's, and the model's."""
+        self._write_runtime()
         for function in self._program.functions:
             results = [llvm_type(function.result)] if function.result else []
             results += [I1] if function in self.survey.fallible else []
-            result = ir.LiteralStructType(results) if len(results) > 1 else results[0] if results else VOID
+            result = struct_of(results) if len(results) > 1 else results[0] if results else VOID
             types = [PTR, *(llvm_type(parameter.type) for parameter in function.parameters)]
-            hint = "cold" if function.hint == "cold" else None
-            self._functions[function] = self.module.function(function.name, result, types, hint)
-        for function, declared in self._functions.items():
-            w = Writer(self.module, declared, inlines=function in self.survey.hot)
-            _Body(self, function, w).write()
-        entry = self.module.function(ENTRY, VOID, [PTR, *[I64] * len(self._program.main.parameters)])
-        entry.linkage = ""
-        w = Writer(self.module, entry, inlines=False)
+            self._functions[function] = self.module.callee(function.name, result, types)
+        for function, callee in self._functions.items():
+            _Body(self, function, Writer(self.module, callee, function in self.survey.hot, function.hint)).write()
+        entry = Callee(f"@{jit.ENTRY}", VOID, [PTR, *[I64] * len(self._program.main.parameters)])
+        w = Writer(self.module, entry, inlines=False, exported=True)
         w.state[STACK_FLOOR] = _stack_pointer(w) - w.state[STACK_BYTES]
         self.call(w, self._program.main, w.parameters, False)
         memory.give_back(w, self.layout)
         w.finish()
-        return str(self.module.ir)
+        return self.module.runtime.text(), self.module.text()
+
+    def _write_runtime(self) -> None:
+        """All of it, in one order, whatever the model uses, so that it is compiled once for many models."""
+        w = Writer(Module(self.module.runtime), Callee("", VOID, [PTR]), inlines=False)
+        number, address = w.value(0), w.state
+        wheel.add(w, *[number] * self.calendar.words)
+        wheel.refill(w, self.calendar.words)
+        lists.open_gap(w, address, number, number)
+        lists.copy(w, address, address, number)
+        lists.release(w, address)
+        operations.emit(w, number, number)
+        memory.reset(w, self.layout)
 
     def call(self, w: Writer, function: Function, arguments: Sequence[Value], inline: bool) -> tuple[Value, Value]:
         """The result, and whether the call failed."""
@@ -138,12 +131,17 @@ class _Body:
             case core.Part():
                 return self.value(node.whole).part(node.position)
             case core.Lookup():
-                table = Value(w, w.module.table(llvm_type(node.type), node.table))
+                table = Value(w, PTR, w.module.table(llvm_type(node.type), node.table))
                 return w.load(table + self.value(node.index) * WORD, llvm_type(node.type))
             case core.Choice():
                 return self.choice(node)
+            case core.Op(name="input"):
+                return w.load(self.input_address(self.value(node.operands[0])), I64, "input")
         assert isinstance(node, core.Op)
         return operations.OPERATIONS[node.name](w, *[self.value(operand) for operand in node.operands])
+
+    def input_address(self, index: Value) -> Value:
+        return self.w.state + (index * WORD + self.layout.state_bytes)
 
     def choice(self, node: core.Choice) -> Value:
         w, condition = self.w, self.value(node.condition)
@@ -281,13 +279,15 @@ class _Body:
             case "draw":
                 return operations.draw(*operands)
             case "peek":
-                return calendar.peek(w, schedule)
+                time = calendar.peek(w, schedule)
+                self.fail_if(time < 0, Trouble.OUT_OF_MEMORY, node.place)
+                return time
             case "run_next":
                 w.jump_if(calendar.run_next(w, schedule), self.on_failure, rare=True)
             case "purge":
-                calendar.purge(w, schedule)
+                self.fail_if(calendar.purge(w, schedule), Trouble.OUT_OF_MEMORY, node.place)
             case "keep":
-                w.store(w.state[INPUTS] + operands[0] * WORD, operands[1], "input")
+                w.store(self.input_address(operands[0]), operands[1], "input")
             case "emit":
                 operations.emit(w, *operands)
             case "flush":
@@ -320,7 +320,7 @@ class _Body:
             failed = (
                 lists.extend(w, items, stride, least)
                 if node.name == "append"
-                else lists.open_gap(w, items, index, stride)
+                else lists.open_gap(w, items, index, w.value(stride))
             )
             self.fail_if(failed, Trouble.OUT_OF_MEMORY, node.place)
             holder, slot = self.item(items, index, type_.item)

@@ -8,9 +8,8 @@ from dtsim.core.nodes import Global, Program
 from dtsim.engines.interface import CHANNEL_WORDS, Host, Words
 from dtsim.engines.native import jit
 from dtsim.engines.native.cache import compiled
-from dtsim.engines.native.codegen import ENTRY
-from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INPUTS, INTERRUPTED, STACK_BYTES, Layout
-from dtsim.engines.native.writer import WORD
+from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INTERRUPTED, STACK_BYTES, Layout
+from dtsim.engines.native.values import WORD
 from dtsim.recursion import deep_recursion
 
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
@@ -22,9 +21,9 @@ class Native:
     @deep_recursion()
     def __init__(self, program: Program) -> None:
         self.layout = Layout(program)
-        self._code = jit.Loaded(compiled(program))
+        self._code = jit.Loaded(*compiled(program))
         signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * len(program.main.parameters))
-        self.entry = signature(self._code.address(ENTRY))
+        self.entry = signature(self._code.address(jit.ENTRY))
 
     def machine(self, inputs: Words, host: Host, stack_bytes: int) -> "NativeMachine":
         return NativeMachine(self, inputs, host, stack_bytes)
@@ -35,12 +34,13 @@ class NativeMachine:
         channels = native.layout.program.channels
         self._native = native
         self._host = host
-        self._inputs = np.ascontiguousarray(inputs, dtype=np.int64)
         self._buffers = np.empty((channels, CHANNEL_WORDS), dtype=np.int64)
         self._filled = np.zeros(channels + _PADDING_WORDS, dtype=np.int64)
-        self._state = np.zeros(native.layout.state_bytes // WORD + _PADDING_WORDS, dtype=np.int64)
+        start = native.layout.state_bytes // WORD
+        self._state = np.concatenate((np.zeros(start, np.int64), inputs, np.zeros(_PADDING_WORDS, np.int64)))
+        self.inputs = self._state[start : start + len(inputs)]
         self._error: BaseException | None = None
-        for slot, array in ((INPUTS, self._inputs), (BUFFERS, self._buffers), (FILLED, self._filled)):
+        for slot, array in ((BUFFERS, self._buffers), (FILLED, self._filled)):
             self._state[slot.offset // WORD] = array.ctypes.data
         self._state[STACK_BYTES.offset // WORD] = stack_bytes
 

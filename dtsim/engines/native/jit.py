@@ -13,7 +13,7 @@ import llvmlite.binding as llvm
 # They get a prefix so that LLVM cannot fold or rewrite them: both engines must call the very same code.
 MATH_FUNCTIONS = ("exp", "log", "log1p", "sin", "cos", "pow", "fmod")
 MEMORY_FUNCTIONS = ("malloc", "realloc", "free")
-PREFIX = "dtsim_"
+PREFIX, ENTRY = "dtsim_", "dtsim_main"
 # The full -O2 pipeline takes over twice as long, for code that is little faster.
 _PASSES = (
     *("sroa", "simplify_cfg", "always_inliner", "global_dead_code_eliminate", "ipsccp", "sroa"),
@@ -46,7 +46,9 @@ def _features() -> str:
 
 def _target_machine() -> Any:
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=llvm.get_host_cpu_name(), features=_features(), opt=2, jit=True)
+    # The code model stays large: a small one is quicker to compile, but the loader may put sections far apart.
+    # The processor's instructions, but not its tuning, whose extra passes cost more time than they save.
+    return target.create_target_machine(features=_features(), opt=2, jit=True)
 
 
 def identity() -> str:
@@ -72,13 +74,14 @@ def compile_object(text: str) -> bytes:
 class Loaded:
     """Object code in memory. Its addresses are good for as long as this is kept."""
 
-    def __init__(self, code: bytes) -> None:
+    def __init__(self, *objects: bytes) -> None:
         probe()
         with _LLVM:
             module = llvm.parse_assembly("")
             module.triple = llvm.get_process_triple()
             self._engine = llvm.create_mcjit_compiler(module, _target_machine())
-            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            for code in objects:
+                self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
 
     def address(self, name: str) -> int:

@@ -1,18 +1,17 @@
-"""Where everything is in memory: the machine's state, the globals and the fields of records."""
+"""Where everything is in memory: the machine's state, the globals and the fields of records.
 
-from typing import Any
-
-from llvmlite import ir
+The input follows the state, so that reading it takes no pointer.
+"""
 
 from dtsim.core import nodes as core
 from dtsim.core.nodes import Field, Global, Program, Record, Type
-from dtsim.engines.native.writer import F64, I1, I32, I64, PTR, WORD, Slot, slots
+from dtsim.engines.native.values import F64, I1, I32, I64, PTR, WORD, Slot, slots, struct_of
 
 # The state starts with what the host fills in, and what outlives a `reset`.
-INPUTS, HOST, BUFFERS, FILLED, STACK_BYTES, INTERRUPTED, STACK_FLOOR = slots("state", *[PTR] * 4, *[I64] * 3)
-CHUNKS, SPARE_CHUNKS, LARGE_BLOCKS = slots("chunks", PTR, PTR, PTR, start=7 * WORD)
+HOST, BUFFERS, FILLED, STACK_BYTES, INTERRUPTED, STACK_FLOOR = slots("state", *[PTR] * 3, *[I64] * 3)
+CHUNKS, SPARE_CHUNKS, LARGE_BLOCKS = slots("chunks", PTR, PTR, PTR, start=6 * WORD)
 # From here on, `reset` sets everything to zero.
-RESET_FROM = 10 * WORD
+RESET_FROM = 9 * WORD
 UNUSED, UNUSED_BYTES = slots("arena", PTR, I64, start=RESET_FROM)
 CALENDAR = RESET_FROM + 2 * WORD
 FREE_BLOCKS = CALENDAR + 24 * WORD
@@ -25,9 +24,9 @@ NEXT_FREE = Slot(WORD, PTR)
 LIST_BYTES = STREAM_BYTES = 4 * WORD
 
 
-def llvm_type(type_: Type) -> Any:
+def llvm_type(type_: Type) -> str:
     if isinstance(type_, core.TupleOf):
-        return ir.LiteralStructType([llvm_type(item) for item in type_.items])
+        return struct_of([llvm_type(item) for item in type_.items])
     return I64 if type_ is core.INT else F64 if type_ is core.REAL else I1 if type_ is core.BOOL else PTR
 
 

@@ -1,24 +1,21 @@
 """Lists: items side by side in a block, with room at both ends. What may allocate gives true on failure."""
 
 from dtsim.engines.native import memory
-from dtsim.engines.native.writer import I1, I64, PTR, VOID, Value, Writer, helper, slots
+from dtsim.engines.native.values import I1, I64, PTR, VOID, Value, distance, slots
+from dtsim.engines.native.writer import Writer, helper
 
 FIRST, SIZE, _BLOCK, _END = slots("list", PTR, I64, PTR, PTR)
 SNUG, ROOMY = 64, 256  # the bytes in a first block
 
 
-def _distance(low: Value, high: Value) -> Value:
-    return high.cast("ptrtoint", I64) - low.cast("ptrtoint", I64)
-
-
-@helper(I1, "call")
+@helper(I1, "shared")
 def _make_room(w: Writer, items: Value, used: Value, wanted: Value, in_front: Value) -> Value:
     """Arrange for `wanted` bytes from the first item on, and as many again in front if asked.
 
     Moving leaves at least as much room as it took to move, so both ends take constant time on average.
     """
-    block, capacity = w.variable(items[_BLOCK]), w.variable(_distance(items[_BLOCK], items[_END]))
-    offset = _distance(block.value, items[FIRST])
+    block, capacity = w.variable(items[_BLOCK]), w.variable(distance(items[_BLOCK], items[_END]))
+    offset = distance(block.value, items[FIRST])
     margin = w.select(in_front, wanted, 0)
     needed = margin + wanted + w.select(offset > 0, used, 0) + w.select(in_front, used, 0)
     with w.if_(needed > capacity.value):
@@ -31,7 +28,7 @@ def _make_room(w: Writer, items: Value, used: Value, wanted: Value, in_front: Va
     return w.value(0, I1)
 
 
-def _grow_at_the_end(w: Writer, items: Value, stride: int) -> None:
+def _grow_at_the_end(w: Writer, items: Value, stride: Value | int) -> None:
     used = items[SIZE] * stride
     with w.if_(items[FIRST] + used + stride > items[_END], rare=True):
         w.return_if(_make_room(w, items, used, used + stride, w.value(0, I1)), 1)
@@ -50,12 +47,12 @@ def extend(w: Writer, items: Value, stride: int, least: int) -> Value:
     return w.value(0, I1)
 
 
-@helper(I1, "call")
-def open_gap(w: Writer, items: Value, index: Value, stride: int) -> Value:
+@helper(I1, "shared")
+def open_gap(w: Writer, items: Value, index: Value, stride: Value) -> Value:
     """Add an unset item at that index, moving the shorter side."""
     size = items[SIZE]
     with w.if_(index * 2 < size):
-        with w.if_(_distance(items[_BLOCK], items[FIRST]) < stride, rare=True):
+        with w.if_(distance(items[_BLOCK], items[FIRST]) < stride, rare=True):
             w.return_if(_make_room(w, items, size * stride, size * stride + stride, w.value(1, I1)), 1)
         items[FIRST] -= stride
         w.move(items[FIRST], items[FIRST] + stride, index * stride)
@@ -89,19 +86,19 @@ def clear(w: Writer, items: Value) -> None:
     items[FIRST], items[SIZE] = items[_BLOCK], 0
 
 
-@helper(I1, "call")
+@helper(I1, "shared")
 def copy(w: Writer, target: Value, source: Value, stride: Value) -> Value:
     w.return_if(target.eq(source), 0)
     clear(w, target)
     size = source[SIZE] * stride
-    with w.if_(size > _distance(target[_BLOCK], target[_END])):
+    with w.if_(size > distance(target[_BLOCK], target[_END])):
         w.return_if(_make_room(w, target, w.value(0), size, w.value(0, I1)), 1)
     w.move(target[FIRST], source[FIRST], size)
     target[SIZE] = source[SIZE]
     return w.value(0, I1)
 
 
-@helper(VOID, "call")
+@helper(VOID, "shared")
 def release(w: Writer, items: Value) -> None:
     with w.if_(items[_BLOCK].ne(None)):
-        memory.release(w, items[_BLOCK], _distance(items[_BLOCK], items[_END]))
+        memory.release(w, items[_BLOCK], distance(items[_BLOCK], items[_END]))

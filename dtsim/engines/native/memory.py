@@ -20,20 +20,8 @@ from dtsim.engines.native.layout import (
     UNUSED_BYTES,
     Layout,
 )
-from dtsim.engines.native.writer import (
-    I1,
-    I32,
-    I64,
-    PTR,
-    VOID,
-    WORD,
-    Operand,
-    Slot,
-    Value,
-    Writer,
-    helper,
-    slots,
-)
+from dtsim.engines.native.values import I1, I32, I64, PTR, VOID, WORD, Operand, Slot, Value, slots
+from dtsim.engines.native.writer import Writer, helper
 
 _CHUNK_BYTES = 1 << 20
 _LARGEST_SMALL = 1 << (SIZE_CLASSES - 1)
@@ -52,7 +40,7 @@ def _free(w: Writer, address: Value) -> None:
     w.external(jit.PREFIX + "free", VOID, address)
 
 
-@helper(PTR, "cold")
+@helper(PTR, "shared")
 def _allocate_large(w: Writer, size: Value) -> Value:
     block = _malloc(w, size + _HEADER)
     w.return_if(block.eq(None), None)
@@ -64,7 +52,7 @@ def _allocate_large(w: Writer, size: Value) -> Value:
     return block + _HEADER
 
 
-@helper(VOID, "cold")
+@helper(VOID, "shared")
 def _release_large(w: Writer, address: Value) -> None:
     block = address - _HEADER
     following, previous = block[_NEXT], block[_PREVIOUS]
@@ -77,7 +65,7 @@ def _release_large(w: Writer, address: Value) -> None:
     _free(w, block)
 
 
-@helper(PTR, "call")
+@helper(PTR, "shared")
 def _cut(w: Writer, size: Value) -> Value:
     with w.if_(size > w.state[UNUSED_BYTES], rare=True):
         with w.if_(size > _LARGEST_SMALL):
@@ -132,7 +120,7 @@ def release(w: Writer, block: Value, size: Value) -> None:
         free[_NEXT] = block
 
 
-@helper(PTR, "cold")
+@helper(PTR, "shared")
 def enlarge(w: Writer, block: Value, size: Value, new_size: Value) -> Value:
     """A larger block with the same contents. A large one grows in place if it can, to save a second copy."""
     with w.if_(size <= _LARGEST_SMALL):
@@ -160,8 +148,12 @@ def _free_all(w: Writer, first: Slot) -> None:
         _free(w, block)
 
 
-@helper(VOID, "call")
 def reset(w: Writer, layout: Layout) -> None:
+    _reset(w, w.value(layout.state_bytes))
+
+
+@helper(VOID, "shared")
+def _reset(w: Writer, state_bytes: Value) -> None:
     _free_all(w, LARGE_BLOCKS)
     with w.loop():
         chunk = w.state[CHUNKS]
@@ -169,7 +161,7 @@ def reset(w: Writer, layout: Layout) -> None:
         w.state[CHUNKS] = chunk[_NEXT]
         chunk[_NEXT] = w.state[SPARE_CHUNKS]
         w.state[SPARE_CHUNKS] = chunk
-    w.fill_zero(w.state + RESET_FROM, layout.state_bytes - RESET_FROM)
+    w.fill_zero(w.state + RESET_FROM, state_bytes - RESET_FROM)
 
 
 def give_back(w: Writer, layout: Layout) -> None:

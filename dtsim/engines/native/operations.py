@@ -5,12 +5,11 @@ from collections.abc import Callable
 from functools import partial
 from types import MappingProxyType
 
-from llvmlite import ir
-
 from dtsim.engines.interface import CHANNEL_WORDS
 from dtsim.engines.native import calendar, jit, lists, memory
-from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INPUTS, INTERRUPTED, NUMBER
-from dtsim.engines.native.writer import F64, I1, I64, I128, VOID, WORD, Value, Writer, helper, slots
+from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INTERRUPTED, NUMBER
+from dtsim.engines.native.values import F64, I1, I64, I128, VOID, WORD, Value, slots, struct_of
+from dtsim.engines.native.writer import Callee, Writer, helper
 
 _A, _B, _C, _COUNTER = slots("stream", I64, I64, I64, I64)
 
@@ -36,26 +35,21 @@ def checked(w: Writer, sign: str, left: Value, right: Value) -> tuple[Value, Val
         result: Value = OPERATIONS[sign](w, left, right)
         return result, result.ne(result)
     name = {"+": "sadd", "-": "ssub", "*": "smul"}[sign]
-    both = w.external(f"llvm.{name}.with.overflow.i64", ir.LiteralStructType([I64, I1]), left, right)
+    both = w.external(f"llvm.{name}.with.overflow.i64", struct_of([I64, I1]), left, right)
     return both.part(0), both.part(1)
 
 
 def interrupted(w: Writer) -> Value:
     # Another thread sets it, so it must be read afresh every time.
-    address = (w.state + INTERRUPTED.offset).raw
-    return Value(w, w.ir.load_atomic(address, "monotonic", WORD, typ=I64)).ne(0)
+    return w.instruction(I64, f"load atomic i64, {w.state + INTERRUPTED.offset} monotonic, align {WORD}").ne(0)
 
 
-@helper(I64, "cold")
+@helper(I64, "shared")
 def flush(w: Writer, channel: Value) -> Value:
-    host = w.state[HOST].raw
-    signature = ir.FunctionType(I64, [I64])
-    # llvmlite takes the signature of an indirect call from the pointer's type.
-    host.type = ir.PointerType(signature)
-    return w.call(host, channel)
+    return w.call(Callee(w.state[HOST].text, I64, [I64]), channel)
 
 
-@helper(VOID, "call")
+@helper(VOID, "shared")
 def emit(w: Writer, channel: Value, word: Value) -> None:
     counter = w.state[FILLED] + channel * WORD
     filled = w.load(counter, I64)
@@ -87,7 +81,9 @@ def _compare(sign: str, w: Writer, left: Value, right: Value) -> Value:
 
 
 def _real_function(name: str, w: Writer, *operands: Value) -> Value:
-    return w.external(name, F64, *operands, attributes=() if name.startswith("llvm") else ("readnone", "nounwind"))
+    return w.external(
+        name, F64, *operands, attributes="" if name.startswith("llvm") else "readnone nounwind willreturn"
+    )
 
 
 OPERATIONS: MappingProxyType[str, Callable[..., Value]] = MappingProxyType(
@@ -117,7 +113,6 @@ OPERATIONS: MappingProxyType[str, Callable[..., Value]] = MappingProxyType(
         "alive": memory.is_alive,
         "record_of": lambda w, reference: memory.address_of(w, reference)[NUMBER].cast("zext", I64),
         "identity": lambda w, reference: reference.cast("ptrtoint", I64),
-        "input": lambda w, index: w.load(w.state[INPUTS] + index * WORD, I64, "input"),
         "pending": calendar.pending,
     }
 )

@@ -10,9 +10,7 @@ from dtsim.core import nodes as core
 from dtsim.core.link import statements
 from dtsim.core.nodes import Function, Local, Program
 
-_SAFE_PRIMITIVES = frozenset(
-    {"delete", "clear", "move", "seed", "draw", "peek", "purge", "keep", "emit", "flush", "reset"}
-)
+_SAFE_PRIMITIVES = frozenset({"delete", "clear", "move", "seed", "draw", "keep", "emit", "flush", "reset"})
 # Sizes are in statements. Some of LLVM's passes are quadratic in the size of a function.
 _SMALL, _LARGEST = 40, 400
 
