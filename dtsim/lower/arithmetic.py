@@ -4,7 +4,7 @@ import math
 from functools import reduce
 
 from dtsim.core.builder import choice, greatest, least, op
-from dtsim.core.nodes import BOOL, INT, REAL, Const, Expr, const
+from dtsim.core.nodes import BOOL, INT, REAL, Const, Expr, Op, const
 from dtsim.lower import problems
 from dtsim.lower.context import Code, outlined
 from dtsim.lower.faults import fail_if
@@ -47,8 +47,22 @@ def _ordinary(value: Expr) -> bool:
     return isinstance(value, Const) and bool(value.value) and math.isfinite(value.value or 0)
 
 
+def _is_finite(value: Expr) -> bool:
+    if isinstance(value, Const):
+        return math.isfinite(value.value or 0)
+    return isinstance(value, Op) and value.name == "real"
+
+
+def held(b: Code, value: Expr) -> Expr:
+    """As `let`, but a real that was an integer can still be seen to be finite."""
+    return (
+        op(REAL, "real", b.let(value.operands[0])) if isinstance(value, Op) and value.name == "real" else b.let(value)
+    )
+
+
 def checked(b: Code, sign: str, left: Expr, right: Expr, place: Expr) -> Expr:
-    if left.type is REAL and (b.caller_place or _ordinary(left) or _ordinary(right)):
+    cannot_fail = _ordinary(left) or _ordinary(right) or (sign != "*" and (_is_finite(left) or _is_finite(right)))
+    if left.type is REAL and (b.caller_place or cannot_fail):
         return op(REAL, sign, left, right)
     return b.do(f"checked{sign}", left, right, result=left.type, place=place)
 

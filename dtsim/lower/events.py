@@ -83,7 +83,7 @@ def _broadcast(b: Code, event: Event, stoppable: bool, value: Expr) -> None:
     with b.each(order) as instance:
         b.poll()
         deliver_if_alive(b, event, type_, instance, value)
-        if stoppable:
+        if stoppable and b.facts.can_stop:
             b.break_if(STOPPED)
 
 

@@ -90,6 +90,15 @@ class Facts:
         return {node for node in nodes if isinstance(node, typed.Question)}
 
     @cached_property
+    def breakdown_attributes(self) -> set[Attribute]:
+        keys = (key for kind in self.concrete for each in kind.statistics.values() for key in each.breakdown.values())
+        return {key.attribute for key in keys if isinstance(key, typed.AttributeOf)}
+
+    @cached_property
+    def can_stop(self) -> bool:
+        return any(isinstance(node, typed.Stop) for node in self._nodes)
+
+    @cached_property
     def bred(self) -> set[Type]:
         """The decisions whose named trees may be taken apart."""
         return {node.type for node in self._nodes if isinstance(node, typed.Draw) and node.arguments}

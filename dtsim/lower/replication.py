@@ -78,7 +78,8 @@ def _run(b: Code) -> None:
         b.stream = streams.shared("stopWhen")
         streams.seed(b, b.stream, streams.mix(b, streams.ROOT_KEY, "stopWhen"))
     with b.while_():
-        b.return_if(events.STOPPED, STOP_REASONS.index("stop"))
+        if b.facts.can_stop:
+            b.return_if(events.STOPPED, STOP_REASONS.index("stop"))
         b.poll()
         time = b.do("peek", result=REAL)
         with b.if_(time >= _PAUSE):

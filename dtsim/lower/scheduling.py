@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from dtsim.check.symbols import Event, Kind, Type
 from dtsim.core.builder import alive, choice, greatest, least, op, pack
-from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Expr, Field, Global, Record, Schedule
+from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Const, Expr, Field, Global, Record, Schedule
 from dtsim.lower import events, instances, logs, problems
 from dtsim.lower.context import NOW, Code, Outlined, outlined
 from dtsim.lower.faults import fail_if
@@ -103,7 +103,7 @@ def _arrive_in_chain(b: Code, route: Route, chain: Expr, *words: Expr) -> None:
     b.set(_CHAIN, 0)
 
 
-_ARRIVE, _ARRIVE_IN_CHAIN = Outlined(_arrive, None, None), Outlined(_arrive_in_chain, None, "cold")
+_ARRIVE, _ARRIVE_IN_CHAIN = Outlined(_arrive, None, None), Outlined(_arrive_in_chain, None, None)
 _IS_WANTED = Outlined(_is_wanted, BOOL, "inline")
 
 
@@ -141,27 +141,34 @@ def enter_call(b: Code, time: Expr, call: Outlined, about: object, place: Expr) 
     b.add(Schedule(time, b.facts.ranks[0], call.function(b, about)[0], (), place))
 
 
-@outlined()
 def schedule(b: Code, route: Route, absolute: bool, when: Expr, place: Expr, *words: Expr) -> None:
     """`when` is a delay or, if `absolute`, a time. The words are the sender, the target and the fields."""
+    if isinstance(when, Const) and when.value == 0 and not absolute:
+        _schedule_now(b, route, place, *words)
+    else:
+        _schedule(b, route, absolute, when, place, *words)
+
+
+@outlined()
+def _schedule(b: Code, route: Route, absolute: bool, when: Expr, place: Expr, *words: Expr) -> None:
     time = when if absolute else b.let(NOW + when)
     with b.if_(time > NOW):
         # What lies beyond the end of the run need not wait in the calendar.
         with b.if_(time <= b.input("horizon", REAL)):
             _enter(b, route, time, None, place, *words)
     with b.else_():
-        _schedule_now(b, route, absolute, when, place, *words)
+        _schedule_unless_past(b, route, absolute, when, place, *words)
 
 
 @outlined(hint="cold")
-def _schedule_now(b: Code, route: Route, absolute: bool, when: Expr, place: Expr, *words: Expr) -> None:
-    fail_if(
-        b,
-        when < (NOW if absolute else 0),
-        problems.PAST_TIME if absolute else problems.NEGATIVE_DELAY,
-        place,
-        when,
-    )
+def _schedule_unless_past(b: Code, route: Route, absolute: bool, when: Expr, place: Expr, *words: Expr) -> None:
+    problem = problems.PAST_TIME if absolute else problems.NEGATIVE_DELAY
+    fail_if(b, when < (NOW if absolute else 0), problem, place, when)
+    _schedule_now(b, route, place, *words)
+
+
+@outlined()
+def _schedule_now(b: Code, route: Route, place: Expr, *words: Expr) -> None:
     limit = b.input("maxChain")
     fail_if(b, limit <= _CHAIN, problems.ENDLESS_CHAIN.about(event=route.event), place, limit)
     _enter(b, route, NOW, _CHAIN + 1, place, *words)

@@ -10,12 +10,14 @@ from operator import or_
 
 from dtsim.check import typed
 from dtsim.check.effects import Effect
-from dtsim.check.symbols import Form, Group, Kind, Routine, Statistic
+from dtsim.check.symbols import Attribute, Form, Group, Kind, Routine, Statistic
 from dtsim.core.builder import alive, choice, greatest, pack, word
 from dtsim.core.nodes import BOOL, INT, NULL, REAL, REF, TRUE, Expr, Field, Global, ListOf, TupleOf, Type, const
-from dtsim.lower import cells, expressions, hashing, instances, lifecycle, logs
+from dtsim.lower import arithmetic, cells, expressions, hashing, instances, lifecycle, logs
 from dtsim.lower.cells import RUN, Ledger
 from dtsim.lower.context import NOW, Code, outlined
+
+_FEW_AVERAGES = 2
 
 
 def named_blocks(root: Kind) -> Expr:
@@ -113,16 +115,67 @@ def _own(b: Code, instance: Expr, statistic: Statistic, name: object, type_: Typ
     return Field(instances.record(b, statistic.owner), (name, statistic), type_).of(instance)
 
 
-@outlined(INT)
+def _has_plain_keys(b: Code, statistic: Statistic) -> bool:
+    """Whether its keys change only when one of the instance's own attributes is assigned."""
+    return all(
+        isinstance(key, typed.AttributeOf) and not b.facts.may_be_removed(key.type)
+        for key in statistic.breakdown.values()
+    )
+
+
+def _last_cell(b: Code, instance: Expr, statistic: Statistic) -> Expr:
+    """An instance's keys seldom change, so it remembers their cell. This is 0 if it does not know."""
+    return _own(b, instance, statistic, "last cell", INT)
+
+
+def forget_keys(b: Code, attribute: Attribute) -> None:
+    """The running instance has just assigned that attribute."""
+    assert b.kind
+
+    def keyed_by_it(kind: Kind) -> tuple[Statistic, ...] | None:
+        plain = (each for each in kind.statistics.values() if _has_plain_keys(b, each))
+        return (
+            tuple(x for x in plain if attribute in b.facts.effects.attributes_read(tuple(x.breakdown.values()))) or None
+        )
+
+    if attribute in b.facts.breakdown_attributes:
+        for affected in instances.by_kind(b, b.myself, b.facts.kinds_of(b.kind), keyed_by_it):
+            for statistic in affected:
+                b.set(_last_cell(b, b.myself, statistic), 0)
+
+
 def _breakdown_cell(b: Code, statistic: Statistic, instance: Expr) -> Expr:
-    """An instance's keys seldom change, so it remembers the last ones and their cell, which is never 0."""
+    if not _has_plain_keys(b, statistic):
+        return _cell_unless_changed(b, statistic, instance)
+    cell = b.variable(_last_cell(b, instance, statistic))
+    with b.if_(cell.eq(0)):
+        b.set(cell, _cell_afresh(b, statistic, instance))
+    return cell
+
+
+def _key_words(b: Code, statistic: Statistic, instance: Expr) -> list[Expr]:
     lifecycle.adopt(b, instance, statistic.owner)
-    words = [b.let(key_word(b, _observed(b, key))) for key in statistic.breakdown.values()]
-    cell = _own(b, instance, statistic, "last cell", INT)
+    return [b.let(key_word(b, _observed(b, key))) for key in statistic.breakdown.values()]
+
+
+def _look_up(b: Code, statistic: Statistic, instance: Expr, words: list[Expr]) -> Expr:
+    key = breakdown_key(b, statistic, instances.group_of(instance), words)
+    cell = _find_cell(b, breakdown_entries(b, statistic), b.place(statistic.span), *key)
+    b.set(_last_cell(b, instance, statistic), cell)
+    return cell
+
+
+@outlined(INT, "cold")
+def _cell_afresh(b: Code, statistic: Statistic, instance: Expr) -> Expr:
+    return _look_up(b, statistic, instance, _key_words(b, statistic, instance))
+
+
+@outlined(INT)
+def _cell_unless_changed(b: Code, statistic: Statistic, instance: Expr) -> Expr:
+    words, cell = _key_words(b, statistic, instance), _last_cell(b, instance, statistic)
     remembered = [_own(b, instance, statistic, ("last key", position), INT) for position in range(len(words))]
     with b.if_(reduce(or_, map(Expr.ne, words, remembered), cell.eq(0))):
-        key = breakdown_key(b, statistic, instances.group_of(instance), words)
-        b.set(cell, _find_cell(b, breakdown_entries(b, statistic), b.place(statistic.span), *key))
+        _look_up(b, statistic, instance, words)
         for field, found in zip(remembered, words, strict=True):
             b.set(field, found)
     return cell
@@ -156,7 +209,7 @@ def _add(
 
 def record(b: Code, statistic: Statistic, values: list[Expr], place: Expr) -> None:
     if statistic.owner.root in b.legend.families and b.facts.kinds_of(statistic.owner):
-        value, weight, *_ = (*map(b.let, values), const(1.0), const(1.0))
+        value, weight, *_ = (*(arithmetic.held(b, each) for each in values), const(1.0), const(1.0))
         _add(b, cells.ledgers(b), statistic, b.myself, value, weight, place)
 
 
@@ -226,12 +279,16 @@ def _follow(b: Code, statistic: Statistic, instance: Expr) -> None:
     level, since, key = _state(b, instance, statistic)
     new_level = _observed(b, statistic.subject)
     new_key = _breakdown_cell(b, statistic, instance) if statistic.breakdown else None
-    changed = new_level.ne(level) | new_key.ne(key) if new_key else new_level.ne(level)
-    # Whether the level changed is hard to predict, so this is written with no branch.
-    _close_stretch(b, instance, statistic, b.let(choice(changed, b.let(NOW), b.let(since))))
-    b.set(level, new_level)
-    if new_key:
-        b.set(key, new_key)
+    if new_key or len(time_averages(statistic.owner)) > _FEW_AVERAGES:
+        with b.if_(new_level.ne(level) | new_key.ne(key) if new_key else new_level.ne(level)):
+            _close_stretch(b, instance, statistic, NOW)
+            b.set(level, new_level)
+            if new_key:
+                b.set(key, new_key)
+    else:
+        # Whether the level changed is hard to predict, and so little work is quicker with no branch.
+        _close_stretch(b, instance, statistic, b.let(choice(new_level.ne(level), b.let(NOW), b.let(since))))
+        b.set(level, new_level)
 
 
 def bring_up_to_date(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:

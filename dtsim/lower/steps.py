@@ -112,6 +112,8 @@ def _assign(b: Code, node: typed.Assign) -> None:
         b.do("move", slot, new)
     else:
         lists.store(b, slot, new, place)
+    if isinstance(target, typed.AttributeOf):
+        statistics.forget_keys(b, target.attribute)
 
 
 def _post(b: Code, node: typed.Post) -> None:

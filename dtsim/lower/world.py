@@ -138,7 +138,7 @@ def _intervene(b: Code, block: Intervention) -> None:
     steps.tree(b, block.tree)
 
 
-_INTERVENE = Outlined(_intervene, None, "cold")
+_INTERVENE = Outlined(_intervene, None, None)
 
 
 @outlined()

@@ -5,7 +5,7 @@ order packs its rank, a sequence number and the function's number. Long argument
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 
 from dtsim.core.nodes import Function, Program
 from dtsim.engines.native import entries, memory, wheel
@@ -25,10 +25,10 @@ def _bytes(function: Function) -> int:
 
 
 class Calendar:
-    def __init__(self, program: Program, call: Caller) -> None:
+    def __init__(self, program: Program, hot: Container[Function], call: Caller) -> None:
         self.call = call
         self.functions = program.scheduled
-        usual = [_bytes(function) // WORD for function in self.functions if function.hint != "cold"]
+        usual = [_bytes(function) // WORD for function in self.functions if function in hot]
         self.words = 2 + min(_MOST_INLINE_WORDS, max([1, *usual]))
         self.entry_bytes = self.words * WORD
         self.function_bits = max(0, len(self.functions) - 1).bit_length()

@@ -1,7 +1,7 @@
 """Writes a core Program as LLVM text.
 
-Every function takes the machine's state first, and one that can fail also gives whether it did. Once calls
-are inlined, LLVM turns that into a jump straight from the fault to its handler.
+Every function takes the machine's state first, and one that can fail gives whether it did, with its result put at
+an address. Once calls are inlined, LLVM turns that into a jump straight from the fault to its handler.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from dtsim.engines.native.layout import (
     size_of,
 )
 from dtsim.engines.native.survey import Survey
-from dtsim.engines.native.values import I1, I32, I64, PTR, VOID, WORD, Slot, Value, struct_of, words
+from dtsim.engines.native.values import I1, I64, PTR, VOID, WORD, Slot, Value, words
 from dtsim.engines.native.writer import Callee, Module, Variable, Writer
 
 
@@ -27,7 +27,7 @@ class Generator:
     def __init__(self, program: Program) -> None:
         self.layout = Layout(program)
         self.survey = Survey(program)
-        self.calendar = calendar.Calendar(program, self._call_from_calendar)
+        self.calendar = calendar.Calendar(program, self.survey.hot, self._call_from_calendar)
         self.module = Module(runtime=Module())
         self._program = program
         self._functions: dict[Function, Callee] = {}
@@ -36,10 +36,10 @@ class Generator:
         """The run-time's, and the model's."""
         self._write_runtime()
         for function in self._program.functions:
-            results = [llvm_type(function.result)] if function.result else []
-            results += [I1] if function in self.survey.fallible else []
-            result = struct_of(results) if len(results) > 1 else results[0] if results else VOID
+            result = llvm_type(function.result) if function.result else VOID
             types = [PTR, *(llvm_type(parameter.type) for parameter in function.parameters)]
+            if function in self.survey.fallible:
+                result, types = I1, types + [PTR] * bool(function.result)
             self._functions[function] = self.module.callee(function.name, result, types)
         for function, callee in self._functions.items():
             _Body(self, function, Writer(self.module, callee, function in self.survey.hot, function.hint)).write()
@@ -65,10 +65,12 @@ class Generator:
 
     def call(self, w: Writer, function: Function, arguments: Sequence[Value], inline: bool) -> tuple[Value, Value]:
         """The result, and whether the call failed."""
-        returned = w.call(self._functions[function], w.state, *arguments, inline=inline)
-        if function not in self.survey.fallible:
-            return returned, w.value(0, I1)
-        return (returned.part(0), returned.part(1)) if function.result else (returned, returned)
+        is_fallible = function in self.survey.fallible
+        out = [w.stack(llvm_type(function.result))] if is_fallible and function.result else []
+        returned = w.call(self._functions[function], w.state, *arguments, *out, inline=inline)
+        if out and function.result:
+            return w.load(out[0], llvm_type(function.result), "result"), returned
+        return returned, returned if is_fallible else w.value(0, I1)
 
     def _call_from_calendar(self, w: Writer, function: Function, arguments: Sequence[Value]) -> tuple[Value, Value]:
         together = sum(each in self.survey.hot for each in self._program.scheduled)
@@ -76,7 +78,7 @@ class Generator:
 
 
 def _stack_pointer(w: Writer) -> Value:
-    return w.external("llvm.frameaddress.p0", PTR, w.value(0, I32)).cast("ptrtoint", I64)
+    return w.external("llvm.addressofreturnaddress.p0", PTR).cast("ptrtoint", I64)
 
 
 class _Body:
@@ -95,7 +97,7 @@ class _Body:
 
     def write(self) -> None:
         w = self.w
-        for parameter, value in zip(self.function.parameters, w.parameters, strict=True):
+        for parameter, value in zip(self.function.parameters, w.parameters, strict=False):
             self.assign(parameter, value)
         self.block(self.function.body)
         w.jump(self.on_return)
@@ -108,9 +110,12 @@ class _Body:
         self.leave(failed=False)
 
     def leave(self, failed: bool) -> None:
-        results = [self.result.value] if self.result else []
-        results += [self.w.value(failed, I1)] if self.function in self.generator.survey.fallible else []
-        self.w.return_(self.w.struct(results) if len(results) > 1 else results[0] if results else None)
+        if self.function not in self.generator.survey.fallible:
+            self.w.return_(self.result.value if self.result else None)
+            return
+        if self.result and not failed:
+            self.w.store(self.w.parameters[-1], self.result.value, "result")
+        self.w.return_(failed)
 
     # Expressions
 
@@ -223,7 +228,7 @@ class _Body:
                 failed = calendar.schedule(w, self.generator.calendar, node.function, node.rank, *values)
                 self.fail_if(failed, Trouble.OUT_OF_MEMORY, node.place)
             case core.If():
-                with w.if_(self.value(node.condition), rare=_is_rare(node.yes)):
+                with w.if_(self.value(node.condition), rare=_is_rare(node.yes), usual=_is_rare(node.no)):
                     self.block(node.yes)
                 if node.no:
                     with w.else_():
@@ -292,10 +297,13 @@ class _Body:
                 operations.emit(w, *operands)
             case "flush":
                 return operations.flush(w, *operands)
-            case "poll" | "descend":
+            case "poll":
                 self.fail_if(operations.interrupted(w), Trouble.INTERRUPTED, node.place)
-                if node.name == "descend":
-                    self.fail_if(_stack_pointer(w) < w.state[STACK_FLOOR], Trouble.OUT_OF_STACK, node.place)
+            case "descend":
+                # An interruption also raises the floor, so that one test serves for both.
+                with w.if_(_stack_pointer(w) < operations.afresh(w, STACK_FLOOR), rare=True):
+                    troubles = int(Trouble.INTERRUPTED), int(Trouble.OUT_OF_STACK)
+                    self.fail(w.select(operations.interrupted(w), *troubles), node.place)
             case "fail":
                 self.fail(operands[0], node.place)
             case _:
@@ -328,4 +336,8 @@ class _Body:
 
 
 def _is_rare(block: Block) -> bool:
-    return bool(block) and isinstance(block[-1], core.Do) and block[-1].name == "fail"
+    return any(
+        (isinstance(each, core.Do) and each.name == "fail")
+        or (isinstance(each, core.Invoke) and each.function.hint == "cold")
+        for each in block
+    )

@@ -8,7 +8,7 @@ from dtsim.core.nodes import Global, Program
 from dtsim.engines.interface import CHANNEL_WORDS, Host, Words
 from dtsim.engines.native import jit
 from dtsim.engines.native.cache import compiled
-from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INTERRUPTED, STACK_BYTES, Layout
+from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INTERRUPTED, STACK_BYTES, STACK_FLOOR, Layout
 from dtsim.engines.native.values import WORD
 from dtsim.recursion import deep_recursion
 
@@ -55,6 +55,7 @@ class NativeMachine:
 
     def interrupt(self) -> None:
         self._state[INTERRUPTED.offset // WORD] = 1
+        self._state[STACK_FLOOR.offset // WORD] = 2**63 - 1
 
     def peek(self, variable: Global) -> float:
         return float(self._state.view(np.float64)[self._native.layout.of_global(variable).offset // WORD])

@@ -8,7 +8,7 @@ from types import MappingProxyType
 from dtsim.engines.interface import CHANNEL_WORDS
 from dtsim.engines.native import calendar, jit, lists, memory
 from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INTERRUPTED, NUMBER
-from dtsim.engines.native.values import F64, I1, I64, I128, VOID, WORD, Value, slots, struct_of
+from dtsim.engines.native.values import F64, I1, I64, I128, VOID, WORD, Slot, Value, slots, struct_of
 from dtsim.engines.native.writer import Callee, Writer, helper
 
 _A, _B, _C, _COUNTER = slots("stream", I64, I64, I64, I64)
@@ -39,9 +39,13 @@ def checked(w: Writer, sign: str, left: Value, right: Value) -> tuple[Value, Val
     return both.part(0), both.part(1)
 
 
+def afresh(w: Writer, slot: Slot) -> Value:
+    """A word of the state that another thread may set."""
+    return w.instruction(I64, f"load atomic i64, {w.state + slot.offset} monotonic, align {WORD}")
+
+
 def interrupted(w: Writer) -> Value:
-    # Another thread sets it, so it must be read afresh every time.
-    return w.instruction(I64, f"load atomic i64, {w.state + INTERRUPTED.offset} monotonic, align {WORD}").ne(0)
+    return afresh(w, INTERRUPTED).ne(0)
 
 
 @helper(I64, "shared")

@@ -27,7 +27,9 @@ class Survey:
         loops = [
             f for f, body in self._bodies.items() if any(isinstance(s, core.Do) and s.name == "run_next" for s in body)
         ]
-        self.hot = self._reached([*program.scheduled, *guards, *loops])
+        scheduling = (self._bodies[each] for each in self._reached([program.main], through_calendar=True))
+        usual = [each.function for body in scheduling for each in body if isinstance(each, core.Schedule)]
+        self.hot = self._reached([*usual, *guards, *loops])
         self._sites = Counter(call.function for function in self.hot for call in self._calls[function])
         self._sizes: dict[Function, int] = {}
         self.inlined: set[core.Invoke] = set()
@@ -52,12 +54,14 @@ class Survey:
                 pending += callers[function]
         return found
 
-    def _reached(self, pending: list[Function]) -> set[Function]:
+    def _reached(self, pending: list[Function], through_calendar: bool = False) -> set[Function]:
+        """With no cold function on the way."""
         found: set[Function] = set()
         while pending:
             if (function := pending.pop()) not in found and function.hint != "cold":
                 found.add(function)
-                pending += [call.function for call in self._calls[function]]
+                sorts = core.Invoke | core.Schedule if through_calendar else core.Invoke
+                pending += [each.function for each in self._bodies[function] if isinstance(each, sorts)]
         return found
 
     def _size(self, function: Function) -> int:

@@ -88,7 +88,7 @@ class Writer:
         arguments = [Value(self, type_, f"%a{number}") for number, type_ in enumerate(callee.parameters)]
         self.state, *self.parameters = arguments
         head = f"{'' if exported else 'internal '}{callee.result} {callee.name}({', '.join(map(str, arguments))})"
-        self._entry = [f"define {head} nounwind{_ATTRIBUTES.get(hint or '', '')} {{", "entry:"]
+        self._entry = [f"define {head} nounwind noimplicitfloat{_ATTRIBUTES.get(hint or '', '')} {{", "entry:"]
         self._body: list[str] = []
         self._is_open = True
         self._numbers = itertools.count()
@@ -197,9 +197,9 @@ class Writer:
         self.continue_at(after)
 
     @contextmanager
-    def if_(self, condition: Value, rare: bool = False) -> Iterator[None]:
+    def if_(self, condition: Value, rare: bool = False, usual: bool = False) -> Iterator[None]:
         yes, after = self.block(), self.block()
-        self._branch(condition, yes, after, rare)
+        self._branch(*((~condition, after, yes) if usual and not rare else (condition, yes, after)), rare or usual)
         self.continue_at(yes)
         yield
         jump = len(self._body) if self._is_open else None
