@@ -73,15 +73,13 @@ def _magnitude(b: Code, value: Expr, place: Expr) -> Expr:
 
 @outlined(INT)
 def _to_integer(b: Code, how: str, value: Expr, place: Expr) -> Expr:
-    if how == "Round":
-        size = op(REAL, "abs", value)
-        below = b.let(op(REAL, "floor", size))
-        nearest = b.let(choice(size - below >= 0.5, below + 1, below))
-        whole = b.let(choice(value < 0, -nearest, nearest))
-    else:
-        whole = b.let(op(REAL, how.lower(), value))
-    fail_if(b, (whole < -(2.0**63)) | (whole >= 2.0**63), problems.TOO_LARGE, place, value)
-    return op(INT, "whole", whole)
+    # Every real this large is whole already, so it can be tested before it is rounded.
+    fail_if(b, (value < -(2.0**63)) | (value >= 2.0**63), problems.TOO_LARGE, place, value)
+    if how != "Round":
+        return op(INT, "whole", op(REAL, how.lower(), value))
+    # Adding a full half would carry the real just below a half up to 1.
+    nearly_half = math.nextafter(0.5, 0)
+    return op(INT, "whole", value + choice(value < 0, -nearly_half, nearly_half))
 
 
 def _divide(b: Code, sign: str, left: Expr, right: Expr, place: Expr) -> Expr:

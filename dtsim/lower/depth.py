@@ -1,35 +1,48 @@
-"""Limits the depth of calls and sends. Only those that can lead back to themselves are counted."""
+"""Limits the depth of calls and sends. Only those that can lead back to themselves are counted.
+
+The depth is passed as a last argument, which keeps it in a register, and only to functions that need it.
+"""
 
 from dtsim.core.link import blocks, statements
-from dtsim.core.nodes import INT, Block, Function, Global, Invoke
+from dtsim.core.nodes import INT, Block, Expr, Function, Invoke, Local, Schedule, Stmt, const
 from dtsim.lower import problems
 from dtsim.lower.context import Code, Lowering
 from dtsim.lower.faults import fail_if
 
-_DEPTH = Global(INT, "depth")
 
-
-def limit_depth(lowering: Lowering, functions: list[Function]) -> None:
-    cycle = _components({f: [s.function for s in statements(f) if isinstance(s, Invoke)] for f in functions})
+def limit_depth(lowering: Lowering, main: Function) -> None:
+    functions = lowering.functions
+    calls = {f: [each for each in statements(f) if isinstance(each, Invoke)] for f in functions}
+    cycle = _components({f: [each.function for each in calls[f]] for f in functions})
+    counted = {each for f in functions for each in calls[f] if each.place and cycle[each.function] is cycle[f]}
+    callers: dict[Function, list[Function]] = {f: [] for f in functions}
     for function in functions:
+        for call in calls[function]:
+            callers[call.function].append(function)
+    outermost = {main, *(each.function for f in functions for each in statements(f) if isinstance(each, Schedule))}
+    depths: dict[Function, Expr] = {}
+    pending = [f for f in functions if not counted.isdisjoint(calls[f])]
+    while pending:
+        if (function := pending.pop()) not in depths:
+            depths[function] = depth = const(0) if function in outermost else Local(INT)
+            if isinstance(depth, Local):
+                function.parameters += (depth,)
+                pending += callers[function]
+    for function, depth in depths.items():
+        for call in calls[function]:
+            if isinstance(depths.get(call.function), Local):
+                call.arguments += (depth + 1 if call in counted else depth,)
         for block in list(blocks(function.body)):
-            guarded: Block = []
-            for each in block:
-                recursive = isinstance(each, Invoke) and cycle[each.function] is cycle[function]
-                guarded += _guarded(lowering, each) if recursive and isinstance(each, Invoke) else [each]
-            block[:] = guarded
+            block[:] = [x for each in block for x in (_guarded(lowering, each, depth) if each in counted else [each])]
 
 
-def _guarded(lowering: Lowering, call: Invoke) -> Block:
-    if call.place is None:
-        return [call]
+def _guarded(lowering: Lowering, call: Stmt, depth: Expr) -> Block:
+    assert isinstance(call, Invoke) and call.place
     b = Code(lowering, Function("", (), None))
     limit = b.input("maxDepth")
-    fail_if(b, limit <= _DEPTH, problems.TOO_DEEP, call.place, limit)
+    fail_if(b, limit <= depth, problems.TOO_DEEP, call.place, limit)
     b.do("descend", place=call.place)
-    b.increase(_DEPTH)
     b.add(call)
-    b.increase(_DEPTH, -1)
     return b.function.body
 
 

@@ -51,6 +51,6 @@ def lower_value(world: World, value: typed.Expression) -> tuple[Program, Legend]
 @deep_recursion()
 def _finish(lowering: Lowering, main: Function) -> tuple[Program, Legend]:
     lowering.write_functions()
-    limit_depth(lowering, lowering.functions)
+    limit_depth(lowering, main)
     lowering.write_functions()
     return link(main, len(lowering.legend.channels)), lowering.legend

@@ -250,6 +250,9 @@ def _of_trees(b: Code, name: str, decision: Decision, trees: list[Expr], place: 
 
 def _conditional(b: Code, node: typed.Apply) -> Expr:
     condition, result = value(b, node.operands[0]), Local(core_type(node.type))
+    if node.type is symbols.REAL and [getattr(x, "value", x) for x in node.operands[1:]] == [1.0, 0.0]:
+        # A boolean as a number, which is then known to be finite.
+        return real(condition)
     with b.if_(condition):
         b.set(result, TRUE if node.name == "or" else value(b, node.operands[1]))
     with b.else_():

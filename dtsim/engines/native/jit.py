@@ -14,11 +14,10 @@ import llvmlite.binding as llvm
 MATH_FUNCTIONS = ("exp", "log", "log1p", "sin", "cos", "pow", "fmod")
 MEMORY_FUNCTIONS = ("malloc", "realloc", "free")
 PREFIX, ENTRY = "dtsim_", "dtsim_main"
-# The full -O2 pipeline takes over twice as long, for code that is little faster.
+# The full -O2 pipeline takes twice as long, for code that is no faster. NewGVN is left out because it can abort.
 _PASSES = (
     *("sroa", "simplify_cfg", "always_inliner", "global_dead_code_eliminate", "ipsccp", "sroa"),
-    *("instruction_combine", "jump_threading", "simplify_cfg", "new_gvn", "dead_store_elimination"),
-    *("instruction_combine", "simplify_cfg"),
+    *("instruction_combine", "jump_threading", "simplify_cfg"),
 )
 _LLVM = threading.Lock()
 
