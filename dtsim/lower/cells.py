@@ -70,10 +70,15 @@ def clear(b: Code, ledger: Ledger) -> None:
 
 def add(b: Code, ledger: Ledger, form: Form, cell: Expr, value: Expr, weight: Expr, place: Expr) -> None:
     """Add an observation, or all that another cell holds."""
-    total, weights = ledger.cells[cell], ledger.cells[cell + 1]
     if form is Form.QUANTILE:
         _add_to_sketch(b, _sketch(b, ledger, cell, place), pack(_bucket_key(value), weight, value, value), place)
-    elif form in (Form.MINIMUM, Form.MAXIMUM):
+        b.increase(ledger.cells[cell + 1], weight)
+    else:
+        add_to(b, form, ledger.cells[cell], ledger.cells[cell + 1], value, weight, place)
+
+
+def add_to(b: Code, form: Form, total: Expr, weights: Expr, value: Expr, weight: Expr, place: Expr) -> None:
+    if form in (Form.MINIMUM, Form.MAXIMUM):
         extreme = least(total, value) if form is Form.MINIMUM else greatest(total, value)
         b.set(total, choice(weights.eq(0), value, extreme))
     else:

@@ -24,9 +24,10 @@ def limit_depth(lowering: Lowering, main: Function) -> None:
     pending = [f for f in functions if not counted.isdisjoint(calls[f])]
     while pending:
         if (function := pending.pop()) not in depths:
-            depths[function] = depth = const(0) if function in outermost else Local(INT)
-            if isinstance(depth, Local):
-                function.parameters += (depth,)
+            depths[function] = const(0)
+            if function not in outermost:
+                function.parameters += (Local(INT),)
+                depths[function] = function.parameters[-1]
                 pending += callers[function]
     for function, depth in depths.items():
         for call in calls[function]:

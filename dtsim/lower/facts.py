@@ -12,6 +12,7 @@ from dtsim.check.symbols import (
     Attribute,
     Decision,
     Event,
+    Form,
     Group,
     Kind,
     Statistic,
@@ -23,6 +24,7 @@ from dtsim.nodes import walk
 
 # The groups and kinds whose living instances are kept in one list, in order of creation.
 Roster = frozenset[tuple[Group, Kind]]
+_SUMS = (Form.COUNT, Form.SUM, Form.RATE, Form.AVERAGE, Form.RATIO, Form.TIME_AVERAGE, Form.TIME_SHARE)
 
 
 class Facts:
@@ -122,7 +124,20 @@ class Facts:
 
     @cached_property
     def observed(self) -> Roster:
-        return self._roster(k for k in self.concrete if any(s.form.observes for s in k.statistics.values()))
+        """Those that hold part of their statistics themselves."""
+        holding = (k for k in self.concrete if self.gathered(k) or any(s.form.observes for s in k.statistics.values()))
+        return self._roster(holding)
+
+    def gathered(self, kind: Kind) -> list[Statistic]:
+        """The statistics that are sums, broken down by keys that change only when they are assigned."""
+        return [
+            each
+            for each in kind.statistics.values()
+            if each.breakdown and each.form in _SUMS
+            if all(
+                isinstance(x, typed.AttributeOf) and not self.may_be_removed(x.type) for x in each.breakdown.values()
+            )
+        ]
 
     @cached_property
     def rosters(self) -> list[Roster]:

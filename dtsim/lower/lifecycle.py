@@ -190,7 +190,7 @@ def member_at(b: Code, group: Group, index: Expr, place: Expr) -> Expr:
 @outlined()
 def retire(b: Code, kind: Kind, instance: Expr) -> None:
     story.mark(b, StoryMark.REMOVED, instance)
-    statistics.bring_up_to_date(b, instance, statistics.time_averages(kind))
+    statistics.bring_up_to_date(b, instance, kind)
     scheduling.abandon_tickets(b, instance, kind)
     if kind.key:
         hashing.remove(b, len(kind.key) + 1, _key_entry(b, instance, kind))

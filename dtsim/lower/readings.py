@@ -5,7 +5,7 @@ import math
 from dtsim.check import typed
 from dtsim.check.symbols import TEXT, Kind, Statistic
 from dtsim.core.nodes import INT, NULL, REAL, Expr, Lookup, const
-from dtsim.lower import cells, expressions, faults, hashing, instances, problems, rosters, statistics
+from dtsim.lower import breakdowns, cells, expressions, faults, hashing, instances, problems, rosters, statistics
 from dtsim.lower.cells import INTERVAL, RUN, Ledger
 from dtsim.lower.context import NOW, REPLICATION, Code, outlined
 from dtsim.lower.legend import MOST_NAMED
@@ -18,8 +18,8 @@ def _read(b: Code, ledger: Ledger, statistic: Statistic, cell: Expr) -> Expr:
 @outlined(hint="cold")
 def end_warm_up(b: Code) -> None:
     with rosters.each(b, b.facts.observed) as instance:
-        for averages in instances.by_kind(b, instance, _observed_kinds(b), statistics.time_averages):
-            statistics.bring_up_to_date(b, instance, averages)
+        for kind in instances.by_kind(b, instance, _observed_kinds(b), lambda kind: kind):
+            statistics.bring_up_to_date(b, instance, kind)
     cells.clear(b, RUN)
 
 
@@ -72,7 +72,7 @@ def emit_named(b: Code, ledger: Ledger) -> None:
 def emit_breakdowns(b: Code) -> None:
     for statistic in (each for family in b.legend.families.values() for each in family if each.breakdown):
         length = len(statistic.breakdown) + 2
-        with b.each(statistics.breakdown_entries(b, statistic)) as entry:
+        with b.each(breakdowns.breakdown_entries(b, statistic)) as entry:
             key = (hashing.key_word(entry, length, position) for position in range(1, length))
             found = _read(b, RUN, statistic, hashing.NUMBER.of(entry))
             b.emit(b.channel("breakdown", statistic), REPLICATION, *key, found)
@@ -91,8 +91,8 @@ def _result(b: Code, node: typed.Result) -> Expr:
         entry = _block_of(b, node, node.member)
         cell = hashing.NUMBER.of(entry) + statistics.offset(b, statistic)
     elif node.key:
-        words = [b.let(statistics.key_word(b, key)) for key in expressions.operands(b, node.key)]
-        entry = hashing.find(b, *statistics.breakdown_key(b, statistic, group, words))
+        words = [b.let(breakdowns.key_word(b, key)) for key in expressions.operands(b, node.key)]
+        entry = hashing.find(b, *breakdowns.breakdown_key(b, statistic, group, words))
         cell = hashing.NUMBER.of(entry)
     else:
         cell = const(statistics.group_block(b, node.group) + statistics.offset(b, statistic))

@@ -2,18 +2,15 @@
 
 A block is a cell for each statistic of a family of kinds. Every group has one, and so has every instance
 with a name; an instance adds to its own block if it has one, and else to its group's. Each key of a
-breakdown has a cell of its own.
+breakdown has a cell of its own; see `breakdowns`.
 """
-
-from functools import reduce
-from operator import or_
 
 from dtsim.check import typed
 from dtsim.check.effects import Effect
-from dtsim.check.symbols import Attribute, Form, Group, Kind, Routine, Statistic
-from dtsim.core.builder import alive, choice, greatest, pack, word
-from dtsim.core.nodes import BOOL, INT, NULL, REAL, REF, TRUE, Expr, Field, Global, ListOf, TupleOf, Type, const
-from dtsim.lower import arithmetic, cells, expressions, hashing, instances, lifecycle, logs
+from dtsim.check.symbols import Form, Group, Kind, Routine, Statistic
+from dtsim.core.builder import choice, greatest, pack
+from dtsim.core.nodes import BOOL, INT, NULL, REAL, TRUE, Expr, Field, Global, ListOf, Op, TupleOf, Type, const
+from dtsim.lower import arithmetic, breakdowns, cells, expressions, hashing, instances, lifecycle, logs
 from dtsim.lower.cells import RUN, Ledger
 from dtsim.lower.context import NOW, Code, outlined
 
@@ -23,11 +20,6 @@ _FEW_AVERAGES = 2
 def named_blocks(root: Kind) -> Expr:
     """The group, kind, name and block of each named instance of the family, and its place in its group."""
     return Global(ListOf(TupleOf((INT,) * 5)), ("named blocks", root))
-
-
-def breakdown_entries(b: Code, statistic: Statistic) -> Expr:
-    """Hash entries keyed by the statistic, the group and the keys, which hold a cell."""
-    return Global(ListOf(REF), ("breakdown", pooled(b, statistic)))
 
 
 def pooled(b: Code, statistic: Statistic) -> Statistic:
@@ -48,7 +40,7 @@ def _own_block(b: Code, instance: Expr, kind: Kind) -> Expr:
     return instances.hidden(b, instance, kind, "block", INT)
 
 
-def _cell(b: Code, instance: Expr, statistic: Statistic) -> Expr:
+def cell_of(b: Code, instance: Expr, statistic: Statistic) -> Expr:
     groups = [group for group in b.world.groups.values() if group.kind.root is statistic.owner.root]
     if len(groups) == 1 and not groups[0].can_have_names:
         return const(group_block(b, groups[0]) + offset(b, statistic))
@@ -91,104 +83,13 @@ def open_own(b: Code, root: Kind, instance: Expr, place: Expr) -> None:
     b.set(_own_block(b, instance, root), hashing.NUMBER.of(entry))
 
 
-def key_word(b: Code, key: Expr) -> Expr:
-    """A key of a breakdown as one word. An instance goes by its name."""
-    if key.type is not REF:
-        return word(key + 0.0 if key.type is REAL else key)
-    instance = b.let(key)
-    name = b.variable(choice(instance.eq(NULL), b.text("none"), b.text("(removed)")))
-    with b.if_(alive(instance)):
-        b.set(name, instances.name_text(b, instance))
-    return name
-
-
-def breakdown_key(b: Code, statistic: Statistic, group_number: Expr, words: list[Expr]) -> list[Expr]:
-    return [const(b.tag("breakdown", pooled(b, statistic))), group_number, *words]
-
-
-def _observed(b: Code, node: typed.Expression) -> Expr:
+def observed(b: Code, node: typed.Expression) -> Expr:
     with logs.muted(b, Effect.ASKS in b.facts.effects.of(node)):
-        return b.let(expressions.value(b, node))
+        return arithmetic.held(b, expressions.value(b, node))
 
 
-def _own(b: Code, instance: Expr, statistic: Statistic, name: object, type_: Type) -> Expr:
+def own(b: Code, instance: Expr, statistic: Statistic, name: object, type_: Type) -> Expr:
     return Field(instances.record(b, statistic.owner), (name, statistic), type_).of(instance)
-
-
-def _has_plain_keys(b: Code, statistic: Statistic) -> bool:
-    """Whether its keys change only when one of the instance's own attributes is assigned."""
-    return all(
-        isinstance(key, typed.AttributeOf) and not b.facts.may_be_removed(key.type)
-        for key in statistic.breakdown.values()
-    )
-
-
-def _last_cell(b: Code, instance: Expr, statistic: Statistic) -> Expr:
-    """An instance's keys seldom change, so it remembers their cell. This is 0 if it does not know."""
-    return _own(b, instance, statistic, "last cell", INT)
-
-
-def forget_keys(b: Code, attribute: Attribute) -> None:
-    """The running instance has just assigned that attribute."""
-    assert b.kind
-
-    def keyed_by_it(kind: Kind) -> tuple[Statistic, ...] | None:
-        plain = (each for each in kind.statistics.values() if _has_plain_keys(b, each))
-        return (
-            tuple(x for x in plain if attribute in b.facts.effects.attributes_read(tuple(x.breakdown.values()))) or None
-        )
-
-    if attribute in b.facts.breakdown_attributes:
-        for affected in instances.by_kind(b, b.myself, b.facts.kinds_of(b.kind), keyed_by_it):
-            for statistic in affected:
-                b.set(_last_cell(b, b.myself, statistic), 0)
-
-
-def _breakdown_cell(b: Code, statistic: Statistic, instance: Expr) -> Expr:
-    if not _has_plain_keys(b, statistic):
-        return _cell_unless_changed(b, statistic, instance)
-    cell = b.variable(_last_cell(b, instance, statistic))
-    with b.if_(cell.eq(0)):
-        b.set(cell, _cell_afresh(b, statistic, instance))
-    return cell
-
-
-def _key_words(b: Code, statistic: Statistic, instance: Expr) -> list[Expr]:
-    lifecycle.adopt(b, instance, statistic.owner)
-    return [b.let(key_word(b, _observed(b, key))) for key in statistic.breakdown.values()]
-
-
-def _look_up(b: Code, statistic: Statistic, instance: Expr, words: list[Expr]) -> Expr:
-    key = breakdown_key(b, statistic, instances.group_of(instance), words)
-    cell = _find_cell(b, breakdown_entries(b, statistic), b.place(statistic.span), *key)
-    b.set(_last_cell(b, instance, statistic), cell)
-    return cell
-
-
-@outlined(INT, "cold")
-def _cell_afresh(b: Code, statistic: Statistic, instance: Expr) -> Expr:
-    return _look_up(b, statistic, instance, _key_words(b, statistic, instance))
-
-
-@outlined(INT)
-def _cell_unless_changed(b: Code, statistic: Statistic, instance: Expr) -> Expr:
-    words, cell = _key_words(b, statistic, instance), _last_cell(b, instance, statistic)
-    remembered = [_own(b, instance, statistic, ("last key", position), INT) for position in range(len(words))]
-    with b.if_(reduce(or_, map(Expr.ne, words, remembered), cell.eq(0))):
-        _look_up(b, statistic, instance, words)
-        for field, found in zip(remembered, words, strict=True):
-            b.set(field, found)
-    return cell
-
-
-@outlined(INT, "cold")
-def _find_cell(b: Code, entries: Expr, place: Expr, *key: Expr) -> Expr:
-    entry = b.variable(hashing.find(b, *key))
-    with b.if_(entry.eq(NULL)):
-        b.set(entry, hashing.add(b, place, *key))
-        b.set(hashing.NUMBER.of(entry), cells.allocate(b, const(1), place))
-        b.do("append", entries, entry, place=place)
-    return hashing.NUMBER.of(entry)
 
 
 def _add(
@@ -200,11 +101,15 @@ def _add(
     weight: Expr,
     place: Expr,
 ) -> None:
-    cell = _cell(b, instance, statistic)
+    is_gathered = statistic in b.facts.gathered(statistic.owner)
     for ledger in ledgers:
-        cells.add(b, ledger, statistic.form, cell, value, weight, place)
-    if statistic.breakdown and RUN in ledgers:
-        cells.add(b, RUN, statistic.form, _breakdown_cell(b, statistic, instance), value, weight, place)
+        if ledger is RUN and is_gathered:
+            breakdowns.look_again(b, statistic, instance)
+            cells.add_to(b, statistic.form, *breakdowns.gathered(b, instance, statistic), value, weight, place)
+        else:
+            cells.add(b, ledger, statistic.form, cell_of(b, instance, statistic), value, weight, place)
+    if statistic.breakdown and RUN in ledgers and not is_gathered:
+        cells.add(b, RUN, statistic.form, breakdowns.cell_now(b, statistic, instance), value, weight, place)
 
 
 def record(b: Code, statistic: Statistic, values: list[Expr], place: Expr) -> None:
@@ -232,8 +137,10 @@ def moved_by(b: Code, kind: Kind, handler: Routine) -> tuple[Statistic, ...]:
 
 def _state(b: Code, instance: Expr, statistic: Statistic) -> tuple[Expr, Expr, Expr]:
     """The level, since when it has stood, and the cell of the breakdown that it counts towards."""
-    level, since = (_own(b, instance, statistic, name, REAL) for name in ("level", "since"))
-    return level, since, _own(b, instance, statistic, "cell", INT)
+    level, since = (own(b, instance, statistic, name, REAL) for name in ("level", "since"))
+    if statistic in b.facts.gathered(statistic.owner):
+        return level, since, breakdowns.last_cell(b, instance, statistic)
+    return level, since, own(b, instance, statistic, "cell", INT)
 
 
 def _add_stretch(b: Code, ledger: Ledger, statistic: Statistic, instance: Expr, until: Expr) -> None:
@@ -242,10 +149,15 @@ def _add_stretch(b: Code, ledger: Ledger, statistic: Statistic, instance: Expr, 
     length = b.let(until - since if ledger is RUN else greatest(until - greatest(since, ledger.since), 0.0))
     # An infinite level that lasted no time has no area.
     area = b.let(choice(length > 0, b.let(level * length), 0.0))
-    for cell in [_cell(b, instance, statistic), *([key] if statistic.breakdown and ledger is RUN else [])]:
-        b.increase(ledger.cells[cell], area)
+    if ledger is RUN and statistic in b.facts.gathered(statistic.owner):
+        sums = [breakdowns.gathered(b, instance, statistic)]
+    else:
+        into = [cell_of(b, instance, statistic), *([key] if statistic.breakdown and ledger is RUN else [])]
+        sums = [(ledger.cells[cell], ledger.cells[cell + 1]) for cell in into]
+    for total, weight in sums:
+        b.increase(total, area)
         if statistic.form is Form.TIME_SHARE:
-            b.increase(ledger.cells[cell + 1], length)
+            b.increase(weight, length)
 
 
 def _close_stretch(b: Code, instance: Expr, statistic: Statistic, until: Expr) -> None:
@@ -272,28 +184,47 @@ def follow(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
                 _follow(b, statistic, instance)
 
 
+def _level_now(b: Code, statistic: Statistic, instance: Expr) -> tuple[Expr, Expr]:
+    """And whether it has changed, which is known sooner from the integer that it may come from."""
+    assert statistic.subject
+    level = observed(b, statistic.subject)
+    if not (isinstance(level, Op) and level.name == "real"):
+        return level, level.ne(_state(b, instance, statistic)[0])
+    last = own(b, instance, statistic, "whole level", INT)
+    changed = b.let(level.operands[0].ne(last))
+    b.set(last, level.operands[0])
+    return level, changed
+
+
 @outlined()
 def _follow(b: Code, statistic: Statistic, instance: Expr) -> None:
-    assert statistic.subject
     lifecycle.adopt(b, instance, statistic.owner)
     level, since, key = _state(b, instance, statistic)
-    new_level = _observed(b, statistic.subject)
-    new_key = _breakdown_cell(b, statistic, instance) if statistic.breakdown else None
+    new_level, changed = _level_now(b, statistic, instance)
+    if statistic in b.facts.gathered(statistic.owner):
+        with b.if_(changed | ~breakdowns.keys_stand(b, instance, statistic)):
+            _close_stretch(b, instance, statistic, NOW)
+            b.set(level, new_level)
+            breakdowns.look_again(b, statistic, instance)
+        return
+    new_key = breakdowns.cell_now(b, statistic, instance) if statistic.breakdown else None
     if new_key or len(time_averages(statistic.owner)) > _FEW_AVERAGES:
-        with b.if_(new_level.ne(level) | new_key.ne(key) if new_key else new_level.ne(level)):
+        with b.if_(changed | new_key.ne(key) if new_key else changed):
             _close_stretch(b, instance, statistic, NOW)
             b.set(level, new_level)
             if new_key:
                 b.set(key, new_key)
     else:
         # Whether the level changed is hard to predict, and so little work is quicker with no branch.
-        _close_stretch(b, instance, statistic, b.let(choice(new_level.ne(level), b.let(NOW), b.let(since))))
+        _close_stretch(b, instance, statistic, b.let(choice(changed, b.let(NOW), b.let(since))))
         b.set(level, new_level)
 
 
-def bring_up_to_date(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
-    for statistic in statistics:
+def bring_up_to_date(b: Code, instance: Expr, kind: Kind) -> None:
+    """Leave the instance holding nothing that is due to the ledger."""
+    for statistic in time_averages(kind):
         _close_stretch(b, instance, statistic, NOW)
+    breakdowns.hand_over(b, instance, kind)
 
 
 def observe(b: Code, ledger: Ledger, instance: Expr, kind: Kind) -> None:
@@ -305,9 +236,11 @@ def observe(b: Code, ledger: Ledger, instance: Expr, kind: Kind) -> None:
         if statistic.form.integrates:
             _add_stretch(b, ledger, statistic, instance, NOW)
             level, _, key = _state(b, instance, statistic)
-            for cell in [_cell(b, instance, statistic), *([key] if statistic.breakdown and ledger is RUN else [])]:
+            for cell in [cell_of(b, instance, statistic), *([key] if statistic.breakdown and ledger is RUN else [])]:
                 if statistic.form is Form.TIME_AVERAGE:
                     b.increase(ledger.cells[cell + 1], level)
         elif statistic.subject:
-            value = _observed(b, statistic.subject)
+            value = observed(b, statistic.subject)
             _add(b, (ledger,), statistic, instance, value, const(1.0), b.place(statistic.span))
+    if ledger is RUN:
+        breakdowns.hand_over(b, instance, kind)

@@ -12,6 +12,7 @@ from dtsim.core.nodes import BOOL, NULL, REAL, TRUE, Expr, const
 from dtsim.lower import (
     arithmetic,
     branches,
+    breakdowns,
     decisions,
     events,
     lists,
@@ -113,7 +114,7 @@ def _assign(b: Code, node: typed.Assign) -> None:
     else:
         lists.store(b, slot, new, place)
     if isinstance(target, typed.AttributeOf):
-        statistics.forget_keys(b, target.attribute)
+        breakdowns.forget_keys(b, target.attribute)
 
 
 def _post(b: Code, node: typed.Post) -> None:

@@ -328,7 +328,7 @@ class _Body:
             failed = (
                 lists.extend(w, items, stride, least)
                 if node.name == "append"
-                else lists.open_gap(w, items, index, w.value(stride))
+                else lists.make_gap(w, items, index, stride)
             )
             self.fail_if(failed, Trouble.OUT_OF_MEMORY, node.place)
             holder, slot = self.item(items, index, type_.item)

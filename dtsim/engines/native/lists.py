@@ -47,6 +47,14 @@ def extend(w: Writer, items: Value, stride: int, least: int) -> Value:
     return w.value(0, I1)
 
 
+@helper(I1)
+def make_gap(w: Writer, items: Value, index: Value, stride: int) -> Value:
+    """A list that is kept in order mostly grows at its end."""
+    with w.if_(index.eq(items[SIZE])):
+        w.return_(extend(w, items, stride, SNUG))
+    return open_gap(w, items, index, w.value(stride))
+
+
 @helper(I1, "shared")
 def open_gap(w: Writer, items: Value, index: Value, stride: Value) -> Value:
     """Add an unset item at that index, moving the shorter side."""
