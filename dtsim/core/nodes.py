@@ -185,7 +185,7 @@ class Op(Expr):
     < <= > >= + - * negative  integers, which must not overflow, and IEEE reals
     / abs floor ceil sqrt     IEEE reals; exp log log1p sin cos pow fmod are the C library's
     div mod                   integers, rounding down; the divisor is neither 0 nor -1
-    wrap+ wrap- wrap* xor     64-bit words; so are shift (right, unsigned), high* and unsigned<
+    wrap+ wrap- wrap* xor and 64-bit words; so are shift (right, unsigned), high*, unsigned< and ones (a count)
     real whole                an integer as a real; a real, in range, as an integer, towards zero
     bits unbits               a real's 64 bits, and back
     not size tuple

@@ -1,6 +1,7 @@
 """What is known of a model as a whole, which lets lowering leave out what the model never needs."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 from functools import cached_property
 
 from dtsim.check import typed
@@ -17,14 +18,29 @@ from dtsim.check.symbols import (
     Kind,
     Statistic,
     Type,
+    Variable,
     World,
     routines_of,
 )
+from dtsim.lower.standing import shape, standing
 from dtsim.nodes import walk
 
 # The groups and kinds whose living instances are kept in one list, in order of creation.
 Roster = frozenset[tuple[Group, Kind]]
 _SUMS = (Form.COUNT, Form.SUM, Form.RATE, Form.AVERAGE, Form.RATIO, Form.TIME_AVERAGE, Form.TIME_SHARE)
+
+
+@dataclass(eq=False)
+class Index:
+    """Those of a roster for whom the terms hold. It `ranks` them if TheOne must pick among them."""
+
+    roster: Roster
+    root: Kind
+    candidate: Variable
+    terms: tuple[typed.Expression, ...]
+    attributes: set[Attribute]
+    leaves_relatives_out: bool
+    ranks: bool = False
 
 
 class Facts:
@@ -53,6 +69,30 @@ class Facts:
                     self._removable.update(kind.family())
                 elif isinstance(node, typed.Cancel):
                     self._cancelled.setdefault(kind.root, {})[node.event] = None
+        self.indexes: dict[typed.Query, Index] = {}
+        self.leave_self_out: set[typed.Query] = set()
+        self._find_indexes()
+
+    def _find_indexes(self) -> None:
+        """An output is worked out once, so a scan costs less than keeping count all along."""
+        outputs = set(walk(tuple(output.value for output in self.world.outputs.values())))
+        known: dict[Hashable, Index] = {}
+        for node in self._nodes:
+            if not isinstance(node, typed.Query) or node in outputs or not (found := standing(node)):
+                continue
+            kind = node.candidate.type
+            assert isinstance(node.over, typed.Population) and isinstance(kind, Kind)
+            roster = self.roster_of(node.over.of)
+            is_simple = not found.terms and not found.but_self
+            if not roster or (is_simple and (node.name != "TheOne" or not self.may_be_removed(kind))):
+                continue
+            partial = roster != self.roster_of(kind.root)
+            fresh = Index(
+                roster, kind.root, node.candidate, found.terms, self.effects.attributes_read(found.terms), partial
+            )
+            self.indexes[node] = index = known.setdefault((roster, shape(found.terms)), fresh)
+            index.ranks |= node.name == "TheOne"
+            self.leave_self_out.update([node] * found.but_self)
 
     def kinds_of(self, type_: Type) -> list[Kind]:
         """The kinds that a reference of that type can lead to."""

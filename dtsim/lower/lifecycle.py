@@ -10,6 +10,7 @@ from dtsim.lower import (
     expressions,
     faults,
     hashing,
+    indexes,
     instances,
     lists,
     problems,
@@ -56,6 +57,12 @@ def adopt(b: Code, instance: Expr, kind: Kind) -> None:
     )
 
 
+def give(b: Code, instance: Expr, attribute: Attribute, value: Expr, place: Expr) -> None:
+    """Set an attribute of an instance that is being built."""
+    lists.store(b, instances.attribute(b, instance, attribute), value, place)
+    indexes.changed(b, instance, attribute)
+
+
 @outlined(REF)
 def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr) -> Expr:
     """A new member of the group, with its defaults. `key` seeds its streams."""
@@ -79,7 +86,7 @@ def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr) 
                 streams.seed(b, instances.STREAM_STATE.of(holder), streams.mix(b, key, f"stream {attribute.name}"))
                 b.set(instances.attribute(b, instance, attribute), holder)
             elif default := kind.defaults.get(attribute):
-                lists.store(b, instances.attribute(b, instance, attribute), expressions.value(b, default), place)
+                give(b, instance, attribute, expressions.value(b, default), place)
     return instance
 
 
@@ -89,7 +96,7 @@ def create(b: Code, kind: Kind, values: list[tuple[Attribute, Expr]], place: Exp
     instance = make(b, b.world.homes[kind], kind, streams.mix(b, key, "created", count), const(0), place)
     b.increase(count)
     for attribute, value in values:
-        lists.store(b, instances.attribute(b, instance, attribute), value, place)
+        give(b, instance, attribute, value, place)
     _LAUNCH.call(b, kind, instance, place, place=place)
     return instance
 
@@ -191,6 +198,7 @@ def member_at(b: Code, group: Group, index: Expr, place: Expr) -> Expr:
 def retire(b: Code, kind: Kind, instance: Expr) -> None:
     story.mark(b, StoryMark.REMOVED, instance)
     statistics.bring_up_to_date(b, instance, kind)
+    indexes.withdraw(b, instance, kind)
     scheduling.abandon_tickets(b, instance, kind)
     if kind.key:
         hashing.remove(b, len(kind.key) + 1, _key_entry(b, instance, kind))

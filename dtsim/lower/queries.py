@@ -8,7 +8,7 @@ from dtsim.check.effects import Effect, Effects
 from dtsim.check.types import item_of
 from dtsim.core.builder import alive, real, zero
 from dtsim.core.nodes import FALSE, NULL, REF, TRUE, Expr
-from dtsim.lower import arithmetic, expressions, problems, rosters, streams
+from dtsim.lower import arithmetic, expressions, indexes, problems, rosters, streams
 from dtsim.lower.context import Code, core_type
 from dtsim.lower.faults import fail_if
 
@@ -43,6 +43,11 @@ def _takes_all(node: typed.Query) -> bool:
 
 
 def query(b: Code, node: typed.Query) -> Expr:
+    if node in b.facts.indexes:
+        return indexes.answer(b, node)
+    if node.name in ("HowMany", "Exists") and _takes_all(node) and isinstance(node.over, typed.Population):
+        size = rosters.size(b, b.facts.roster_of(node.over.of))
+        return size if node.name == "HowMany" else size > 0
     if node.name == "TheOne":
         return _the_one(b, node)
     if node.name == "Best":
@@ -53,8 +58,6 @@ def query(b: Code, node: typed.Query) -> Expr:
             b.set(found, TRUE)
             b.break_()
         return found
-    if node.name == "HowMany" and _takes_all(node) and isinstance(node.over, typed.Population):
-        return rosters.size(b, b.facts.roster_of(node.over.of))
     count, total, place = b.variable(0), b.variable(zero(core_type(node.type))), b.place(node.span)
     with _matches(b, node):
         b.increase(count)

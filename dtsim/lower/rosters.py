@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dtsim.check.symbols import Group, Kind
 from dtsim.core.builder import NOWHERE, alive
 from dtsim.core.nodes import INT, REF, Expr, Global, ListOf, const
-from dtsim.lower import instances
+from dtsim.lower import indexes, instances
 from dtsim.lower.context import Code, outlined
 from dtsim.lower.facts import Roster
 
@@ -35,6 +35,7 @@ def enrol(b: Code, instance: Expr, group: Group, kind: Kind, place: Expr) -> Non
     for roster in b.facts.rosters:
         if (group, kind) in roster:
             b.do("append", members(b, roster), instance, place=place)
+            indexes.enrol(b, roster, instance, place)
 
 
 def strike_off(b: Code, group_number: Expr, kind: Kind) -> None:
@@ -47,6 +48,7 @@ def strike_off(b: Code, group_number: Expr, kind: Kind) -> None:
                     with b.if_(_dead(b, roster) * 2 > members(b, roster).size + 16):
                         _drop_dead(b, members(b, roster))
                         b.set(_dead(b, roster), 0)
+                        indexes.renumber(b, roster)
 
 
 @outlined()

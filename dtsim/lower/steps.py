@@ -15,6 +15,7 @@ from dtsim.lower import (
     breakdowns,
     decisions,
     events,
+    indexes,
     lists,
     logs,
     problems,
@@ -60,6 +61,7 @@ def _step(b: Code, node: typed.Step) -> None:
             b.set(events.STOPPED, TRUE)
         case typed.Edit():
             _edit(b, node)
+            _changed(b, node.items)
         case typed.Sort():
             _sort(b, node)
         case typed.Record():
@@ -113,8 +115,13 @@ def _assign(b: Code, node: typed.Assign) -> None:
         b.do("move", slot, new)
     else:
         lists.store(b, slot, new, place)
-    if isinstance(target, typed.AttributeOf):
-        breakdowns.forget_keys(b, target.attribute)
+    _changed(b, target)
+
+
+def _changed(b: Code, place: typed.Expression) -> None:
+    if isinstance(holder := typed.holder(place), typed.AttributeOf):
+        breakdowns.forget_keys(b, holder.attribute)
+        indexes.changed(b, b.myself, holder.attribute)
 
 
 def _post(b: Code, node: typed.Post) -> None:

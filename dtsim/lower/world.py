@@ -13,7 +13,6 @@ from dtsim.lower import (
     faults,
     instances,
     lifecycle,
-    lists,
     problems,
     scheduling,
     statistics,
@@ -101,7 +100,7 @@ def _fill_from_table(b: Code, group: Group) -> None:
                 cell = b.let(column + instances.index_of(instance) * 2)
                 with b.if_(input_at(cell).ne(0)):
                     found = expressions.from_input(b, input_at(cell + 1), attribute.type)
-                    lists.store(b, instances.attribute(b, instance, attribute), found, place)
+                    lifecycle.give(b, instance, attribute, found, place)
     bound = {attribute for attribute, _ in group.bindings}
     with _founders(b, group) as instance:
         with faults.blamed_on(b, instance, None):
@@ -120,7 +119,7 @@ def _finish_members(b: Code, group: Group) -> None:
         lifecycle.adopt(b, instance, group.kind)
         with faults.blamed_on(b, instance, None):
             for attribute, value in group.bindings:
-                lists.store(b, instances.attribute(b, instance, attribute), expressions.value(b, value), place)
+                lifecycle.give(b, instance, attribute, expressions.value(b, value), place)
             for owner in instances.by_kind(b, instance, group.kinds, _key_owner):
                 lifecycle.register_key(b, owner, instance, place)
             if group.can_have_names:

@@ -114,6 +114,8 @@ OPERATIONS: MappingProxyType[str, Callable[..., Any]] = MappingProxyType(
         "wrap+": lambda x, y: signed(x + y),
         "wrap-": lambda x, y: signed(x - y),
         "wrap*": lambda x, y: signed(x * y),
+        "and": operator.and_,
+        "ones": lambda x: (x & _MASK).bit_count(),
         "xor": operator.xor,
         "shift": lambda x, places: signed((x & _MASK) >> places),
         "high*": lambda x, y: signed((x & _MASK) * (y & _MASK) >> 64),

@@ -11,7 +11,7 @@ from dtsim.core.nodes import Function, Program
 from dtsim.engines.native import entries, memory, wheel
 from dtsim.engines.native.entries import ORDER, PADDING, TIME, TOP
 from dtsim.engines.native.layout import llvm_type, size_of
-from dtsim.engines.native.values import F64, I1, I64, PTR, WORD, Slot, Value, words
+from dtsim.engines.native.values import I1, I64, PTR, WORD, Slot, Value, words
 from dtsim.engines.native.wheel import FEW, FLOOR, PENDING, SEQUENCE
 from dtsim.engines.native.writer import Writer, helper
 
@@ -99,15 +99,17 @@ def _take(w: Writer, calendar: Calendar) -> Value:
     return address
 
 
-@helper(F64)
-def peek(w: Writer, calendar: Calendar) -> None:
-    """Below 0 if memory ran out."""
+@helper(I1)
+def peek(w: Writer, calendar: Calendar, out: Value) -> None:
+    """Puts the time at `out`. True if memory ran out."""
     with w.loop():
         with w.if_(w.state[TOP] <= w.state[FLOOR], rare=True):
-            w.return_if(w.state[PENDING].eq(0), math.inf)
-            w.return_if(wheel.refill(w, calendar.words), -1.0)
+            out[TIME] = math.inf
+            w.return_if(w.state[PENDING].eq(0), 0)
+            w.return_if(wheel.refill(w, calendar.words), 1)
         first = w.state[TOP] - calendar.entry_bytes
-        w.return_if(_keep(w, calendar, first), first[TIME])
+        out[TIME] = first[TIME]
+        w.return_if(_keep(w, calendar, first), 0)
         _take(w, calendar)
 
 

@@ -19,7 +19,7 @@ from dtsim.engines.native.layout import (
     size_of,
 )
 from dtsim.engines.native.survey import Survey
-from dtsim.engines.native.values import I1, I64, PTR, VOID, WORD, Slot, Value, words
+from dtsim.engines.native.values import F64, I1, I64, PTR, VOID, WORD, Slot, Value, words
 from dtsim.engines.native.writer import Callee, Module, Variable, Writer
 
 
@@ -284,9 +284,9 @@ class _Body:
             case "draw":
                 return operations.draw(*operands)
             case "peek":
-                time = calendar.peek(w, schedule)
-                self.fail_if(time < 0, Trouble.OUT_OF_MEMORY, node.place)
-                return time
+                time = w.stack(F64)
+                self.fail_if(calendar.peek(w, schedule, time), Trouble.OUT_OF_MEMORY, node.place)
+                return w.load(time, F64)
             case "run_next":
                 w.jump_if(calendar.run_next(w, schedule), self.on_failure, rare=True)
             case "purge":

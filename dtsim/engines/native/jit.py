@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import mmap
 import sys
 import threading
 from functools import cache
@@ -12,7 +13,8 @@ import llvmlite.binding as llvm
 
 # They get a prefix so that LLVM cannot fold or rewrite them: both engines must call the very same code.
 MATH_FUNCTIONS = ("exp", "log", "log1p", "sin", "cos", "pow", "fmod")
-MEMORY_FUNCTIONS = ("malloc", "realloc", "free")
+HUGE_PAGES: int | None = getattr(mmap, "MADV_HUGEPAGE", None)
+MEMORY_FUNCTIONS = ("malloc", "realloc", "free", *(() if HUGE_PAGES is None else ("madvise",)))
 PREFIX, ENTRY = "dtsim_", "dtsim_main"
 # The full -O2 pipeline takes twice as long, for code that is no faster. NewGVN is left out because it can abort.
 _PASSES = (

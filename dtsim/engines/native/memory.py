@@ -23,7 +23,8 @@ from dtsim.engines.native.layout import (
 from dtsim.engines.native.values import I1, I32, I64, PTR, VOID, WORD, Operand, Slot, Value, slots
 from dtsim.engines.native.writer import Writer, helper
 
-_CHUNK_BYTES = 1 << 20
+# Pages that are never touched cost nothing, so a small model does not pay for a large chunk.
+_CHUNK_BYTES, _HUGE_PAGE = 1 << 24, 1 << 21
 _LARGEST_SMALL = 1 << (SIZE_CLASSES - 1)
 _NEXT, _PREVIOUS = slots(None, PTR, PTR)
 _HEADER = 2 * WORD
@@ -38,6 +39,16 @@ def _malloc(w: Writer, size: Operand) -> Value:
 
 def _free(w: Writer, address: Value) -> None:
     w.external(jit.PREFIX + "free", VOID, address)
+
+
+@helper(VOID, "shared")
+def _ask_for_huge_pages(w: Writer, block: Value, size: Value) -> None:
+    """Among a million instances, finding the page takes as long as fetching the line."""
+    skipped = -block.cast("ptrtoint", I64) & (_HUGE_PAGE - 1)
+    if jit.HUGE_PAGES is not None:
+        with w.if_(size >= 2 * _HUGE_PAGE):
+            length = (size - skipped) & -_HUGE_PAGE
+            w.external(jit.PREFIX + "madvise", I32, block + skipped, length, w.value(jit.HUGE_PAGES, I32))
 
 
 @helper(PTR, "shared")
@@ -76,6 +87,8 @@ def _cut(w: Writer, size: Value) -> Value:
         with w.else_():
             chunk.value = _malloc(w, _CHUNK_BYTES)
             w.return_if(chunk.value.eq(None), None)
+            with w.if_(w.state[CHUNKS].ne(None)):
+                _ask_for_huge_pages(w, chunk.value, w.value(_CHUNK_BYTES))
         chunk.value[_NEXT] = w.state[CHUNKS]
         w.state[CHUNKS] = chunk.value
         w.state[UNUSED], w.state[UNUSED_BYTES] = chunk.value + _HEADER, _CHUNK_BYTES - _HEADER

@@ -103,6 +103,8 @@ OPERATIONS: MappingProxyType[str, Callable[..., Value]] = MappingProxyType(
         **{name: partial(_real_function, jit.PREFIX + name) for name in jit.MATH_FUNCTIONS},
         "div": _div,
         "mod": _mod,
+        "and": _plain(operator.and_),
+        "ones": lambda w, x: w.external("llvm.ctpop.i64", I64, x),
         "xor": _plain(operator.xor),
         "shift": _plain(operator.rshift),
         "high*": lambda w, x, y: (x.cast("zext", I128) * y.cast("zext", I128) >> 64).cast("trunc", I64),
