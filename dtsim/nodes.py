@@ -2,13 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeVar, dataclass_transform
 
 from dtsim.diagnostics import Span
 
 MAX_NESTING = 500
+T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass_transform(eq_default=False, frozen_default=True)
+def node(cls: type[T]) -> type[T]:
+    """A dataclass that only the type checker holds frozen: freezing, and a made-up docstring, slow every start."""
+    cls.__doc__ = cls.__doc__ or cls.__name__
+    return dataclass(eq=False, repr=False)(cls)
+
+
+@node
 class Node:
     span: Span
 

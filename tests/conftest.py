@@ -18,6 +18,8 @@ COMMAND = [sys.executable, "-m", "dtsim"]
 
 
 def pytest_configure(config):
+    # Many tests start the command, which would otherwise compile dtsim's source each time.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     # One cache for the whole test run, shared with its workers and subprocesses, and never the user's own.
     if not hasattr(config, "workerinput"):
         os.environ["DTSIM_CACHE"] = folder = tempfile.mkdtemp(prefix="dtsim-tests-")

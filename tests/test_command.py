@@ -154,7 +154,7 @@ def test_the_run_folder_can_be_replayed_from_its_own_copy(project):
     project.json("worlds/shop.world", "--replications", 2)
     (first,) = (project.path / "runs").iterdir()
     assert sorted(path.name for path in first.iterdir()) == [
-        *("details.csv", "log.jsonl", "model", "replications.csv", "run.json", "summary.csv")
+        *("branches.csv", "details.csv", "log.jsonl", "model", "replications.csv", "run.json", "summary.csv")
     ]
     assert list(rows(project, first / "replications.csv")[0]) == [
         *("scenario", "replication", "label", "rate", "end_time", "stop_reason"),

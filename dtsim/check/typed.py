@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from dtsim.check import symbols
 from dtsim.check.symbols import Attribute, Event, Group, Kind, Routine, Statistic, Type, Variable
-from dtsim.nodes import Node, walk
+from dtsim.nodes import Node, node, walk
 
 # Expressions
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Expression(Node):
     type: Type
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Literal(Expression):
     value: bool | int | float | str | None
 
@@ -26,18 +25,18 @@ class Self(Expression):
     pass
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Local(Expression):
     variable: Variable
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class AttributeOf(Expression):
     owner: Expression
     attribute: Attribute
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class FieldOf(Expression):
     """A field of an event, or its `sender`."""
 
@@ -45,43 +44,43 @@ class FieldOf(Expression):
     name: str
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class ItemOf(Expression):
     items: Expression
     index: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class NewList(Expression):
     items: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class TreeLiteral(Expression):
     """A decision's tree that is one of its parts alone."""
 
     part: int
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class NewEvent(Expression):
     fields: tuple[tuple[str, Expression], ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Create(Expression):
     kind: Kind
     values: tuple[tuple[Attribute, Expression], ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Convert(Expression):
     """Widens an integer, or narrows a reference with a check; in a list, each item."""
 
     value: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Apply(Expression):
     """An operator or a built-in function."""
 
@@ -89,14 +88,14 @@ class Apply(Expression):
     operands: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Draw(Expression):
     sampler: str
     arguments: tuple[Expression, ...]
     stream: Expression | None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Call(Expression):
     """Of a function or a procedure. Unless it is `exact` (by `super`), the owner's kind picks the routine."""
 
@@ -112,14 +111,14 @@ class Call(Expression):
         return list(dict.fromkeys(kind.routines[self.routine.name] for kind in self.owner.type.family()))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Population(Expression):
     """The living instances of a kind or of a group, as a list."""
 
     of: Kind | Group
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Query(Expression):
     name: str
     over: Expression
@@ -128,19 +127,19 @@ class Query(Expression):
     value: Expression | None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Is(Expression):
     instance: Expression
     kind: Kind
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Find(Expression):
     kind: Kind
     key: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class MemberOf(Expression):
     """The member of a group with that index or name."""
 
@@ -148,23 +147,23 @@ class MemberOf(Expression):
     which: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Parameter(Expression):
     parameter: symbols.Parameter
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Cell(Expression):
     group: Group
     column: symbols.Column
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Output(Expression):
     output: symbols.Output
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Result(Expression):
     """A statistic of a group, of one named `member`, or of one `key` of its breakdown."""
 
@@ -184,7 +183,7 @@ class Step(Node):
 Tree = tuple[Step, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Assign(Step):
     """With an `operator`, as in `+=`, the target is worked out once."""
 
@@ -193,18 +192,18 @@ class Assign(Step):
     value: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Let(Step):
     variable: Variable
     value: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Evaluate(Step):
     value: Call | Create
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Post(Step):
     """`send`, `addEvent` or `addEventAt`, as `how` says."""
 
@@ -214,12 +213,12 @@ class Post(Step):
     target: Expression | None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Cancel(Step):
     event: Event
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Edit(Step):
     """`append`, `insert`, `removeAt`, `clear` or `shuffle`, as `how` says."""
 
@@ -228,33 +227,33 @@ class Edit(Step):
     operands: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Sort(Step):
     items: Expression
     candidate: Variable
     key: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Record(Step):
     statistic: Statistic
     values: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Log(Step):
     label: str
     values: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Check(Step):
     condition: Expression
     message: str
     values: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Return(Step):
     value: Expression | None
 
@@ -271,7 +270,7 @@ class Stop(Step):
     pass
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Question(Step):
     """`label` is the one written, or else the source text of what is asked."""
 
@@ -286,7 +285,7 @@ class Question(Step):
         raise NotImplementedError
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class YesOrNo(Question):
     condition: Expression
     roughly: bool
@@ -300,7 +299,7 @@ class YesOrNo(Question):
         return [("yes", self.yes), ("no", self.no)]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class ManyWay(Question):
     subject: Expression
     branches: tuple[tuple[int | str, Tree], ...]
@@ -313,7 +312,7 @@ class ManyWay(Question):
         return [*self.branches, ("else", self.otherwise)]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Choose(Question):
     branches: tuple[tuple[Expression, Tree], ...]
 
@@ -324,14 +323,14 @@ class Choose(Question):
         return [(number, tree) for number, (_, tree) in enumerate(self.branches, 1)]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class ForEach(Step):
     variable: Variable
     over: Expression
     tree: Tree
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class ForRange(Step):
     variable: Variable
     first: Expression
@@ -339,13 +338,13 @@ class ForRange(Step):
     tree: Tree
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class While(Step):
     condition: Expression
     tree: Tree
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Follow(Step):
     """Runs a decision's tree. `code` is that of its parts, for `walk`."""
 
@@ -358,22 +357,22 @@ def _behind(value: Expression) -> Iterator[Node]:
     """The nodes of an expression, and of the outputs that it uses."""
     pending, seen = [value], set[symbols.Output]()
     while pending:
-        for node in walk(pending.pop()):
-            yield node
-            if isinstance(node, Output) and node.output not in seen:
-                seen.add(node.output)
-                pending.append(node.output.value)
+        for part in walk(pending.pop()):
+            yield part
+            if isinstance(part, Output) and part.output not in seen:
+                seen.add(part.output)
+                pending.append(part.output.value)
 
 
 def has_steady_state(value: Expression) -> bool:
     """Whether stretches of one long run each give an estimate of this output or statistic."""
-    results = [node for node in _behind(value) if isinstance(node, Result)]
+    results = [part for part in _behind(value) if isinstance(part, Result)]
     return bool(results) and all(not each.key and each.statistic.form.has_steady_state for each in results)
 
 
 def uses_totals(value: Expression) -> bool:
     """Whether this output may depend on how long the run was."""
-    return any(isinstance(node, Result) and node.statistic.form.grows for node in _behind(value))
+    return any(isinstance(part, Result) and part.statistic.form.grows for part in _behind(value))
 
 
 def holder(place: Expression) -> Expression:

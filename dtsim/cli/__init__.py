@@ -1,5 +1,8 @@
 """The `dtsim` command. Each subcommand imports what it needs when it runs, so that starting up is quick."""
 
+import gc
+import os
+
 import click
 
 from dtsim.cli.check import check
@@ -16,6 +19,10 @@ from dtsim.version import __version__
 @click.version_option(__version__, prog_name="dtsim", message="%(prog)s %(version)s")
 def main() -> None:
     """Simulate agents that decide by decision trees."""
+    # NumPy's linear algebra would start a thread for each core, and they spin while the first replications run.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Starting up makes many objects and frees few.
+    gc.set_threshold(50_000)
 
 
 for command in (run, check, report, tree, explain, new, rm):

@@ -34,7 +34,7 @@ def _check(paths: Sequence[Path], folders: tuple[Path, ...]) -> Report:
 
     report, covered = Report(), set[str]()
     files = Files()
-    for world, environment in _pairs(paths):
+    for world, environment in _pairs(paths, files):
         models = Models(files.fresh())
         try:
             report.extend(plan(Request(world, environment, folders), models).warnings)
@@ -52,10 +52,10 @@ def _check(paths: Sequence[Path], folders: tuple[Path, ...]) -> Report:
     return report
 
 
-def _pairs(paths: Sequence[Path]) -> Iterator[tuple[Path, Path | None]]:
+def _pairs(paths: Sequence[Path], files: Files) -> Iterator[tuple[Path, Path | None]]:
     from dtsim.experiment.checked import holds_a_world
 
-    worlds = [path for path in paths if holds_a_world(path)]
+    worlds = [path for path in paths if holds_a_world(path, files.fresh())]
     environments = [path for path in paths if path.suffix == ".environment" and path not in worlds]
     owners = {environment: _world_of(environment, worlds) for environment in environments}
     yield from ((world, None) for world in worlds if world not in owners.values())

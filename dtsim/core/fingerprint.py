@@ -1,39 +1,37 @@
 """A hash of a program's structure. Two programs with the same one differ at most in their names."""
 
 import hashlib
-from collections.abc import Hashable, Iterable
-from enum import Enum
+from collections.abc import Hashable
+from typing import Any
 
-from dtsim.core.nodes import Field, Function, Global, Local, Program, Record
+from dtsim.core.nodes import Field, Function, Global, Local, Program, Record, Scalar
 
-
-def _parts(node: object) -> Iterable[str]:
-    return getattr(node, "__dataclass_fields__", ())
+_PLAIN = frozenset({type(None), bool, int, float, str})
+_NAMED = (Local, Global, Field, Record)
 
 
 def fingerprint(program: Program) -> bytes:
-    functions = {function: number for number, function in enumerate(program.functions)}
-    numbers: dict[Hashable, int] = {}
+    numbers: dict[Hashable, int] = {function: number for number, function in enumerate(program.functions)}
     words: list[object] = []
-    pending: list[object] = [(program.channels, program.ranks)]
+    pending: list[Any] = [(program.channels, program.ranks)]
     pending += [(each.parameters, each.result, each.hint, each.guard, each.body) for each in program.functions]
     while pending:
-        item = pending.pop()
-        if item is None or isinstance(item, int | float | str | Enum):
+        sort = type(item := pending.pop())
+        if sort in _PLAIN:
             words.append(item)
-        elif isinstance(item, list | tuple):
-            words.append(f"{len(item)} items")
+        elif sort is Scalar:
+            words.append(item.name)
+        elif sort is list or sort is tuple:
+            words += ("items", len(item))
             pending += item
-        elif isinstance(item, Function):
-            words.append(f"function {functions[item]}")
-        elif isinstance(item, Local | Global | Field | Record):
+        elif sort is Function or sort in _NAMED:
             # What these are called does not matter, only which is which.
-            key = ("global", item.name) if isinstance(item, Global) else item
+            key = ("global", item.name) if sort is Global else item
             if key not in numbers:
                 numbers[key] = len(numbers)
-                pending += (getattr(item, part) for part in _parts(item) if part != "name")
-            words.append(f"{type(item).__name__} {numbers[key]}")
+                pending += [getattr(item, part) for part in item.__dataclass_fields__ if part != "name"]
+            words += (sort.__name__, numbers[key])
         else:
-            words.append(type(item).__name__)
-            pending += [getattr(item, part) for part in _parts(item)]
+            words.append(sort.__name__)
+            pending += [getattr(item, part) for part in getattr(item, "__dataclass_fields__", ())]
     return hashlib.sha256(repr(words).encode()).digest()

@@ -236,18 +236,26 @@ class Stmt:
 
 
 Block = list[Stmt]
+Hint = Literal["inline", "cold", "rare", None]
 
 
 @dataclass(eq=False, repr=False, slots=True)
 class Function:
-    """A scheduled call is dropped once its `guard`, which takes the same arguments, says false."""
+    """A scheduled call is dropped once its `guard`, which takes the same arguments, says false.
+
+    A `cold` one is kept out of the way of the rest. A `rare` one is also not worth optimising.
+    """
 
     name: str
     parameters: tuple[Local, ...]
     result: Type | None
-    hint: Literal["inline", "cold", None] = None
+    hint: Hint = None
     guard: Function | None = None
     body: Block = field(default_factory=list)
+
+    @property
+    def is_cold(self) -> bool:
+        return self.hint in ("cold", "rare")
 
 
 @dataclass(eq=False, repr=False, slots=True)

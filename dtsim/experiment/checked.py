@@ -132,10 +132,10 @@ def kind_alone(path: Path, folders: Sequence[Path]) -> tuple[Kind, list[Kind]]:
     return names.by_unit[unit], list(names.by_unit.values())
 
 
-def holds_a_world(path: Path) -> bool:
+def holds_a_world(path: Path, files: Files | None = None) -> bool:
     """Going by the file's text or, if that does not parse, by its ending."""
     try:
-        syntax = Loader(Files(), path).given(path).syntax
+        syntax = Loader(files or Files(), path).given(path).syntax
     except ModelError:
         syntax = None
     return isinstance(syntax, ast.World) if syntax else path.suffix == ".world"

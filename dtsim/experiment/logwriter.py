@@ -1,12 +1,13 @@
 """Spells out a program's log as lines of JSON, as the words arrive."""
 
 import json
+import math
 import tempfile
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
-from dtsim.check.symbols import INSTANCE, REAL
+from dtsim.check.symbols import BOOLEAN, INSTANCE, INTEGER, REAL, TEXT, Type
 from dtsim.experiment.decoding import Reader, Records, jsonable
 from dtsim.lower.legend import NOBODY, Answer, Delivery, Legend, LogMark, Note
 
@@ -86,6 +87,12 @@ class LogWriter:
         self.receive = Records(legend.texts, self._record).receive
         self._entries = list(legend.log_entries)
         self._fixed = [self._fixed_text(entry) for entry in self._entries]
+        self._fields = [
+            [(f"{_json(name)}: ", type_) for name, type_ in entry.event.fields.items()]
+            if isinstance(entry, Delivery)
+            else []
+            for entry in self._entries
+        ]
         self._who = lru_cache(maxsize=1 << 12)(self._label)
         self._lines = _Lines(path)
 
@@ -98,9 +105,22 @@ class LogWriter:
     def _label(self, identity: int, name: int) -> str:
         return "null" if identity == NOBODY else _json(self._legend.texts.label(identity, name))
 
+    def _field(self, reader: Reader, type_: Type) -> str:
+        """The usual values, without the cost of the JSON encoder."""
+        if type_ is INTEGER:
+            return str(reader.word())
+        if type_ is BOOLEAN:
+            return "true" if reader.word() else "false"
+        if type_ is not REAL and type_ is not TEXT:
+            return self._who(reader.word(), reader.word())
+        value = reader.value(type_)
+        return repr(value) if type_ is REAL and math.isfinite(value) else _json(value)
+
     def _record(self, reader: Reader) -> None:
         tag = reader.word()
-        if tag == LogMark.END:
+        if tag >= 0 and isinstance(self._entries[tag], Answer):
+            self._lines.open[-1][2].append(self._fixed[tag])
+        elif tag == LogMark.END:
             self._lines.end()
         elif tag == LogMark.REPLICATION:
             start = f'{{"scenario": {self._scenario}, "replication": {reader.word()}, "time": '
@@ -108,15 +128,13 @@ class LogWriter:
             self._start = start
         elif tag == LogMark.CUT:
             self.cut_at = reader.value(REAL)
-        elif isinstance(entry := self._entries[tag], Answer):
-            self._lines.open[-1][2].append(self._fixed[tag])
-        elif isinstance(entry, Delivery):
+        elif isinstance(entry := self._entries[tag], Delivery):
             time, word = reader.value(REAL), reader.word
             sender, receiver = self._who(word(), word()), self._who(word(), word())
-            data = _json(reader.value(entry.event)) if entry.event.fields else "{}"
+            data = ", ".join([name + self._field(reader, type_) for name, type_ in self._fields[tag]])
             head = f'{self._start}{time!r}, "event": {self._fixed[tag]}, "sender": {sender}, "receiver": {receiver}'
-            self._lines.begin(f'{head}, "data": {data}, "path": [')
-        else:
+            self._lines.begin(f'{head}, "data": {{{data}}}, "path": [')
+        elif isinstance(entry, Note):
             time, who, *values = [reader.value(type_) for type_ in (REAL, INSTANCE, *entry.types)]
             rest = f'"log": {self._fixed[tag]}, "instance": {_json(who)}, "values": {_json(values)}'
             self._lines.add(f"{self._start}{time!r}, {rest}}}\n")

@@ -5,18 +5,17 @@ from __future__ import annotations
 import functools
 from collections import deque
 from collections.abc import Callable, Hashable
-from typing import Any, Concatenate, Literal, ParamSpec
+from typing import Any, Concatenate, ParamSpec
 
 from dtsim.check import symbols, typed
 from dtsim.check.symbols import Event, Kind, Statistic, Variable, World
 from dtsim.core.builder import NOWHERE, Builder, from_word, op
-from dtsim.core.nodes import BOOL, INT, REAL, REF, Expr, Function, Global, ListOf, Local, TupleOf, Type, const
+from dtsim.core.nodes import BOOL, INT, REAL, REF, Expr, Function, Global, Hint, ListOf, Local, TupleOf, Type, const
 from dtsim.diagnostics import Span
 from dtsim.lower.facts import Facts
 from dtsim.lower.legend import Channel, Features, Legend, Numbering, Texts
 
 Arguments = ParamSpec("Arguments")
-Hint = Literal["inline", "cold", None]
 
 NOW = Global(REAL, "now")
 REPLICATION = Global(INT, "replication")

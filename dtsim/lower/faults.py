@@ -29,7 +29,7 @@ def fail_if(b: Code, condition: Expr, problem: Problem, place: Expr, *values: Ex
         fail(b, problem, place, *values)
 
 
-@outlined(hint="cold")
+@outlined(hint="rare")
 def _tell(b: Code, types: tuple[symbols.Type, ...], *values: Expr) -> None:
     b.return_if(QUIET)
     for value, type_ in zip(values, types, strict=True):
@@ -52,7 +52,7 @@ def blamed_on(b: Code, instance: Expr, event: Event | None) -> Iterator[None]:
         _blame(b, instance, const(b.world.events.index(event) + 1 if event else 0))
 
 
-@outlined(hint="cold")
+@outlined(hint="rare")
 def _blame(b: Code, instance: Expr, event: Expr) -> None:
     b.return_if(_BLAMED)
     b.set(_BLAMED, const(True))

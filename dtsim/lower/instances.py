@@ -150,7 +150,7 @@ def _who(b: Code, instance: Expr) -> list[Expr]:
     return [identity, name]
 
 
-@outlined(hint="cold")
+@outlined(hint="rare")
 def _describe_reference(b: Code, channel: Expr, instance: Expr) -> None:
     for each in _who(b, instance):
         b.do("emit", channel, each)

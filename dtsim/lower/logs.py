@@ -31,7 +31,7 @@ def start(b: Code, lines: Expr) -> None:
             b.emit(b.channel("log"), int(LogMark.REPLICATION), REPLICATION)
 
 
-@outlined(BOOL, "cold")
+@outlined(BOOL, "rare")
 def _take(b: Code, answer: Expr) -> Expr:
     """Whether there is room for one more line, or answer."""
     with b.if_(~_CUT & choice(answer, _ANSWERS_LEFT, _LINES_LEFT).eq(0)):
@@ -56,13 +56,13 @@ def delivery(b: Code, event: Event, receiver: Expr, value: Expr) -> Iterator[Non
             _close(b)
 
 
-@outlined(hint="cold")
+@outlined(hint="rare")
 def _open(b: Code, event: Event, receiver: Expr, value: Expr) -> None:
     with b.if_(_open_line(b, const(b.legend.log_entries.number(Delivery(event))), value[0], receiver)):
         instances.describe(b, b.channel("log"), value, event)
 
 
-@outlined(BOOL, "cold")
+@outlined(BOOL, "rare")
 def _open_line(b: Code, entry: Expr, sender: Expr, receiver: Expr) -> Expr:
     with b.if_(~_take(b, FALSE)):
         b.increase(_SKIPPED)
@@ -82,7 +82,7 @@ def describe_sender(b: Code, channel: int, sender: Expr) -> None:
         b.emit(channel, *SCHEDULER)
 
 
-@outlined(hint="cold")
+@outlined(hint="rare")
 def _close(b: Code) -> None:
     with b.if_(_SKIPPED > 0):
         b.increase(_SKIPPED, -1)
@@ -97,7 +97,7 @@ def answered(b: Code, question: str, answer: str | int) -> None:
             _answer(b, const(b.legend.log_entries.number(Answer(question, answer))))
 
 
-@outlined(hint="cold")
+@outlined(hint="rare")
 def _answer(b: Code, entry: Expr) -> None:
     b.return_if(_OPEN.eq(0) | (_SKIPPED > 0))
     with b.if_(_take(b, TRUE)):
@@ -110,7 +110,7 @@ def note(b: Code, label: str, types: tuple[symbols.Type, ...], values: list[Expr
             _note(b, types, const(b.legend.log_entries.number(Note(label, types))), b.myself, *values)
 
 
-@outlined(hint="cold")
+@outlined(hint="rare")
 def _note(b: Code, types: tuple[symbols.Type, ...], entry: Expr, *values: Expr) -> None:
     with b.if_(_take(b, FALSE)):
         b.emit(b.channel("log"), entry, NOW)

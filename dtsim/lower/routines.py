@@ -6,9 +6,9 @@ from dtsim.check.symbols import ListOf, Routine
 from dtsim.check.types import is_sequence
 from dtsim.core import nodes as core
 from dtsim.core.builder import NOWHERE, from_word, zero
-from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Global, Local, Type
+from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Global, Hint, Local, Type
 from dtsim.lower import instances, lifecycle, problems, steps
-from dtsim.lower.context import Code, Hint, core_type, input_at, outlined
+from dtsim.lower.context import Code, core_type, input_at, outlined
 from dtsim.lower.faults import fail_if
 from dtsim.lower.legend import REPLIES
 

@@ -30,7 +30,7 @@ def _tell_if_following(b: Code, entry: StoryEntry, *values: tuple[Expr, symbols.
             _tell(b, entry, *values)
 
 
-@outlined(BOOL, "cold")
+@outlined(BOOL)
 def _is_hero(b: Code, instance: Expr) -> Expr:
     b.return_if(instances.group_of(instance).ne(b.input("hero's group")), False)
     index, name = instances.index_of(instance), b.let(instances.name_word(b, instance))
@@ -38,7 +38,7 @@ def _is_hero(b: Code, instance: Expr) -> Expr:
     return by_label | index.eq(b.input("hero's index"))
 
 
-@outlined(hint="cold")
+@outlined(hint="rare")
 def _tell_state(b: Code, root: Kind, instance: Expr) -> None:
     for kind in instances.by_kind(b, instance, b.facts.kinds_of(root), lambda kind: kind):
         shown = tuple(each for each in kind.attributes.values() if each.type is not symbols.STREAM)

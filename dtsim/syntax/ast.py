@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-from dtsim.nodes import Node
+from dtsim.nodes import Node, node
 
 # Expressions
 
@@ -13,54 +11,54 @@ class Expression(Node):
     pass
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Name(Expression):
     """A word. As a type or an event it may be qualified: `rm.product`."""
 
     word: str
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Literal(Expression):
     value: bool | int | float | str | None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class ListLiteral(Expression):
     items: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Operation(Expression):
     operator: str
     operands: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Member(Expression):
     owner: Expression
     name: Name
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Index(Expression):
     owner: Expression
     keys: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Call(Expression):
     callee: Expression
     arguments: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Binding(Node):
     name: Name
     value: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Construction(Expression):
     """`EVENT { field = e }` or `kind { attribute = e }`."""
 
@@ -68,7 +66,7 @@ class Construction(Expression):
     bindings: tuple[Binding, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class ListType(Node):
     item: TypeName
 
@@ -85,26 +83,26 @@ class Step(Node):
 Tree = tuple[Step, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Assignment(Step):
     target: Expression
     operator: str
     value: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Perform(Step):
     call: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Let(Step):
     name: Name
     type: TypeName | None
     value: Expression
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Return(Step):
     value: Expression | None
 
@@ -113,7 +111,7 @@ class Break(Step):
     pass
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Branch(Node):
     """In `ask` the key is a Literal, or the Name `yes`, `no` or `else`. In `choose` it is the weight."""
 
@@ -121,7 +119,7 @@ class Branch(Node):
     tree: Tree
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Ask(Step):
     label: str | None
     roughly: bool
@@ -129,13 +127,13 @@ class Ask(Step):
     branches: tuple[Branch, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Choose(Step):
     label: str | None
     branches: tuple[Branch, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class For(Step):
     """With `last`, `over` is the first number of a range."""
 
@@ -145,7 +143,7 @@ class For(Step):
     tree: Tree
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class While(Step):
     condition: Expression
     tree: Tree
@@ -154,14 +152,14 @@ class While(Step):
 # Kinds
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Declaration(Node):
     name: Name
     type: TypeName
     default: Expression | None = None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Event(Node):
     name: Name
     priority: int
@@ -169,7 +167,7 @@ class Event(Node):
     fields: tuple[Declaration, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Statistic(Node):
     name: Name
     form: Name
@@ -179,7 +177,7 @@ class Statistic(Node):
     any_of: bool
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Routine(Node):
     """A function or, with no result, a procedure."""
 
@@ -190,13 +188,13 @@ class Routine(Node):
     external: bool = False
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Handler(Node):
     event: Name
     tree: Tree
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Offer(Node):
     """A leaf or a question to grow trees from. A question's tree is one Ask, with no branches."""
 
@@ -205,7 +203,7 @@ class Offer(Node):
     threshold: Axis | None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Decision(Node):
     name: Name
     arguments: tuple[Declaration, ...]
@@ -215,7 +213,7 @@ class Decision(Node):
     offers: tuple[Offer, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Kind(Node):
     """`statistics` is None if there is no such section, which is not the same as an empty one."""
 
@@ -233,7 +231,7 @@ class Kind(Node):
 # Worlds and environments
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Group(Node):
     """`size` is the count or, with `from_table`, the table's path. `picker` is the column after `by`."""
 
@@ -246,13 +244,13 @@ class Group(Node):
     optional: bool = False
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Intervention(Node):
     time: Expression
     tree: Tree
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class World(Node):
     parameters: tuple[Declaration, ...]
     groups: tuple[Group, ...]
@@ -260,13 +258,13 @@ class World(Node):
     outputs: tuple[Binding, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Scenario(Node):
     name: Name
     bindings: tuple[Binding, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Axis(Node):
     """One parameter of a sweep, or a threshold: a list of values, or with `last` a range that starts at `values`."""
 
@@ -276,7 +274,7 @@ class Axis(Node):
     step: Expression | None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@node
 class Environment(Node):
     """A Literal among the scenarios is the path of a table of them."""
 

@@ -120,8 +120,8 @@ def run_next(w: Writer, calendar: Calendar) -> None:
     with w.if_(w.state[FEW].eq(0)):
         # The first argument is most often the receiver, which among so many is far from the cache.
         ahead = memory.address_of(w, first[Slot(2 * WORD - PADDING * calendar.entry_bytes, PTR)])
-        w.prefetch(ahead)
-        w.prefetch(ahead + 7 * WORD)
+        for offset in (0, 7 * WORD, 14 * WORD):
+            w.prefetch(ahead + offset)
     for number in w.switch(calendar.number(first), [[n] for n in range(len(calendar.functions))]):
         if number == len(calendar.functions):
             w.unreachable()

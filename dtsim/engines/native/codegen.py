@@ -337,7 +337,6 @@ class _Body:
 
 def _is_rare(block: Block) -> bool:
     return any(
-        (isinstance(each, core.Do) and each.name == "fail")
-        or (isinstance(each, core.Invoke) and each.function.hint == "cold")
+        (isinstance(each, core.Do) and each.name == "fail") or (isinstance(each, core.Invoke) and each.function.is_cold)
         for each in block
     )

@@ -58,7 +58,7 @@ class Survey:
         """With no cold function on the way."""
         found: set[Function] = set()
         while pending:
-            if (function := pending.pop()) not in found and function.hint != "cold":
+            if (function := pending.pop()) not in found and not function.is_cold:
                 found.add(function)
                 sorts = core.Invoke | core.Schedule if through_calendar else core.Invoke
                 pending += [each.function for each in self._bodies[function] if isinstance(each, sorts)]
