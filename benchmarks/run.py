@@ -3,7 +3,7 @@
 Usage: python benchmarks/run.py [--peers PYTHON] [SECTION]...
 
 It needs gcc, SimPy and a POSIX system. Mesa and Cimba need Python 3.12 or newer, so `--peers` names an interpreter
-that has them. Rivals run by turns, and each time is the best of three. The exit status is 1 if anything falls short.
+that has them. Rivals run by turns, and each time is the best of five. The exit status is 1 if anything falls short.
 """
 
 import argparse
@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 HERE = Path(__file__).resolve().parent
 MODELS, WORLDS = HERE / "models", HERE.parent / "worlds"
 DTSIM = (sys.executable, "-m", "dtsim")
-ROUNDS = 3
+ROUNDS = 5
 
 
 class Workload(NamedTuple):

@@ -12,7 +12,7 @@ from dtsim.core.nodes import Function, Local, Program
 
 _SAFE_PRIMITIVES = frozenset({"delete", "clear", "move", "seed", "draw", "keep", "emit", "flush", "reset"})
 # Sizes are in statements. Some of LLVM's passes are quadratic in the size of a function.
-_SMALL, _LARGEST = 40, 400
+_SMALL, _LARGEST = 120, 900
 
 
 class Survey:
@@ -80,7 +80,7 @@ class Survey:
 
     def is_small_enough(self, function: Function, together: int) -> bool:
         """Whether a scheduled function, one of so many, may be inlined in the main loop."""
-        return function in self.hot and self._sizes[function] * together <= 2 * _LARGEST
+        return function in self.hot and self._sizes[function] * together <= _LARGEST
 
     def reassigned(self, function: Function) -> set[Local]:
         """The locals that need a place in memory. The others are just their one value."""
