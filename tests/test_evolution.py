@@ -163,6 +163,19 @@ def test_pruning_cuts_only_what_cannot_matter(project, tree, pruned):
     assert " ".join(commonest.source.split()) == source(pruned or tree)
 
 
+def test_a_negative_threshold_keeps_its_sign_under_a_power(project):
+    kind = "Kind a { Attributes { rule: r } Decisions { decision r(): real { leaf { [ return k\t^ 2 ] } with k in -3 .. -3 } } }"
+    project.write({"a.kind": kind, "a.world": 'World { "a.kind": 1 instance }'})
+    assert "return (-3)" in dtsim.load("a.world").run(engine="interpreter").trees()[0].source
+
+
+def test_a_decisions_name_draws_its_named_trees(project):
+    trees = "tree low { [ return 1 ] } tree high { [ return 2 ] }"
+    project.write({"a.kind": f"Kind a {{ Decisions {{ decision r(): real {{ {trees} }} }} }}"})
+    drawn = project.dtsim("tree", "a.kind", "--tree", "r").stdout
+    assert re.findall("a: (.*)", drawn) == ["tree low of r", "tree high of r"]
+
+
 def test_sellers_evolve_the_best_rule_and_it_earns_the_same_when_pasted(project):
     project.dtsim("new", ".", "--from", "evolve")
     files = "worlds/evolve.world", "environments/evolve.environment", "--seed", 2026

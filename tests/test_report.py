@@ -13,7 +13,7 @@ from scipy import stats
 
 import dtsim
 from dtsim.experiment.stored import StoredRun
-from dtsim.report import estimates
+from dtsim.report import estimates, tables, traffic
 from dtsim.report.series import Timelines, moving_average
 from dtsim.report.study import Study
 
@@ -108,6 +108,33 @@ def test_a_large_world_gives_a_small_page_that_leads_with_its_outputs(project):
     ).stdout.endswith("}\n")
     page = Path("r/report.html").read_text("utf-8")
     assert len(page) < 60_000 and page.index("4,498,500") < page.index("shop 1")
+
+
+@pytest.mark.parametrize(
+    "environment",
+    [
+        "replications = 3  maxTime = 5  Sweep { fee = [0, 2, 3] }",
+        "steadyState = Within(till.lit, 0.5) Sweep { fee = 0 .. 1 }",
+    ],
+    ids=["stopped by a fault", "totals of long runs"],
+)
+def test_scenarios_that_cannot_be_compared_are_not_ranked(project, environment):
+    kind = MODEL["kinds/till.kind"].replace("takings: sum", "takings: sum  lit: timeAverage of price")
+    world = MODEL["worlds/shop.world"].replace("price = price", "price = price + 1 / (2 - fee)")
+    world = world.replace("* (4 - price) - fee", "")
+    project.write({"till.kind": kind, "shop.world": world, "e.environment": f"Environment {{ {environment} }}"})
+    project.dtsim("run", "shop.world", "e.environment", "--engine", "interpreter", "--out", "r")
+    study = Study(StoredRun(Path("r")))
+    assert "profit" in study.headlines
+    assert not any("profit" in sentence for sentence in tables.answer(study))
+    assert "fee=3" not in [each.scenario for each in traffic.traffic(study)]
+
+
+def test_only_the_paths_of_tables_are_moved_to_the_copies(project):
+    world = """World { Parameters { side: text  top: text  folder: text = top } "a.kind": instances from folder / "a.csv" }"""
+    project.write({"north/a.kind": "Kind a { Attributes { x: real } }", "north/a.world": world, "north/a.csv": "x\n1"})
+    project.json("north/a.world", "--set", "side=north", "--set", "top=north", "--engine", "interpreter", "--out", "r")
+    assert StoredRun(Path("r")).on_copies().parameters == {"side": "north", "top": "."}
 
 
 @posix_only

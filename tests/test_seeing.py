@@ -173,6 +173,16 @@ def test_a_replay_that_differs_from_the_run_says_so(project):
     assert "differ from the run's" in project.dtsim("explain", "r", "--instance", "a[0]", *QUICKLY).stderr
 
 
+def test_a_question_in_anothers_function_is_told_as_that_ones(project):
+    kind = """Kind a { Attributes { n: integer } Behavior { on START { [ n += HowMany(a, rich()) ] } }
+        Functions { function rich(): boolean { ask "Rich?" (n > 50) { yes: { [ return true ] } } [ return false ] } } }"""
+    world = 'World { "a.kind": 1 instance as poor  "a.kind": 1 instance as boss with { n = 99 } }'
+    project.write({"a.kind": kind, "a.world": world})
+    project.json("a.world", "--out", "r", *QUICKLY)
+    story = project.dtsim("explain", "r", "--instance", "poor", *QUICKLY).stdout
+    assert "\n  Rich? (n > 50) -> no  [n = 0]\n  boss: Rich? (n > 50) -> yes  [n = 99]\n" in story
+
+
 NAMED = {
     "shop.kind": """Kind shop { Attributes { made: integer } Behavior { on START { [ made += 1; create(job { id = 10 + Index() }) ] } } }""",
     "job.kind": """Kind job { Attributes { id: integer } Key { id } Events { event GO {} }

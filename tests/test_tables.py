@@ -17,8 +17,8 @@ CLEAN = "name,units,price,open,sizes\nMálaga,1200,1234.5,true,1|2.5\nLeeds,5,0.
 VALUES = [["Málaga", "Leeds"], [1200, 5], [1234.5, 0.125], [True, False], [[1, 2.5], None]]
 
 
-def read(content, types=TYPES):
-    report = Report()
+def read(content, types=TYPES, report=None):
+    report = Report() if report is None else report
     table = read_table(Path("t.csv"), content.encode() if isinstance(content, str) else content, types, report)
     places = {name: table.find(name, list(types)) for name in types}
     columns = Columns(table, list(places.values()), report)
@@ -54,6 +54,10 @@ FORMS = {
     "letter case": CLEAN.replace("name,units", "NAME,Units").replace("true", "Yes").replace("false", "FALSE"),
     "empty rows and columns": "\n" + CLEAN.replace("\n", ",,\n,,,,,,\n"),
     "a title": "Stock; in units, by name\n\n" + CLEAN,
+    "a title that is a header too": "Price\nExported,2026-01-31\n\n" + CLEAN,
+    "a row of totals": CLEAN + "Total,1205,1234.625,,\n",
+    "pasted from a page": f"```csv\n{CLEAN}```\n",
+    "full-width digits": CLEAN.replace("1200", "\N{FULLWIDTH DIGIT ONE}\N{FULLWIDTH DIGIT TWO}00"),
     "other spellings": CLEAN.replace(",5,", ",5.0,").replace("0.125", "12.5%").replace("1234.5", "$1234.50"),
     "xlsx": workbook(
         [["Notes"]],
@@ -65,6 +69,35 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_form(form):
     assert read(FORMS[form]) == VALUES
+
+
+@pytest.mark.parametrize(
+    ("content", "prices", "remark"),
+    [
+        (
+            'name,price\na,2.5\nb,"1,234"',
+            [2.5, 1234],
+            "t.csv:3:2: note: row 3, column 'price': '1,234' is read as 1234",
+        ),
+        (
+            "name;price\na;2,5\nb;1,234",
+            [2.5, 1.234],
+            "t.csv:3:2: note: row 3, column 'price': '1,234' is read as 1.234",
+        ),
+        ("name;price\na;2,5\nb;1.234", [2.5, 1234], "t.csv:3:2: note: row 3, column 'price': '1.234' is read as 1234"),
+        ("name,price\na,1\nb,2\nTotal,3", [1, 2], "t.csv:4:1: warning: this row holds the totals"),
+        (
+            "name,price\na,1\nb,2\nTotal,4",
+            [1, 2, 4],
+            "t.csv:4:1: warning: this looks like a row of totals, but is read",
+        ),
+    ],
+)
+def test_a_reading_that_could_surprise_is_told(content, prices, remark):
+    report = Report()
+    assert read(content, {"name": TEXT, "price": REAL}, report)[1] == prices
+    (told,) = report.diagnostics
+    assert str(told).startswith(remark)
 
 
 def test_a_workbooks_numbers_are_exact_whatever_its_texts_look_like():

@@ -57,6 +57,8 @@ def perform(scope: Scope, node: ast.Expression) -> typed.Step | None:
     if not isinstance(node, ast.Call):
         word = node.span.text
         hint = f"write {word}({', '.join(ACTIONS[word][0])})" if word in ACTIONS else None
+        if word in ("var", "const", "int", "real", "integer", "float", "double"):
+            hint = "a local is written: let NAME = VALUE"
         scope.error(node.span, f"'{word}' alone is not an action", hint or did_you_mean(word, ["break", "return"]))
         return None
     value = calls.of_a_routine(scope, node)

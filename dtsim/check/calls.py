@@ -150,6 +150,10 @@ def _unknown_function(scope: Scope, node: ast.Call, name: ast.Name) -> typed.Exp
     hint = did_you_mean(name.word, [*ACTIONS, *FUNCTIONS, *SAMPLERS, *QUERIES, *SPECIAL, *BREEDERS, *own])
     if name.word in ("len", "length", "Length"):
         hint = "write Size(list)"
+    elif name.word in ("print", "println", "printf"):
+        hint = 'write log("label", value), and look in the run\'s log.jsonl'
+    elif name.word in scope.names.event_names():
+        hint = f"an event is written with braces: {name.word} {{ field = value }}"
     elif any(name.word == word for _, word in scope.names.decisions):
         hint = f"it is a decision: call an attribute that holds one of its trees, declared as rule: {name.word}"
     elif any(name.word in kind.attributes for kind in kinds):

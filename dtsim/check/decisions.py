@@ -1,5 +1,6 @@
 """Checks decisions: their named trees, the questions and leaves on offer, and what is done with their trees."""
 
+import re
 from dataclasses import replace
 from decimal import Decimal
 
@@ -28,6 +29,7 @@ from dtsim.text import listed
 
 DEFAULT_DEPTH, MAX_DEPTH = 4, 12
 _MOST_NOTCHES, _MOST_DECIMALS = 10**9, 15
+_POWER_OR_COMMENT = re.compile(r"[\s\u200b\ufeff]*[/^]")
 
 
 def check(scope: Scope, decision: Decision, node: ast.Decision) -> None:
@@ -46,6 +48,7 @@ def check(scope: Scope, decision: Decision, node: ast.Decision) -> None:
     code = tuple((part.question, part.tree) for part in decision.parts)
     routine.tree = (typed.Follow(node.span, decision, typed.Local(span, decision, followed), code),)
     decision.unfolded = [_unfold(decision, named.tree, decision.depth) for named in decision.named.values()]
+    decision.measures = [_size_and_depth(named.tree) for named in decision.named.values()]
 
 
 def _offer(scope: Scope, decision: Decision, offers: list[ast.Offer]) -> range:
@@ -88,11 +91,22 @@ def _threshold(scope: Scope, node: ast.Axis) -> Threshold:
     return Threshold(variable, node.span, 0, 1, 1, 0)
 
 
+def _lone_question(tree: typed.Tree) -> typed.YesOrNo | None:
+    """Whatever is more than a lone yes-or-no question is one leaf."""
+    question = tree[0] if len(tree) == 1 and isinstance(tree[0], typed.YesOrNo) else None
+    return None if question and any(isinstance(node, typed.Create) for node in walk(question.condition)) else question
+
+
+def _size_and_depth(tree: typed.Tree) -> tuple[int, int]:
+    if not (question := _lone_question(tree)):
+        return 1, 0
+    sizes, depths = zip(*(_size_and_depth(branch) for _, branch in question.answers()), strict=True)
+    return 1 + sum(sizes), 1 + max(depths)
+
+
 def _unfold(decision: Decision, tree: typed.Tree, depth: int) -> list[Twig]:
-    """A named tree as questions and leaves. Whatever is more than a lone yes-or-no question is one leaf."""
-    question = tree[0] if depth and len(tree) == 1 and isinstance(tree[0], typed.YesOrNo) else None
-    if question and any(isinstance(node, typed.Create) for node in walk(question.condition)):
-        question = None
+    """A named tree as questions and leaves."""
+    question = _lone_question(tree) if depth else None
     below = (
         [twig for _, branch in question.answers() for twig in _unfold(decision, branch, depth - 1)] if question else []
     )
@@ -129,7 +143,7 @@ def source_of(part: Part, notch: int) -> tuple[str, ...]:
             uses = {x.span[1:] for x in walk(node) if isinstance(x, typed.Local) and x.variable is threshold.variable}
             for first, last in sorted(uses, reverse=True):
                 # A minus sign binds more loosely than a power.
-                is_base = value.startswith("-") and text[last:end].lstrip(" \n")[:1] in ("^", "/")
+                is_base = value.startswith("-") and _POWER_OR_COMMENT.match(text, last, end)
                 piece = piece[: first - start] + (f"({value})" if is_base else value) + piece[last - start :]
         found.append(piece.replace("\n" + " " * margin, "\n"))
     return tuple(found)

@@ -228,8 +228,9 @@ def _event(scope: Scope, node: ast.Construction) -> typed.Expression:
         return scope.error(name.span, f"{event} is built in: only the simulator sends it")
     missing = [f"'{field}'" for field in event.fields if field not in given]
     if missing and len(given) == len(node.bindings):
+        example = f"{event} {{ {'; '.join(f'{field} = ...' for field in event.fields)} }}"
         message = f"the event {event} is missing the field{'s' * (len(missing) > 1)} {listed(missing)}"
-        scope.error(node.span, message, "every field must be given, as in: { name = value }")
+        scope.error(node.span, message, f"every field must be given: write {example}")
     return typed.NewEvent(node.span, event, tuple(given.items()))
 
 

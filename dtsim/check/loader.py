@@ -1,5 +1,6 @@
 """Finds and parses the files of a model."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from dtsim.syntax.parser import parse
 from dtsim.text import LEGACY_NOTE, MixedEncodings, decode, listed
 
 MAX_FILE_BYTES = 16 * 2**20
+_ENDINGS = (".world", ".environment", ".kind")
 
 
 @dataclass(eq=False)
@@ -39,12 +41,23 @@ class Loader:
         """A file that the user named, of any sort."""
         found = self.files.find(path)
         if found is None:
-            names = (str(other) for other in self.files.beside(path.parent, path.suffix))
-            message = f"'{path}' is a folder, not a file" if path.is_dir() else f"there is no file '{path}'"
-            raise failure(None, message, did_you_mean(str(path), names))
+            message = f"'{path}' is a folder, not a file" if os.path.isdir(path) else f"there is no file '{path}'"
+            raise failure(None, message, self._instead_of(path))
         folders = found.absolute().parts[-3:-1]
         library = folders[1] if folders in [("kinds", name) for name in LIBRARIES] else None
         return self.kinds.get(found) or Unit(found, library, self._parse(found, None))
+
+    def _instead_of(self, path: Path) -> str:
+        folder = path if os.path.isdir(path) else path.parent
+        if os.path.exists(f"{path}.txt"):
+            return f"there is '{path}.txt': an editor added that ending, so rename it"
+        places = (folder, folder / "worlds", folder / "environments", folder / "kinds")
+        files = [each for place in places for ending in _ENDINGS for each in self.files.beside(place, ending)]
+        alike = [each for each in files if each.stem == path.stem and each.suffix.startswith(path.suffix)]
+        close = f"did you mean '{alike[0]}'?" if alike else did_you_mean(str(path), map(str, files))
+        return close or (
+            f"there are {listed(map(str, files), most=6)}" if files else "a path starts from the current folder"
+        )
 
     def adopt(self, unit: Unit) -> None:
         """Make a kind part of the model, along with those that it extends."""
@@ -75,7 +88,9 @@ class Loader:
         unit = self._search(written, origin, file.span)
         if unit is None:
             self.incomplete = True
-            hint = did_you_mean(written, self.offered(origin, Path(written).parent))
+            whole = written if written.endswith(".kind") else f"{written}.kind"
+            offered = self.offered(origin, Path(written).parent)
+            hint = f"write '{whole}'" if whole != written and whole in offered else did_you_mean(whole, offered)
             places = listed(f"'{folder}'" for folder in dict.fromkeys(map(tidy, self._places(written, origin))))
             self.report.error(file.span, f"cannot find the file '{written}'", hint or f"it is not in {places}")
         return unit

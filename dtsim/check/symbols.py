@@ -108,7 +108,7 @@ class Decision:
     """A decision, and the type of its trees.
 
     `parts` has its named trees, then the `questions` and `leaves` on offer, then any others that its named trees
-    are made of. `unfolded` has each named tree as those.
+    are made of. `unfolded` has each named tree as those, down to `depth`; `measures` has its whole size and depth.
     """
 
     name: str
@@ -122,6 +122,7 @@ class Decision:
     questions: range = range(0)
     leaves: range = range(0)
     unfolded: list[list[Twig]] = field(default_factory=list)
+    measures: list[tuple[int, int]] = field(default_factory=list)
 
     def __str__(self) -> str:
         return f"{self.owner.library}.{self.name}" if self.owner.library else self.name

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dtsim.cli.console import ending_cleanly, kinds_option, tell_all
-from dtsim.experiment.request import written
+from dtsim.experiment.request import shell_line, written
 from dtsim.text import printable
 
 if TYPE_CHECKING:
@@ -105,11 +105,21 @@ def _compare(**given: Any) -> None:
         network = _network(given)
         controls = {method: _controls(network, method, given) for method in given["methods"] or _METHODS}
         bound = (controls.get("cdlp") or _controls(network, "cdlp", given)).bound or 0.0
-        run = comparison(network, controls, given["replications"], given["seed"], given["out"] or "fresh")
+        run = comparison(
+            network, controls, given["replications"], given["seed"], given["out"] or "fresh", _typed(given)
+        )
         if given["as_json"]:
             click.echo(json.dumps(run.summary() | {"bound": bound}, indent=1))
         else:
             show_against_bound(run, "revenue", bound)
+
+
+def _typed(given: dict[str, Any]) -> str:
+    words = ["dtsim", "rm", "compare", given["folder"]]
+    for flag, name in (("--method", "methods"), ("--kinds", "folders"), ("--plugin", "plugins")):
+        words += [word for value in given[name] for word in (flag, value)]
+    words += [word for name in ("replications", *_OPTIONS) if given[name] for word in (f"--{name}", given[name])]
+    return shell_line(list(map(str, words)))
 
 
 rm.command("compare")(_on_a_folder(_compare, *_OPTIONS))

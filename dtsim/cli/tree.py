@@ -153,16 +153,20 @@ def _spellings(ranked: Ranked) -> tuple[str, ...]:
 
 
 def _named(trees: list[NamedTree], names: tuple[str, ...], others: set[str]) -> list[NamedTree]:
+    from dtsim.drawing.selection import offers_nothing
+
     def spellings(tree: NamedTree) -> list[str]:
         owners = tree.owner, tree.owner.rpartition(".")[2]
-        return [tree.name, *owners, *(f"{owner}.{tree.name}" for owner in owners)]
+        # A decision's name takes in its named trees.
+        own = tree.name, tree.heading.split()[-1] if tree.heading.startswith("tree ") else tree.name
+        return [*own, *owners, *(f"{owner}.{name}" for owner in owners for name in own)]
 
     known = dict.fromkeys([*(word for each in trees for word in spellings(each)), *sorted(others)])
     for name in names:
         if name not in known:
             hint = did_you_mean(name, known) or f"there are {listed(word for word in known if '.' in word) or 'none'}"
             raise failure(None, f"there is no tree '{name}'", hint)
-    return [each for each in trees if not set(names).isdisjoint(spellings(each))]
+    return [each for each in trees if not set(names).isdisjoint(spellings(each)) and not offers_nothing(each)]
 
 
 def _write(drawing: Drawing, form: str, out: Path | None) -> None:

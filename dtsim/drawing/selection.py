@@ -36,10 +36,16 @@ def trees_of_world(plan: Plan) -> list[NamedTree]:
     return trees_of_kinds(kinds_in(plan)) + [tree_of(block) for block in plan.world.interventions]
 
 
+def offers_nothing(tree: NamedTree) -> bool:
+    """Whether it is a decision that has only named trees, which are drawn by themselves."""
+    first = tree.tree[0] if tree.tree else None
+    return isinstance(first, typed.Follow) and not first.decision.questions and not first.decision.leaves
+
+
 def is_worth_drawing(tree: NamedTree) -> bool:
     """A function that asks nothing is a formula."""
-    if tree.tree and isinstance(first := tree.tree[0], typed.Follow):
-        return bool(first.decision.questions or first.decision.leaves)
+    if tree.tree and isinstance(tree.tree[0], typed.Follow):
+        return not offers_nothing(tree)
     return has_questions(tree) or (bool(tree.tree) and not tree.heading.startswith("function"))
 
 

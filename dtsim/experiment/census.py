@@ -1,7 +1,8 @@
 """The instances that come from tables: their names, their kinds and their values, all checked."""
 
+import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
@@ -77,7 +78,8 @@ def take(
     for reader in readers:
         reader.read_values(references)
     for reader in readers:
-        reader.warn_of_unused_columns()
+        # A row of an unknown kind has cells that only that kind would use.
+        reader.warn_of_unused_columns(only_misspelt=not all(each.knows_its_kinds for each in readers))
     return census
 
 
@@ -86,39 +88,44 @@ class _References:
         self._world, self._census = world, census
         self.parser = cache(self._parser)
 
-    def _members(self, group: Group) -> list[tuple[str, Kind]]:
-        if rows := self._census.get(group):
-            return list(zip(rows.names, rows.kinds, strict=True))
-        return [(group.name, group.kind)] if group.single else []
+    def _named(self, group: Group, fits: set[Kind]) -> Iterator[tuple[str, int]]:
+        """The names and identities of its members of those kinds."""
+        rows = self._census.get(group)
+        names, kinds = (rows.names, rows.kinds) if rows else ([group.name] * group.single, [group.kind])
+        members = zip(names, itertools.count(group.number << INDEX_BITS))
+        return itertools.compress(members, map(fits.__contains__, kinds))
 
     def _parser(self, wanted: Type) -> Parser:
         if isinstance(wanted, Decision):
             return partial(_tree_number, wanted)
-        identities: dict[str, list[int]] = {}
         fits = {kind for kind in self._world.kinds if not isinstance(wanted, Kind) or kind.extends(wanted)}
-        groups = list(self._world.groups.values())
-        for group in groups:
-            for index, (name, kind) in enumerate(self._members(group) if fits & set(group.kinds) else ()):
-                if name and kind in fits:
-                    identities.setdefault(name, []).append(group.number << INDEX_BITS | index)
+        known = {
+            name: dict(self._named(group, fits))
+            for name, group in self._world.groups.items()
+            if fits & set(group.kinds)
+        }
+        for identities in known.values():
+            identities.pop("", None)
+
+        def holders(name: str) -> list[str]:
+            return [group for group, identities in known.items() if name in identities]
 
         def parse(cell: str) -> int:
             # dtsim itself writes an apostrophe before a name that a spreadsheet would run.
-            found = identities.get(cell) or identities.get(cell.removeprefix("'"))
-            if found is None and cell.endswith("]"):
-                group_name, _, name = cell[:-1].partition("[")
-                found = [each for each in identities.get(name, ()) if groups[each >> INDEX_BITS].name == group_name]
-            if not found and cell in ("", "none"):
-                return NOBODY
-            if not found:
-                hint = did_you_mean(cell, list(identities)[:5000]) or (
-                    f"there are {listed(identities)}" if identities else None
-                )
-                raise Unreadable(f"is unknown: it is not the name of {described(wanted)}", hint)
-            if len(found) > 1:
-                options = listed((f"{groups[each >> INDEX_BITS].name}[{cell}]" for each in found), "or")
+            groups = holders(name := cell) or holders(name := cell.removeprefix("'"))
+            if not groups and cell.endswith("]"):
+                group, _, name = cell[:-1].partition("[")
+                groups = [group] * (group in holders(name))
+            if len(groups) == 1:
+                return known[groups[0]][name]
+            if groups:
+                options = listed((f"{group}[{cell}]" for group in groups), "or")
                 raise Unreadable("is ambiguous: it fits more than one instance", f"write {options}")
-            return found[0]
+            if cell in ("", "none"):
+                return NOBODY
+            names = list({name: 0 for identities in known.values() for name in itertools.islice(identities, 5000)})
+            hint = did_you_mean(cell, names) or (f"there are {listed(names)}" if names else None)
+            raise Unreadable(f"is unknown: it is not the name of {described(wanted)}", hint)
 
         return parse
 
@@ -147,6 +154,7 @@ class _GroupReader:
         ]
         self.places = {use: at for use in uses if (at := table.find(use.name, expected)) is not None}
         self.columns = Columns(table, [at for use, at in self.places.items() if is_numeric(use.type)], report)
+        self.knows_its_kinds = True
         self.rows = Rows(table, self._kinds(picked))
         self.present = Counter(self.rows.kinds)
         self._name(table.find("name", expected))
@@ -160,6 +168,7 @@ class _GroupReader:
             if cell not in kinds:
                 found = picked.get(_kind_name(cell))
                 kinds[cell] = found if isinstance(found, Kind) and found.extends(base) else base
+                self.knows_its_kinds &= kinds[cell] is found
                 if not isinstance(found, Kind) and len(kinds) <= MOST_ERRORS_A_COLUMN:
                     hint = found or f"a kind is looked for in a file named {_kind_name(cell)}.kind"
                     self.columns.error(row, column, f"unknown kind '{cell}'", hint)
@@ -178,6 +187,8 @@ class _GroupReader:
                 for row, key in enumerate(zip(*parts, strict=True)):
                     if not names[row] and self.rows.kinds[row] is kind and all(key):
                         names[row] = key_name(key)
+        if len(set(names)) == len(names):
+            return
         first: dict[str, int] = {}
         repeats = [row for row, name in enumerate(names) if name and first.setdefault(name, row) != row]
         for row in repeats[:MOST_ERRORS_A_COLUMN]:
@@ -217,14 +228,19 @@ class _GroupReader:
         empty: object = [] if isinstance(use.type, ListOf) else "" if use.type is TEXT else NOBODY
         return [empty if value is None else value for value in values]
 
-    def warn_of_unused_columns(self) -> None:
+    def warn_of_unused_columns(self, only_misspelt: bool) -> None:
         for column, header in enumerate(self.table.headers):
             if column not in self.table.used and (any(self.table.columns[column]) or (header and not len(self.table))):
                 hint = did_you_mean(header, expected_headers(self.group))
                 message = (
                     f"nothing uses the column '{header}'" if header else "this column has no header, so nothing uses it"
                 )
-                self.report.warn(self.table.at(None, column), message, hint)
+                if hint or not only_misspelt:
+                    self.report.warn(self.table.at(None, column), message, hint)
+        if not only_misspelt:
+            self._warn_of_unused_cells()
+
+    def _warn_of_unused_cells(self) -> None:
         readers = {at for use, at in self.places.items() if isinstance(use, Column)}
         for at in dict.fromkeys(at for at in self.places.values() if at not in readers):
             names = {use.name for use, place in self.places.items() if place == at} - {"name"}

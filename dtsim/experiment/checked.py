@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import gc
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +15,7 @@ from dtsim.check.symbols import Kind, World
 from dtsim.diagnostics import Diagnostic, ModelError, Report, did_you_mean, failure
 from dtsim.experiment.request import Request
 from dtsim.files import Files
+from dtsim.garbage import no_collecting
 from dtsim.syntax import ast
 
 if TYPE_CHECKING:
@@ -49,23 +48,11 @@ class Checked:
         from dtsim.engines import prepare
         from dtsim.lower.driver import lower
 
-        with self._lock, _no_collecting():
+        with self._lock, no_collecting():
             if (features, engine) not in self._compiled:
                 program, legend = lower(self.world, features)
                 self._compiled[features, engine] = prepare(program, engine), legend
             return self._compiled[features, engine]
-
-
-@contextmanager
-def _no_collecting() -> Iterator[None]:
-    """Compiling makes many objects and frees few, so looking for garbage meanwhile only wastes time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _sources(checked: Checked) -> list[str]:
@@ -76,7 +63,10 @@ def _of_sort(loader: Loader, path: Path, sort: type[ast.File]) -> Unit:
     unit = loader.given(path)
     if unit.syntax and not isinstance(unit.syntax, sort):
         message = f"expected {_SORTS[sort]}, but this file holds {_SORTS[type(unit.syntax)]}"
-        raise failure(unit.syntax.span, message, "the order is: dtsim run WORLD [ENVIRONMENT]")
+        hint = "the order is: dtsim run WORLD [ENVIRONMENT]"
+        if isinstance(unit.syntax, ast.Kind) and sort is ast.World:
+            hint = f'a kind is run from a world, such as: World {{ "{path.name}": 1 instance }}'
+        raise failure(unit.syntax.span, message, hint)
     return unit
 
 

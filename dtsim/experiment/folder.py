@@ -42,6 +42,11 @@ def refuse_if_taken(path: Path) -> None:
 
 def finished_run(path: Path, plan: Plan, planned: Run) -> Run | None:
     """The run that is to be resumed, if there is nothing left to do. Refuses if its inputs have changed."""
+    # A folder from a stranger must not lead what is written to another place.
+    for top, folders, files in os.walk(path):
+        for link in filter(Path.is_symlink, (Path(top, name) for name in folders + files)):
+            if link.relative_to(path).parts[0] in _OWN_NAMES:
+                raise failure(None, f"cannot resume the run in '{path}': '{link}' is a link")
     if not (path / MANIFEST).exists():
         if not (path / _UNFINISHED).is_dir():
             refuse_if_taken(path)

@@ -71,7 +71,7 @@ def inputs(plan: Plan) -> Manifest:
         "only": request.only,
         "scenario": request.scenario,
     }
-    command = request.command(*chosen, *(["--only", str(request.only)] if request.only else []))
+    command = request.made_by or request.command(*chosen, *(["--only", str(request.only)] if request.only else []))
     types = {name: str(parameter.type) for name, parameter in plan.world.parameters.items()}
     return {"command": command, "settings": jsonable(settings), "parameterTypes": types, "files": files}
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dtsim.check import symbols, typed
 from dtsim.check.symbols import UNKNOWN, Group, ListOf, World
-from dtsim.diagnostics import Diagnostic, ModelError, Report, did_you_mean, failure
+from dtsim.diagnostics import Diagnostic, ModelError, Report, Span, did_you_mean, failure
 from dtsim.experiment import census
 from dtsim.experiment.census import Census
 from dtsim.experiment.checked import Checked, Models
@@ -16,14 +16,17 @@ from dtsim.experiment.request import Request
 from dtsim.experiment.scenarios import Scenario, scenarios
 from dtsim.experiment.values import Evaluator, Values, given_parameters
 from dtsim.files import Files, portable
+from dtsim.garbage import no_collecting
 from dtsim.nodes import walk
-from dtsim.tables.reading import MAX_TABLE_BYTES, read_table
+from dtsim.tables.reading import MAX_TABLE_BYTES, is_sure_of_its_header, read_table
 from dtsim.tables.table import Table
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
 _MOST_LOG_LINES = 1_000_000
+# Tables that have been read, with what was said of them, for when the model is checked again with more kinds.
+Parsed = dict[Path, tuple[Table, list[Diagnostic]]]
 
 
 @dataclass(eq=False)
@@ -48,19 +51,21 @@ class Plan:
         return lines if stated else max(1, min(lines, _MOST_LOG_LINES // len(self.scenarios)))
 
 
+@no_collecting()
 def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None = None) -> Plan:
     """Raises ModelError with every error found. `provided` are tables that exist only in memory."""
     before_tables, files = models.fixed.copy(), models.fixed.copy()
     for path, content in (provided or {}).items():
         files.provide(path, content)
     named: list[str] = []
+    parsed: Parsed = {}
     while True:
         checked = models.checked(request, before_tables, named)
         report = Report(checked.diagnostics)
         if checked.failed and not _can_find_its_tables(checked.world):
             report.raise_errors()
         try:
-            reader = _TableReader(request, checked.world, files, report)
+            reader = _TableReader(request, checked.world, files, report, parsed)
             spelt_out = scenarios(reader.evaluator, request, reader.given, files, report)
             tables = [reader.tables(scenario) for scenario in spelt_out]
             # A table may name kinds that nothing else does, and the model is then checked again with them.
@@ -110,10 +115,15 @@ def _can_find_its_tables(world: World) -> bool:
 
 
 class _TableReader:
-    def __init__(self, request: Request, world: World, files: Files, report: Report) -> None:
+    def __init__(self, request: Request, world: World, files: Files, report: Report, parsed: Parsed) -> None:
         self.evaluator = Evaluator(world)
         self.given: Values = given_parameters(world, request.parameters)
         self.read: dict[tuple[Group, Path], Table] = {}
+        self._parsed, self._tables = parsed, dict[Path, Table]()
+        # Several lines may read one table, and must agree on where its header is.
+        self._expected = {
+            each for group in world.groups.values() if group.table for each in census.expected_headers(group)
+        }
         self._nothing = Table(Path(), [], [], 1, [])
         self._request, self._files, self._report = request, files, report
 
@@ -144,10 +154,17 @@ class _TableReader:
         if path is None:
             beside = (each.name for each in self._files.beside(wanted.parent, wanted.suffix))
             raise failure(group.table.span, f"cannot find the table '{wanted}'", did_you_mean(wanted.name, beside))
-        if (group, path) not in self.read:
-            content = self._files.read(path, group.table.span, MAX_TABLE_BYTES)
-            table = read_table(path, content, census.expected_headers(group), self._report)
-            # Two lines may read one table, and a column is unused only if neither uses it.
-            table.used = next((other.used for (_, at), other in self.read.items() if at == path), table.used)
-            self.read[group, path] = table
-        return self.read[group, path]
+        if path not in self._tables:
+            self._tables[path] = self._read(path, group.table.span)
+        self.read[group, path] = self._tables[path]
+        return self._tables[path]
+
+    def _read(self, path: Path, named_at: Span) -> Table:
+        """With few known headers, the kinds that are loaded since may show that the header is another row."""
+        if path not in self._parsed or not is_sure_of_its_header(self._parsed[path][0], self._expected):
+            report = Report()
+            table = read_table(path, self._files.read(path, named_at, MAX_TABLE_BYTES), self._expected, report)
+            self._parsed[path] = table, report.diagnostics
+        table, told = self._parsed[path]
+        self._report.extend(told)
+        return replace(table, used=set())

@@ -36,6 +36,7 @@ class Request:
     plugins: tuple[Path, ...] = ()
     functions: Mapping[str, Callable[..., object]] = field(default_factory=dict)
     standard: Path | None = None  # where the standard library was, if this is another machine
+    made_by: str | None = None  # what the user typed, if that was not `dtsim run`
 
     def command(self, *more: str) -> str:
         """The command line that asks for the same, but for `only` and `scenario`."""

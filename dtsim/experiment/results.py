@@ -164,6 +164,9 @@ class Run:
         for name, pair in zip(shared, pairs, strict=True):
             yield Comparison(scenario.name, baseline.name, name, *pair)
 
+    def can_rank(self, statistic: str) -> bool:
+        return sum(each.comparable(statistic).n > 0 for each in self.scenarios) > 1
+
     def candidates(self, sense: str, statistic: str) -> list[str]:
         sign = 1 if sense == "minimize" else -1
         if "steadyState" in self.targets:

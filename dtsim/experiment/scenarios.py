@@ -105,10 +105,12 @@ def _from_table(
         raise failure(table.at(None, 0), "a table of scenarios needs a column 'name'")
     places = {each: table.find(each.name, expected) for each in parameters.values()}
     for column, header in enumerate(table.headers):
-        # A misspelt column would make every scenario the same, so this is more than a warning.
         if column not in table.used and header:
-            hint = did_you_mean(header, parameters) or f"it has {listed(parameters) or 'none'}"
-            report.error(table.at(None, column), f"the world has no parameter '{header}'", hint)
+            close = did_you_mean(header, parameters)
+            # A column of remarks does no harm, but a misspelt one would make every scenario the same.
+            tell = report.error if close or len(table.used) == 1 else report.warn
+            hint = close or f"it has {listed(parameters) or 'none'}"
+            tell(table.at(None, column), f"the world has no parameter '{header}'", hint)
     columns = Columns(table, [at for each, at in places.items() if at is not None and is_numeric(each.type)], report)
     values = {each: columns.read(at, each.type) for each, at in places.items() if at is not None}
     if not len(table):

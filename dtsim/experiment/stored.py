@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from dtsim.check import typed
+from dtsim.check.symbols import World
 from dtsim.diagnostics import failure
 from dtsim.experiment.checked import Models
 from dtsim.experiment.manifest import MANIFEST, read_manifest, read_run
@@ -14,6 +16,7 @@ from dtsim.experiment.plan import Plan, plan
 from dtsim.experiment.request import Request
 from dtsim.experiment.results import ScenarioResults
 from dtsim.files import Files, portable
+from dtsim.nodes import walk
 from dtsim.resources import LIBRARIES
 from dtsim.tables.reading import MAX_TABLE_BYTES
 
@@ -94,7 +97,10 @@ class StoredRun:
             return next((Path(*new.parts[: len(new.parts) - depth]) for depth, new in inside), None)
 
         asked = self.plan.request
-        tables = {name: moved(_path(x)) for name, x in asked.parameters.items() if x and isinstance(x, str)}
+        paths = _parameters_in_paths(self.plan.world)
+        tables = {
+            name: moved(_path(x)) for name, x in asked.parameters.items() if name in paths and x and isinstance(x, str)
+        }
         return replace(
             asked,
             world=moved(asked.world) or asked.world,
@@ -119,6 +125,18 @@ class StoredRun:
             plugins=plugins,
             standard=next((each for each in libraries if each.name == "kinds" and each not in searched), None),
         )
+
+
+def _parameters_in_paths(world: World) -> set[str]:
+    """Those that a table's path is made of, directly or through the default of another."""
+    found: set[str] = set()
+    waiting = [group.table for group in world.groups.values() if group.table]
+    while waiting:
+        for node in walk(waiting.pop()):
+            if isinstance(node, typed.Parameter) and node.parameter.name not in found:
+                found.add(node.parameter.name)
+                waiting += filter(None, [node.parameter.default])
+    return found
 
 
 def _as_it_was(content: bytes, digest: str) -> bytes | None:

@@ -55,6 +55,7 @@ def _told_apart(values: Sequence[Any]) -> list[str]:
 @dataclass
 class _OpenQuestion:
     question: typed.Question
+    owner: Who
     values: list[tuple[str, Any]] = field(default_factory=list)
 
 
@@ -77,7 +78,7 @@ class _Teller:
             case Delivery():
                 self._event(str(entry.event), reader.value(REAL), reader.value(INSTANCE), reader.value(entry.event))
             case Asked():
-                self._questions.append(_OpenQuestion(entry.question))
+                self._questions.append(_OpenQuestion(entry.question, reader.value(INSTANCE)))
             case Seen():
                 self._questions[-1].values.append((entry.expression.span.text, reader.value(entry.expression.type)))
             case Answered():
@@ -147,7 +148,8 @@ class _Teller:
         label = question.label
         for (name, _), text in zip(asked.values, texts, strict=True):
             label = label.replace(f"{{{name}}}", text)
-        self._detail(f"{label} {asks}-> {answer}{because}")
+        whose = f"{asked.owner.label}: " * (asked.owner.label != self._hero)
+        self._detail(f"{whose}{label} {asks}-> {answer}{because}")
 
     def _post(self, action: typed.Post, fields: dict[str, Any], when: float, target: Who) -> None:
         whom = self._who(target) if action.target else "all who listen"

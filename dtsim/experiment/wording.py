@@ -55,7 +55,7 @@ def verdict(run: Run) -> str | None:
     sense, statistic = run.objective
     candidates, level = run.candidates(sense, statistic), f"{100 * run.confidence:g}% confidence"
     extreme = f"{'least' if sense == 'minimize' else 'greatest'} {statistic}"
-    if not candidates:
+    if not candidates or (len(run.scenarios) > 1 and not run.can_rank(statistic)):
         return None
     if len(candidates) == 1:
         return f"The {extreme}: {candidates[0]}" + f", with {level}." * (len(run.scenarios) > 1)

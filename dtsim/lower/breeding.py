@@ -12,7 +12,7 @@ _RETUNE, _REPLACE, _ADD, _DROP = range(4)
 
 
 def breed(b: Code, name: str, decision: Decision, parents: list[Expr], stream: Expr, place: Expr) -> Expr:
-    child, unfolded = b.new_list(TWIG), [unfold(b, decision, each, place) for each in parents]
+    child, unfolded = b.new_list(TWIG), [_unfolded(b, decision, each, place) for each in parents]
     if name == "RandomTree":
         _grow(b, decision, child, const(decision.depth), stream, place)
     elif name == "Mutate":
@@ -22,7 +22,16 @@ def breed(b: Code, name: str, decision: Decision, parents: list[Expr], stream: E
     return child
 
 
-def unfold(b: Code, decision: Decision, tree: Expr, place: Expr) -> Expr:
+def measure(b: Code, name: str, decision: Decision, tree: Expr) -> Expr:
+    """Size or Depth."""
+    found = b.variable(tree.size if name == "Size" else height(b, tree, const(0)))
+    if decision.named:
+        with b.if_(tree[0][PART] < len(decision.named)):
+            b.set(found, Lookup(INT, tuple(each[name == "Depth"] for each in decision.measures), tree[0][PART]))
+    return b.let(found)
+
+
+def _unfolded(b: Code, decision: Decision, tree: Expr, place: Expr) -> Expr:
     """A named tree as its questions and leaves; any other as it is."""
     if not decision.named:
         return b.let(tree)

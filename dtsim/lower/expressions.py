@@ -215,7 +215,7 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
         return rosters.size(b, b.facts.roster_of(node.operands[0].of))
     values = operands(b, node.operands)
     if node.operands and isinstance(decision := node.operands[0].type, Decision):
-        return _of_trees(b, name, decision, values, place)
+        return _of_trees(b, name, decision, values)
     match name:
         case "Now":
             return b.input("maxTime", REAL) if b.in_interval else NOW
@@ -240,12 +240,11 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
     return arithmetic.apply(b, name, values, place)
 
 
-def _of_trees(b: Code, name: str, decision: Decision, trees: list[Expr], place: Expr) -> Expr:
+def _of_trees(b: Code, name: str, decision: Decision, trees: list[Expr]) -> Expr:
     if name in ("==", "!="):
         same = decisions.same(b, *trees)
         return same if name == "==" else ~same
-    unfolded = breeding.unfold(b, decision, trees[0], place)
-    return unfolded.size if name == "Size" else breeding.height(b, unfolded, const(0))
+    return breeding.measure(b, name, decision, b.let(trees[0]))
 
 
 def _conditional(b: Code, node: typed.Apply) -> Expr:

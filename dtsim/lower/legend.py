@@ -155,6 +155,8 @@ class State:
 
 @dataclass(frozen=True)
 class Asked:
+    """Followed by the instance whose tree it is."""
+
     question: typed.Question
 
 

@@ -52,7 +52,11 @@ NO_WEIGHT = Problem("the weights of 'choose' must add up to a finite number abov
 NEGATIVE_DELAY = Problem("the delay {} is negative", (REAL,), "Max(0, ...) cuts it off at zero")
 PAST_TIME = Problem("the time {} is in the past", (REAL,))
 NO_TARGET = Problem("the target of <event> is none", hint="set the reference first; leave it out to broadcast")
-REPEATED_KEY = Problem("repeated key: {} already has the key {}", (INSTANCE, TEXT))
+REPEATED_KEY = Problem(
+    "repeated key: {} already has the key {}",
+    (INSTANCE, TEXT),
+    "a part that is none, 0 or empty may never have been given",
+)
 NO_SUCH_NAME = Problem("the group '<group>' has no instance named {}", (TEXT,))
 NO_SUCH_MEMBER = Problem(
     "the index {} is out of range: the size of '<group>' is {}", (INTEGER, INTEGER), "indexes start at 0"

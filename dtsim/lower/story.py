@@ -98,7 +98,7 @@ def _telling(node: typed.Expression) -> Iterator[typed.Expression]:
 def asked(b: Code, question: typed.Question) -> None:
     if b.features.story and not b.caller_place:
         b.watched.update(part for subject in question.subjects() for part in _telling(subject))
-        _tell_if_following(b, Asked(question))
+        _tell_if_following(b, Asked(question), (b.myself, symbols.INSTANCE))
 
 
 def seen(b: Code, node: typed.Expression, found: Expr) -> Expr:

@@ -38,7 +38,7 @@ class Study:
     @cached_property
     def candidates(self) -> list[str]:
         run = self.run
-        return run.candidates(*run.objective) if run.objective and len(run.scenarios) > 1 else []
+        return run.candidates(*run.objective) if run.objective and run.can_rank(run.objective[1]) else []
 
     def featured(self, most: int) -> list[ScenarioResults]:
         """The first scenario and the candidates for best, then others evenly spread, in the run's order."""

@@ -30,14 +30,12 @@ def answer(study: Study) -> list[str]:
         return []
     if run.objective:
         return list(filter(None, [verdict(run)]))
-    return [sentence for name in study.headlines[:_MOST_RANKED] if (sentence := _ends(study, name))]
+    return [_ends(study, name) for name in list(filter(run.can_rank, study.headlines))[:_MOST_RANKED]]
 
 
-def _ends(study: Study, name: str) -> str | None:
+def _ends(study: Study, name: str) -> str:
     greatest, least = (study.run.candidates(sense, name) for sense in ("maximize", "minimize"))
-    if not greatest:
-        return None
-    if len(greatest) == len(least) == len(study.run.scenarios):
+    if len(greatest) == len(least) == sum(each.comparable(name).n > 0 for each in study.run.scenarios):
         return f"{name}: this run cannot tell the scenarios apart."
     high, low = (listed(each, "or", most=5) for each in (greatest, least))
     return f"{name} is greatest in {high}, and least in {low} (each with {study.level} confidence)."

@@ -60,6 +60,8 @@ def traffic(study: Study) -> list[Traffic]:
     trees = list(filter(has_questions, trees_of_world(study.stored.plan)))
     is_counted, found, room = study.stored.has_branches, list[Traffic](), _MOST_QUESTIONS
     for scenario in study.featured(_MOST_SCENARIOS if is_counted else 1) if trees else ():
+        if is_counted and len(scenario.replications) == len(scenario.failures):
+            continue
         counts = counts_of(scenario.branches()) if is_counted else None
         outlines = [(tree, outline(tree, counts)) for tree in trees]
         outlines = [(tree, drawn) for tree, drawn in outlines if drawn.busiest or not (is_counted and tree.in_library)]

@@ -26,7 +26,8 @@ def compare(
     out: str | os.PathLike[str] | None = None,
 ) -> Results:
     """A scenario for first come, first served, and one for each of `controls`, on common random numbers."""
-    return Results(comparison(network, controls, replications, seed, Path(out) if out else None))
+    made_by = f"dtsim.rm.compare(..., replications={replications}, seed={seed})"
+    return Results(comparison(network, controls, replications, seed, Path(out) if out else None, made_by))
 
 
 def comparison(
@@ -35,6 +36,7 @@ def comparison(
     replications: int,
     seed: int,
     out: Path | Literal["fresh"] | None,
+    made_by: str,
 ) -> Run:
     # These files exist only in memory, and in the run folder's copy of the model, where it can be run again.
     beside = network.folder.absolute()
@@ -48,6 +50,8 @@ def comparison(
     models.fixed.provide(environment, f"Environment {{ Scenarios {{\n{scenarios}}} }}\n".encode())
     models.fixed.provide(world, world_here())
     settings: dict[str, int | float] = {"seed": seed, "replications": replications}
-    request = replace(network.request, world=world, environment=environment, settings=settings, parameters={})
+    request = replace(
+        network.request, world=world, environment=environment, settings=settings, parameters={}, made_by=made_by
+    )
     options = runner.Options(usable_engine("native")[0], out=out, objective=("maximize", "revenue"))
     return runner.run(plan(request, models, tables), options)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from dtsim.diagnostics import Span, did_you_mean
+from dtsim.syntax.brackets import CLOSERS
 from dtsim.text import listed
 
 RESERVED = frozenset(
@@ -23,7 +24,6 @@ RESPELLINGS = {
     "\N{MINUS SIGN}": ("-", "MINUS"),
     "\N{EN DASH}": ("-", "MINUS"),
 }
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _COMPARISONS = frozenset({"==", "!=", "<", "<=", ">", ">="})
 _OPERATORS = _COMPARISONS | {"+", "-", "*", "/", "%", "^", "div", "and", "or"}
 _STARTS_OF_VALUES = frozenset(
@@ -49,7 +49,7 @@ class Situation:
     after: list[str]
     expected: set[str]
     unclosed: Span | None
-    balanced: bool
+    has_extra_closer: bool
 
     @property
     def previous(self) -> str:
@@ -97,7 +97,7 @@ def _expectation(expected: set[str]) -> str:
 
 
 def _hint(at: Situation) -> str | None:
-    return _foreign_habit(at) or _misplaced(at) or _misspelt_keyword(at) or _unclosed(at)
+    return _foreign_habit(at) or _misplaced(at) or _misspelt_keyword(at) or _unclosed(at) or _form(at)
 
 
 def _foreign_habit(at: Situation) -> str | None:
@@ -105,6 +105,10 @@ def _foreign_habit(at: Situation) -> str | None:
         return _ASK
     if at.found == "{" and _callee(at.before) == "if":
         return _ASK + ", outside the [ ]"
+    if at.found.lower() in ("and", "or", "not") and not at.found.islower():
+        return f"write '{at.found.lower()}'"
+    if (at.found, at.following) == (":", "=") and "=" in at.expected:
+        return "write '=' to assign"
     if at.found == "#":
         return "a comment starts with //"
     if at.found in ("'", "\N{LEFT SINGLE QUOTATION MARK}"):
@@ -133,6 +137,8 @@ def _misplaced(at: Situation) -> str | None:
         return f"'{at.found}' is a reserved word; choose another name" + ", or put it in quotes" * (
             "<TEXT>" in at.expected
         )
+    if _splits_a_number(at):
+        return "a number has a decimal point, and no mark between thousands: 2.5, 1000"
     if at.found == "," and ";" in at.expected:
         return "write ';' between these, or nothing"
     if at.found == "by" and ")" in at.expected:
@@ -154,17 +160,50 @@ def _misspelt_keyword(at: Situation) -> str | None:
     return did_you_mean(at.found, keywords) if at.found.isidentifier() else None
 
 
+def _splits_a_number(at: Situation) -> bool:
+    words = [*at.before[-2:], at.found, *at.after]
+    return any(
+        a.isdigit() and comma == "," and b.isdigit() for a, comma, b in zip(words, words[1:], words[2:4], strict=False)
+    )
+
+
 def _unclosed(at: Situation) -> str | None:
-    if at.balanced:
-        return None
-    if at.unclosed is None:
-        return "there is one closing bracket too many" if at.found in _CLOSERS.values() else None
-    opener = at.unclosed.text
-    if _CLOSERS[opener] in at.expected or not at.found or at.found in _CLOSERS.values():
-        return f"is a '{_CLOSERS[opener]}' missing? The '{opener}' on line {at.unclosed.location.line} is open"
-    if at.previous == "," and opener == "{":
-        return f"is a '}}' missing before the ','? The '{{' on line {at.unclosed.location.line} is open"
+    if at.unclosed:
+        opener = at.unclosed.text
+        return f"is a '{CLOSERS[opener]}' missing? The '{opener}' on line {at.unclosed.location.line} is open"
+    if at.has_extra_closer and at.found in CLOSERS.values():
+        return "there is one closing bracket too many"
     return None
+
+
+def _form(at: Situation) -> str | None:
+    """How the thing that was begun is written."""
+    if at.found == "on" and "Behavior" in at.expected:
+        return "a handler stands in a section: Behavior { on EVENT { ... } }"
+    if at.found in ("function", "procedure", "event") and "Behavior" in at.expected:
+        return f"this stands in a section: {'Events' if at.found == 'event' else 'Functions'} {{ {at.found} ... }}"
+    if "roughly" in at.expected:
+        return _ASK
+    if at.expected - {";"} == {"event", "}"}:
+        return f"write: event {at.found} {{ }}"
+    if at.before[-2:-1] == ["on"]:
+        return f"write: on {at.previous} {{ ... }}, and read its fields as event.NAME"
+    if (
+        "Outputs" in at.expected
+        or "instances" in at.expected
+        or (at.previous.endswith('.kind"') and ":" in at.expected)
+    ):
+        return 'a line of a world is written: "shop.kind": 3 instances with { attribute = value }'
+    if at.previous in ("World", "Environment"):
+        return f"it has no name: write {at.previous} {{"
+    if at.expected == {":"} and at.previous in ("yes", "no", "else"):
+        return f"write {at.previous}: {{ ... }}"
+    if at.expected == {":"} and at.found.isidentifier():
+        return "the name comes first, then a colon and the type, as in: price: real"
+    if at.expected == {"="}:
+        is_unit = at.before[-2][:1].isdigit() and at.found not in (":", "==") and not at.found[:1].isdigit()
+        return f"a number has no unit: leave out '{at.previous}'" if is_unit else f"write {at.previous} = VALUE"
+    return "is a '{' missing?" if at.has_extra_closer and "{" in at.expected else None
 
 
 def _callee(before: list[str]) -> str | None:

@@ -19,7 +19,7 @@ from dtsim.diagnostics import ModelError, Report, Source, Span, failure
 from dtsim.nodes import MAX_NESTING
 from dtsim.recursion import deep_recursion
 from dtsim.resources import cache_folder, shipped
-from dtsim.syntax import ast, mistakes
+from dtsim.syntax import ast, brackets, mistakes
 from dtsim.syntax.build import build, too_deep
 
 # Where a name could stand too, these are keywords only in front of certain words.
@@ -143,7 +143,7 @@ class _Feeder:
             found=words[position],
             after=words[position + 1 : position + 3],
             expected={spellings.get(name, f"<{name}>") for name in self.parser.accepts()},
-            balanced=all(words.count(left) == words.count(right) for left, right in ("()", "[]", "{}")),
-            unclosed=self._span(self.open_brackets[-1]) if self.open_brackets else None,
+            has_extra_closer=any(words.count(left) < words.count(right) for left, right in brackets.CLOSERS.items()),
+            unclosed=brackets.unclosed([self._span(token) for token in self.tokens], position),
         )
         return failure(self._span(self.tokens[position]), *mistakes.explain(situation))

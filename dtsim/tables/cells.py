@@ -14,6 +14,7 @@ _NUMBER = re.compile(
     r"(?P<power>[eE][+-]?[0-9]{1,3})? ?(?P<unit>[%$€£¥]?)"
 )
 _LOOKALIKES = str.maketrans({"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'", "\N{THIN SPACE}": " "})
+_LOOKALIKES |= {ord(each) + 0xFEE0: each for each in "0123456789.,+-%"}  # full-width
 # For each decimal mark: plain digits, or thousands set off by one other mark; lakhs and crores too.
 _CONVENTIONS = {
     mark: re.compile(
@@ -83,6 +84,11 @@ def number(cell: str, mark: str | None) -> Decimal:
     small, large = sorted(readings.values(), key=abs)
     hint = f"write {large:f} with no mark, or {small:f}0 with one more digit"
     raise Unreadable(f"is ambiguous: it could be {small:f} or {large:f}", hint)
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether it would be another number with the other decimal mark."""
+    return type(cell) is not Exact and len(set(_readings(cell).values())) > 1
 
 
 def real(cell: str, mark: str | None) -> float:

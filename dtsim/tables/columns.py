@@ -2,16 +2,16 @@
 
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 from dtsim.check.symbols import BOOLEAN, INTEGER, REAL, TEXT, ListOf, Type
 from dtsim.diagnostics import Report
 from dtsim.tables import cells
 from dtsim.tables.cells import Unreadable
-from dtsim.tables.table import Table
+from dtsim.tables.table import Exact, Table
 
 MOST_ERRORS_A_COLUMN = 10
 Parser = Callable[[str], Any]
@@ -63,7 +63,13 @@ class Columns:
             if not unusual.search("\n".join(written)):
                 with suppress(ValueError):
                     return [convert(cell) if cell else None for cell in written]
+        if is_numeric(type_) and self._mark in (".", ","):
+            self._note_ambiguity(column, written)
         parse, values, errors = parser(type_, self._mark, reference), [], 0
+        if type_ is TEXT:
+            return [str(cell) or None for cell in written]
+        if type_ is BOOLEAN:
+            parse = cache(parse)
         for row, cell in enumerate(written):
             try:
                 values.append(parse(cell) if cell else None)
@@ -74,6 +80,19 @@ class Columns:
                 else:
                     return values + [None] * (len(written) - len(values))
         return values
+
+    def _note_ambiguity(self, column: int, written: Sequence[str]) -> None:
+        """Once for a column. A point as the decimal mark needs no remark."""
+        doubtful = re.compile(rf"(?<![0-9.,])[0-9]{{1,3}}{',' if self._mark == '.' else '[.,]'}[0-9]{{3}}(?![0-9.,])")
+        for row, cell in enumerate(written):
+            for item in map(str.strip, cell.split("|")) if type(cell) is not Exact and doubtful.search(cell) else ():
+                if cells.is_ambiguous(item):
+                    read = f"'{item}' is read as {cells.number(item, self._mark):f}"
+                    cause = f"other numbers in this table have '{self._mark}' as their decimal mark"
+                    self._report.note(
+                        self.table.at(row, column), f"{self.table.describe(row, column)}: {read}, as {cause}"
+                    )
+                    return
 
     def error(self, row: int, column: int, message: str, hint: str | None = None) -> None:
         self._report.error(self.table.at(row, column), f"{self.table.describe(row, column)}: {message}", hint)

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from dtsim.diagnostics import Location, Report, failure
+from dtsim.tables.cells import Unreadable
+from dtsim.tables.cells import number as cell_number
 from dtsim.tables.table import Exact, Table
 from dtsim.text import LEGACY_NOTE, MixedEncodings, counted, decode, normalised
 
@@ -71,19 +74,54 @@ def _suitability(path: Path, text: str, separator: str, expected: Collection[str
     return _matches(header, expected), len(header) if separator in _SEPARATORS else 0
 
 
+def is_sure_of_its_header(table: Table, expected: Collection[str]) -> bool:
+    return 2 * _matches(table.headers, {name.casefold() for name in expected}) > len(table.headers) > 1
+
+
+def _header_row(leading: list[Row], expected: Collection[str]) -> int:
+    """The row with the most known names. A lone cell above much wider rows is a title, whatever it says."""
+    widths = [sum(bool(cell.strip()) for cell in cells) for _, cells in leading]
+    is_title = [width == 1 and max(widths[number:]) > 2 for number, width in enumerate(widths)]
+    return max(range(len(leading)), key=lambda number: (_matches(leading[number][1], expected), not is_title[number]))
+
+
+def _is_totals(body: list[Row]) -> bool:
+    """Whether the last row is called a total, and its numbers are those of the rows above, added up."""
+    label, *rest = body[-1][1]
+    if len(body) < 2 or label.strip().casefold().rstrip(":") not in _TOTALS:
+        return False
+
+    def adds_up(column: int, mark: str) -> bool:
+        try:
+            *parts, whole = (cell_number(row[column].strip() or "0", mark) for _, row in body if column < len(row))
+            return math.isclose(sum(parts), whole, rel_tol=1e-6, abs_tol=0.005)
+        except (Unreadable, ArithmeticError):
+            return False
+
+    filled = [column for column, cell in enumerate(rest, 1) if cell.strip()]
+    return bool(filled) and all(adds_up(column, ".") or adds_up(column, ",") for column in filled)
+
+
 def _table(path: Path, rows: Iterable[Row], expected: Collection[str], separator: str, report: Report) -> Table:
-    filled = [(line, cells) for line, cells in rows if any(cells) and not "".join(cells).isspace()]
+    filled = [row for row in rows if "".join(row[1]).strip()]
+    if len(filled) > 1 and all(filled[end][1][0].startswith("```") for end in (0, -1)):
+        # Pasted from a chat or a page of Markdown.
+        filled = filled[1:-1]
     if not filled:
         raise failure(Location(str(path)), "this table is empty", "its first row names the columns")
-    leading = filled[:_ROWS_ABOVE_A_HEADER]
-    start = max(range(len(leading)), key=lambda number: _matches(leading[number][1], expected))
+    start = _header_row(filled[:_ROWS_ABOVE_A_HEADER], expected)
     header_line, headers = filled[start][0], [cell.strip() for cell in filled[start][1]]
     if start:
         skipped = counted(start, "row")
         report.note(Location(str(path), filled[0][0]), f"the header is row {header_line}; {skipped} above it left out")
     body = filled[start + 1 :]
+    if body and _is_totals(body):
+        report.warn(Location(str(path), body.pop()[0]), "this row holds the totals of those above, and is left out")
+    # Stripping a workbook's number would make it a plain text.
     columns: list[Sequence[str]] = [
         [cell if type(cell) is Exact else cell.strip() for cell in column]
+        if Exact in set(map(type, column))
+        else list(map(str.strip, column))
         for column in itertools.zip_longest(*(cells for _, cells in body), fillvalue="")
     ]
     named = max(number for number, header in enumerate(headers) if header) + 1

@@ -1,0 +1,100 @@
+"""The mistakes of a first day each get a message that says what to write."""
+
+import pytest
+
+SHOP = {
+    "shop.kind": """Kind shop {
+  Attributes { n: integer = 1; price: real = 2.5; open: boolean }
+  Events { event GO { size: integer } }
+  Statistics { sales: count }
+  Behavior {
+    on START { [ addEvent(GO { size = 1 }, 1, self) ] }
+    on GO {
+      ask "Open?" (n > 0 and open) {
+        yes: { [ n -= 1; record(sales) ] }
+        no: { [ n += event.size ] }
+      }
+    }
+  }
+}
+""",
+    "a.world": 'World {\n  "shop.kind": 2 instances with { n = 3 }\n}\n',
+    "a.environment": "Environment {\n  maxTime = 5\n}\n",
+}
+MISTAKES = {
+    "shop.kind": [
+        ("size ] }\n", "size ]\n", "is a '}' missing? The '{' on line 10 is open"),
+        ("count }", "count", "is a '}' missing? The '{' on line 4 is open"),
+        ("self) ] }", "self) ]", "is a '}' missing? The '{' on line 6 is open"),
+        ("sales) ] }", "sales) }", "is a ']' missing? The '[' on line 9 is open"),
+        ("and open)", "and open", "is a ')' missing? The '(' on line 8 is open"),
+        ("  }\n}\n", "  }\n}\n}\n", "one closing bracket too many"),
+        ("on GO {", "on GO", "write: on GO { ... }"),
+        ("  Behavior {\n", "", "a handler stands in a section: Behavior"),
+        ('ask "Open?"', "if", "write a question as: ask (condition)"),
+        ("(n > 0 and open)", "n > 0", "write a question as: ask (condition)"),
+        ("and open", "&& open", "write 'and'"),
+        ("and open", "AND open", "write 'and'"),
+        ("and open", "and open == True", "write 'true'"),
+        ("n > 0", "n = 0", "write '=='"),
+        ("Kind", "kind", "did you mean 'Kind'?"),
+        ("{ size = 1 }", "{}", "write GO { size = ... }"),
+        ("GO { size = 1 }", "GO", "an event is written with braces"),
+        ("{ size = 1 }", "(1)", "an event is written with braces"),
+        ("{ size = 1 }", "{ size: 1 }", "write size = VALUE"),
+        ("event GO", "GO", "write: event GO { }"),
+        ("yes:", "yes", "write yes: { ... }"),
+        ("no:", "else:", "its answers are 'yes' and 'no'"),
+        ("n: integer", "integer n", "the name comes first, then a colon and the type"),
+        ("[ n += event.size ]", "n += event.size", "actions stand in square brackets"),
+        ("2.5", "2,5", "a number has a decimal point"),
+        ('"Open?"', "'Open?'", "a text stands in double quotes"),
+        ("n -= 1", "n--", "write '-= 1'"),
+        ("n -= 1", "n := 1", "write '=' to assign"),
+        ("n -= 1", "var x = 1", "let NAME = VALUE"),
+        ("n -= 1", "print(n)", 'write log("label", value)'),
+        ("event.size", "size", "write event.size"),
+    ],
+    "a.world": [
+        ('"shop.kind"', "shop.kind", 'a line of a world is written: "shop.kind": 3 instances'),
+        ("2 instances", "2", 'a line of a world is written: "shop.kind": 3 instances'),
+        ('"shop.kind"', '"shop"', "write 'shop.kind'"),
+        ("shop.kind", "shops.kind", "did you mean 'shop.kind'?"),
+        ("World {", "World shop {", "it has no name: write World {"),
+    ],
+    "a.environment": [
+        ("maxTime", "maxtime", "did you mean 'maxTime'?"),
+        ("= 5", ": 5", "write maxTime = VALUE"),
+        ("5", "1,000", "no mark between thousands"),
+        ("5", "5 days", "a number has no unit: leave out 'days'"),
+    ],
+}
+
+
+@pytest.mark.parametrize(
+    ("file", "right", "wrong", "advice"), [(file, *each) for file, mistakes in MISTAKES.items() for each in mistakes]
+)
+def test_a_mistake_in_a_file(project, file, right, wrong, advice):
+    project.write(SHOP | {file: SHOP[file].replace(right, wrong, 1)})
+    done = project.dtsim("run", "a.world", "a.environment")
+    assert (done.exit_code, done.stderr.split(":")[0]) == (1, file)
+    assert advice in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "advice"),
+    [
+        ("run a.environment a.world", "the order is: dtsim run WORLD [ENVIRONMENT]"),
+        ("run shop.kind", 'a kind is run from a world, such as: World { "shop.kind": 1 instance }'),
+        ("run a", "did you mean 'a.world'?"),
+        ("run a.world a.env", "did you mean 'a.environment'?"),
+        ("run b.world", "there is 'b.world.txt': an editor added that ending"),
+        ("check .", "there are a.world, a.environment and shop.kind"),
+        ("run a.world --out shop.kind", "choose another --out"),
+    ],
+)
+def test_a_mistake_on_the_command_line(project, command, advice):
+    project.write(SHOP | {"b.world.txt": SHOP["a.world"]})
+    done = project.dtsim(*command.split())
+    assert done.exit_code == 1
+    assert advice in done.stderr
