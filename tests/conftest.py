@@ -10,11 +10,19 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from hypothesis import HealthCheck, Phase, settings
 
 from dtsim.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
 COMMAND = [sys.executable, "-m", "dtsim"]
+
+# An example takes too long to shrink, and is printed whole.
+settings.register_profile(
+    "long", max_examples=200, deadline=None, database=None, phases=[Phase.generate], suppress_health_check=HealthCheck
+)
+settings.register_profile("short", settings.get_profile("long"), max_examples=3, derandomize=True)
+settings.load_profile("short")
 
 
 def pytest_configure(config):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from conftest import ROOT, posix_only
-from hypothesis import Phase, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dtsim
@@ -81,7 +81,7 @@ def bred(tmp_path_factory):
     return breeders(folder), folder
 
 
-@settings(max_examples=6, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
+@settings(max_examples=2 * settings().max_examples)
 @given(seed=st.integers(0, 2**62))
 def test_any_bred_tree_prints_parses_checks_and_decides_alike(bred, tmp_path_factory, seed):
     model, folder = bred
