@@ -13,6 +13,7 @@ from dtsim.text import printable
 
 Severity = Literal["error", "warning", "note"]
 _EXCERPT_WIDTH = 160
+_MOST_ERRORS = 150
 
 
 @dataclass(frozen=True)
@@ -120,9 +121,16 @@ class Report:
 
     def __init__(self, diagnostics: Iterable[Diagnostic] = ()) -> None:
         self._found = dict.fromkeys(diagnostics)
+        self._errors = 0
 
     def error(self, where: Where, message: str, hint: str | None = None) -> None:
+        """Gives up after very many, since finding each one's hint takes time in proportion to the model."""
+        known = len(self._found)
         self.extend([diagnostic("error", where, message, hint)])
+        self._errors += len(self._found) - known
+        if self._errors >= _MOST_ERRORS:
+            self.extend([diagnostic("note", None, f"checking stopped after {_MOST_ERRORS} errors")])
+            self.raise_errors()
 
     def warn(self, where: Where, message: str, hint: str | None = None) -> None:
         self.extend([diagnostic("warning", where, message, hint)])

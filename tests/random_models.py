@@ -97,7 +97,8 @@ TEMPLATES = {
         oa record(visits) ~ record(takings, <real>) ~ record(usual, <real>) ~ record(least, <integer>)
         oa record(most, <real>) ~ record(middle, <small>) ~ record(share, <boolean>, 2) ~ record(flow, <small>)
         oa! removeAt(numbers, <integer>) ~ numbers[<integer>] += 1 ~ x /= <real> ~ n *= <integer> ~ stop()
-        oa! friend = event.sender ~ check(<boolean>, "it must hold", <real -dg>)
+        oae! friend = event.sender
+        oa! check(<boolean>, "it must hold", <real -dg>)
         oae append(notes, event)
         oap tidy(<integer>)
         os addEvent(<event>, <small>, self) ~ addEventAt(F {}, Ceil(Now()) + 1, self)
@@ -124,6 +125,7 @@ TEMPLATES = {
     "tree": "| <step> ~ <step> <step>",
     "by": "| ; ~ ; ~ by tag ~ by on, level ~ by friend",
     "order": "| ~ priority 1 ~ priority -1 shuffled ~ shuffled",
+    "temperature": "| 0 ~ 0.5 ~ 2",
     "settings": "| ~ warmUp = 1.5 ~ sampleEvery = 2 ~ warmUp = 2  sampleEvery = 1.5 ~ stopWhen = Exists(base, it.n > 9)",
 }
 LOCALS = "[ let k = <integer>; let y = <real> ]"
@@ -177,7 +179,7 @@ FILES = {
 }""",
     "rows.csv": "name,kind,x,friend,numbers\nfirst,child,2.5,second,1|2\nsecond,,,,\n",
     "a.world": """World {
-  Parameters { crowd: integer = 2  rate: real = 1.5 }
+  Parameters { crowd: integer = 3  rate: real = 1.5 }
   "base.kind": crowd instances as many with { x = <real +d>; rate = rate }
   "base.kind": instances from "rows.csv" as rows
   "card.kind": 1 instance with { number = 1 }
@@ -185,8 +187,8 @@ FILES = {
   Outputs { total = many.takings + rows.held  left = <integer +wd> }
 }""",
     "a.environment": """Environment {
-  replications = 3  maxTime = 6  temperature = <small>  <settings>
-  maxEvents = 400  maxDepth = 12  maxChain = 20  maxInstances = 14  maxListLength = 30  maxPending = 150
+  replications = 4  maxTime = 15  temperature = <temperature>  <settings>
+  maxEvents = 1000  maxDepth = 12  maxChain = 20  maxInstances = 14  maxListLength = 30  maxPending = 150
 }""",
 }
 HOLE = re.compile(r"<([a-z]+)(?: \+(\w+))?(?: -(\w+))?>")

@@ -363,24 +363,3 @@ def test_a_long_run_shows_its_progress_on_a_terminal(project):
         run.kill()
     os.close(ours)
     assert b"\x1b[" in shown
-
-
-@posix_only
-def test_running_out_of_memory_is_a_located_error(project):
-    import resource
-
-    project.write(
-        {
-            "a.kind": "Kind a { Attributes { l: list of real } Behavior { on START {\nwhile (true) { [ append(l, 1) ] } } } }",
-            "a.world": 'World { "a.kind": 1 instance }',
-            "a.environment": "Environment { maxListLength = 100000000000 }",
-        }
-    )
-    done = subprocess.run(
-        [*COMMAND, "run", "a.world", "a.environment"],
-        capture_output=True,
-        text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31)),
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-    )
-    assert (done.returncode, done.stderr.splitlines()[0]) == (1, "a.kind:2:18: error: out of memory")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import Enum
@@ -310,8 +310,10 @@ class Group:
         return [each for each, type_ in held if type_ is not STREAM and not isinstance(type_, Event)]
 
     @property
-    def statistics(self) -> dict[str, Statistic]:
-        return {name: found for kind in self.kinds for name, found in kind.statistics.items()}
+    def statistics(self) -> Mapping[str, Statistic]:
+        if len(kinds := self.kinds) == 1:
+            return kinds[0].statistics
+        return {name: found for kind in kinds for name, found in kind.statistics.items()}
 
 
 @dataclass(eq=False, repr=False)

@@ -110,7 +110,11 @@ class _References:
         def holders(name: str) -> list[str]:
             return [group for group, identities in known.items() if name in identities]
 
+        only = next(iter(known.values())) if len(known) == 1 else {}
+
         def parse(cell: str) -> int:
+            if (identity := only.get(cell)) is not None:
+                return identity
             # dtsim itself writes an apostrophe before a name that a spreadsheet would run.
             groups = holders(name := cell) or holders(name := cell.removeprefix("'"))
             if not groups and cell.endswith("]"):

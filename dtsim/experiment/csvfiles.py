@@ -3,6 +3,7 @@
 import csv
 import itertools
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -17,6 +18,7 @@ from dtsim.experiment.results import ESTIMATE_KEYS, Branch, Run, Summary
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+_NEEDS_QUOTES = re.compile('[,;"\t\r\n]')
 _SPELLINGS = {"nan": "", "inf": "Infinity", "-inf": "-Infinity"}
 _ROWS_AT_ONCE = 1 << 12
 SERIES_HEADER = "scenario,replication,time,statistic,value\n"
@@ -24,7 +26,7 @@ SERIES_HEADER = "scenario,replication,time,statistic,value\n"
 
 def text(value: str) -> str:
     cell = f"'{value}" if value.startswith(_RISKY) else value
-    return '"' + cell.replace('"', '""') + '"' if any(mark in cell for mark in ',;"\t\r\n') else cell
+    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
 
 def read_text(cell: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -163,7 +164,12 @@ class _TableReader:
         """With few known headers, the kinds that are loaded since may show that the header is another row."""
         if path not in self._parsed or not is_sure_of_its_header(self._parsed[path][0], self._expected):
             report = Report()
-            table = read_table(path, self._files.read(path, named_at, MAX_TABLE_BYTES), self._expected, report)
+            table = None
+            # The error is made outside the handler, whose traceback holds all that had been read.
+            with suppress(MemoryError):
+                table = read_table(path, self._files.read(path, named_at, MAX_TABLE_BYTES), self._expected, report)
+            if table is None:
+                raise failure(named_at, f"out of memory while reading '{path}'")
             self._parsed[path] = table, report.diagnostics
         table, told = self._parsed[path]
         self._report.extend(told)

@@ -97,6 +97,9 @@ class StoredRun:
             return next((Path(*new.parts[: len(new.parts) - depth]) for depth, new in inside), None)
 
         asked = self.plan.request
+        # A model may name any file as a table, and that must not make it a plugin.
+        named_by_model = {rows.table.path for census in self.plan.censuses for rows in census.values()}
+        named_by_model |= {Path(kind.span.source.name) for kind in self.plan.world.kinds}
         paths = _parameters_in_paths(self.plan.world)
         tables = {
             name: moved(_path(x)) for name, x in asked.parameters.items() if name in paths and x and isinstance(x, str)
@@ -107,7 +110,7 @@ class StoredRun:
             environment=asked.environment and (moved(asked.environment) or asked.environment),
             folders=tuple(filter(None, map(moved, asked.folders))),
             parameters=asked.parameters | {name: path.as_posix() for name, path in tables.items() if path},
-            plugins=tuple(copy for copy in copies.values() if copy.suffix == ".py"),
+            plugins=tuple(copy for path, copy in copies.items() if path.suffix == ".py" and path not in named_by_model),
         )
 
     def _request(self, files: Files, scenario: str | None, plugins: tuple[Path, ...]) -> Request:

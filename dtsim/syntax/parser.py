@@ -5,6 +5,7 @@ Tokens are fed to Lark one at a time, which lets most keywords serve as names an
 (`&&`, `=` for `==`) be reported without ending the parse.
 """
 
+import itertools
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -26,6 +27,7 @@ from dtsim.syntax.build import build, too_deep
 _ONLY_BEFORE = {"list": ("of",), "any": ("of",), "instance": ("from",), "instances": ("from",)}
 _ONLY_BEFORE |= {"optional": ("instances",)}
 _AFTER_A_NAME = frozenset({":", "=", "+=", "-=", "*=", "/="})
+_TOKENS_AT_ONCE = 20_000
 
 
 def grammar() -> str:
@@ -68,19 +70,35 @@ class _Feeder:
         self.source = source
         self.report = report
         self.parser: InteractiveParser = _lark().parse_interactive(source.text)
-        self.tokens = list(self.parser.lexer_thread.lex(self.parser.parser_state))
+        end = len(source.text.rstrip())
+        last = Token("$END", "", start_pos=end, end_pos=end)
+        self.unread = itertools.chain(self.parser.lexer_thread.lex(self.parser.parser_state), [last])
+        self.tokens = [next(self.unread)]
         self.open_brackets: list[Token] = []
 
     def parse(self) -> lark.Tree[Token]:
-        end = len(self.source.text.rstrip())
-        self.tokens.append(Token("$END", "", start_pos=end, end_pos=end))
+        """The file is read as it is parsed, so that a vast one with an early fault is refused at once."""
         for position, token in enumerate(self.tokens):
+            if position + 1 == len(self.tokens):
+                if position and self._is_far_too_deep():
+                    raise too_deep(self._span(token))
+                self.tokens += itertools.islice(self.unread, _TOKENS_AT_ONCE)
             try:
                 tree: lark.Tree[Token] = self.parser.feed_token(self._read(position, token))
             except UnexpectedToken:
                 raise self._unexpected(position) from None
             self._track_brackets(token)
         return tree
+
+    def _is_far_too_deep(self) -> bool:
+        """Whether what is open is nested so deeply that there is no need to wait for the exact count."""
+        stack = self.parser.parser_state.value_stack
+        spines = stack[-8:]
+        for _ in range(2 * MAX_NESTING):
+            spines = [each.children[0] for each in spines if isinstance(each, lark.Tree) and each.children]
+            if not spines:
+                break
+        return bool(spines) or len(stack) > 40 * MAX_NESTING
 
     def _span(self, token: Token) -> Span:
         return Span(self.source, token.start_pos or 0, token.end_pos or 0)
@@ -137,13 +155,17 @@ class _Feeder:
         spellings = {
             terminal.name: terminal.pattern.value for terminal in _lark().terminals if terminal.pattern.type == "str"
         }
+        self.tokens += itertools.islice(self.unread, 10 * _TOKENS_AT_ONCE)
         words = [str(token) for token in self.tokens]
+        # Brackets can be paired only if the whole file has been read.
+        is_whole = self.tokens[-1].type == "$END"
         situation = mistakes.Situation(
             before=words[max(0, position - 200) : position],
             found=words[position],
             after=words[position + 1 : position + 3],
             expected={spellings.get(name, f"<{name}>") for name in self.parser.accepts()},
-            has_extra_closer=any(words.count(left) < words.count(right) for left, right in brackets.CLOSERS.items()),
-            unclosed=brackets.unclosed([self._span(token) for token in self.tokens], position),
+            has_extra_closer=is_whole
+            and any(words.count(left) < words.count(right) for left, right in brackets.CLOSERS.items()),
+            unclosed=brackets.unclosed([self._span(token) for token in self.tokens], position) if is_whole else None,
         )
         return failure(self._span(self.tokens[position]), *mistakes.explain(situation))

@@ -58,8 +58,15 @@ def _grouped(digits: str, mark: str) -> bool:
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
     """The mark that the table's numbers show they use; None if they show neither, or both."""
     shown: set[str] = set()
+    tried: set[str] = set()
     for cell in cells:
-        if ("." in cell or "," in cell) and type(cell) is not Exact and ("," in cell or "." not in shown):
+        # Most cells have no mark, or only one that has been shown, and can add nothing.
+        if "," in cell:
+            may_tell = "," not in shown or "." in cell or cell.count(",") > 1
+        else:
+            may_tell = "." not in shown and "." in cell
+        if may_tell and type(cell) is not Exact and cell not in tried:
+            tried.add(cell)
             for item in cell.split("|"):
                 if len(readings := _readings(item.strip())) == 1:
                     shown.update(readings)

@@ -15,10 +15,9 @@ from dtsim.tables.table import Exact, Table
 
 MOST_ERRORS_A_COLUMN = 10
 Parser = Callable[[str], Any]
-_SIMPLE = {
-    INTEGER: (int, re.compile(r"[^0-9\n-]|[0-9]{19}")),
-    REAL: (float, re.compile(r"[^0-9\n.-]|[0-9]{300}")),
-}
+_NOT_AN_INTEGER = re.compile(r"[^0-9\n-]")
+_NOT_A_REAL = {".": re.compile(r"[^0-9\n.-]"), ",": re.compile(r"[^0-9\n,-]")}
+_MOST_DIGITS = {INTEGER: 18, REAL: 300}
 
 
 def parser(type_: Type, mark: str | None, reference: Callable[[Type], Parser] | None = None) -> Parser:
@@ -45,7 +44,7 @@ class Columns:
     @cached_property
     def _mark(self) -> str | None:
         written = itertools.chain.from_iterable(self.table.columns[number] for number in self._numeric)
-        return cells.decimal_mark(dict.fromkeys(written), self.table.separator)
+        return cells.decimal_mark(written, self.table.separator)
 
     def read(
         self,
@@ -58,11 +57,10 @@ class Columns:
         written = self.table.columns[column]
         if only:
             written = [cell if wanted else "" for cell, wanted in zip(written, only, strict=True)]
-        if type_ is INTEGER or (type_ is REAL and self._mark in (".", "plain")):
-            convert, unusual = _SIMPLE[INTEGER if type_ is INTEGER else REAL]
-            if not unusual.search("\n".join(written)):
-                with suppress(ValueError):
-                    return [convert(cell) if cell else None for cell in written]
+        if (plain := self._plain_numbers(written, type_)) is not None:
+            if type_ is REAL and self._mark == ",":
+                self._note_ambiguity(column, written)
+            return plain
         if is_numeric(type_) and self._mark in (".", ","):
             self._note_ambiguity(column, written)
         parse, values, errors = parser(type_, self._mark, reference), [], 0
@@ -80,6 +78,20 @@ class Columns:
                 else:
                     return values + [None] * (len(written) - len(values))
         return values
+
+    def _plain_numbers(self, written: Sequence[str], type_: Type) -> list[Any] | None:
+        """The quick way, for a column that has only digits, signs and the table's decimal mark."""
+        if type_ not in _MOST_DIGITS or max(map(len, written), default=0) > _MOST_DIGITS[type_]:
+            return None
+        unusual = (
+            _NOT_AN_INTEGER if type_ is INTEGER else _NOT_A_REAL.get("." if self._mark == "plain" else self._mark or "")
+        )
+        if unusual and not unusual.search("\n".join(written)):
+            with suppress(ValueError):
+                if type_ is INTEGER:
+                    return [int(cell) if cell else None for cell in written]
+                return [float(cell.replace(",", ".")) if cell else None for cell in written]
+        return None
 
     def _note_ambiguity(self, column: int, written: Sequence[str]) -> None:
         """Once for a column. A point as the decimal mark needs no remark."""
