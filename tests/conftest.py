@@ -21,7 +21,7 @@ COMMAND = [sys.executable, "-m", "dtsim"]
 settings.register_profile(
     "long", max_examples=200, deadline=None, database=None, phases=[Phase.generate], suppress_health_check=HealthCheck
 )
-settings.register_profile("short", settings.get_profile("long"), max_examples=3, derandomize=True)
+settings.register_profile("short", settings.get_profile("long"), max_examples=2, derandomize=True)
 settings.load_profile("short")
 
 

@@ -16,7 +16,7 @@ TEMPLATES = {
         ! 9223372036854775807 ~ (<integer> div <integer>) ~ (<integer> % <integer>) ~ Round(<real>) ~ Abs(<integer>)
         | (<integer> + <integer>) ~ (<integer> - <integer>) ~ (<integer> * <integer> % 1009) ~ (<integer> div -3)
         | Min(<integer>, <integer>) ~ Max(<integer>, <integer>, 0) ~ If(<boolean>, <integer>, <integer>)
-        | Floor(<small>) ~ Ceil(-<small>) ~ Round(<small> * 2.5)
+        | IndexOf(<integers>, <integer>) ~ Floor(<small>) ~ Ceil(-<small>) ~ Round(<small> * 2.5)
         o n ~ n ~ m ~ m ~ Size(numbers) ~ Size(notes) ~ Size(rule)
         of level() ~ half(<integer>)
         og countdown(<integer> % 4) ~ Size(some(<integer>))

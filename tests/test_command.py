@@ -11,6 +11,8 @@ import pytest
 from conftest import COMMAND, posix_only, wait_for
 
 import dtsim
+from dtsim.experiment.results import Comparison
+from dtsim.experiment.wording import against_baseline
 
 SHOP = {
     "shop.kind": """
@@ -147,6 +149,22 @@ def test_the_table_shows_intervals_and_no_colour(project):
         pytest.approx(0.028, abs=0.003),
     )
     assert "\x1b" not in shown
+
+
+def test_declared_statistics_are_shown_before_automatic_ones(project):
+    numbers = " ".join(f"x{n}: real" for n in range(60))
+    world = 'World { "a.kind": 1 instance  "b.kind": 1 instance }'
+    project.write(
+        {"a.kind": f"Kind a {{ Attributes {{ {numbers} }} }}", "b.kind": "Kind b { Statistics { n: count } }"}
+    )
+    project.write({"a.world": world})
+    shown = project.dtsim("run", "a.world", "--engine", "interpreter").stdout
+    assert "b.n" in shown and "a.x0" in shown and "a.x59" not in shown
+
+
+@pytest.mark.parametrize(("relative", "shown"), [((0.5, 0.8), ""), ((0.5, 0.1), "+50.0%"), ((-0.5, 0.8), "-50.0%")])
+def test_a_change_that_is_only_noise_does_not_contradict_the_difference(relative, shown):
+    assert against_baseline(Comparison("b", "a", "x", (-1, 0.5), relative))[2] == shown
 
 
 def test_the_run_folder_can_be_replayed_from_its_own_copy(project):
@@ -317,14 +335,17 @@ def test_with_no_llvmlite_it_says_so_once_and_interprets(project):
 
 
 def test_a_damaged_cache_is_ignored(project, monkeypatch):
+    def run():
+        return json.loads(subprocess.check_output([*COMMAND, "run", "shop.world", "--json"]))["scenarios"]
+
     monkeypatch.setenv("DTSIM_CACHE", str(project.path / "cache"))
     project.write(SHOP)
-    first = project.json("shop.world")
-    (entry,) = (project.path / "cache").glob("*.code")
-    whole = entry.read_bytes()
-    entry.write_bytes(whole[:-200])
-    assert project.json("shop.world")["scenarios"] == first["scenarios"]
-    assert entry.read_bytes() == whole
+    first = run()
+    entries = {path: path.read_bytes() for path in (project.path / "cache").glob("*.code")}
+    for path, whole in entries.items():
+        path.write_bytes(whole[:-200])
+    assert run() == first
+    assert entries and all(path.read_bytes() == whole for path, whole in entries.items())
 
 
 @posix_only

@@ -81,7 +81,7 @@ def bred(tmp_path_factory):
     return breeders(folder), folder
 
 
-@settings(max_examples=2 * settings().max_examples)
+@settings(max_examples=3 * settings().max_examples)
 @given(seed=st.integers(0, 2**62))
 def test_any_bred_tree_prints_parses_checks_and_decides_alike(bred, tmp_path_factory, seed):
     model, folder = bred

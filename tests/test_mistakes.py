@@ -18,7 +18,7 @@ SHOP = {
   }
 }
 """,
-    "a.world": 'World {\n  "shop.kind": 2 instances with { n = 3 }\n}\n',
+    "a.world": 'World {\n  "shop.kind": 2 instances with { n = 3 }\n  Parameters { crew: integer }\n}\n',
     "a.environment": "Environment {\n  maxTime = 5\n}\n",
 }
 MISTAKES = {
@@ -53,6 +53,11 @@ MISTAKES = {
         ("n -= 1", "n := 1", "write '=' to assign"),
         ("n -= 1", "var x = 1", "let NAME = VALUE"),
         ("n -= 1", "print(n)", 'write log("label", value)'),
+        ("n -= 1", "remove(line, 1)", "write removeAt(list, IndexOf(list, item))"),
+        ("n > 0", "Alive(First(shop, open))", "Best(over, condition, 0) is the first"),
+        ("2.5", "30%", "write 0.3 for 30%"),
+        ("sales: count", "sales: count by Floor(price)", "a function with no arguments"),
+        ("n -= 1", "n -= crew", "a kind cannot see the world's parameters"),
         ("event.size", "size", "write event.size"),
     ],
     "a.world": [
@@ -60,6 +65,8 @@ MISTAKES = {
         ("2 instances", "2", 'a line of a world is written: "shop.kind": 3 instances'),
         ('"shop.kind"', '"shop"', "write 'shop.kind'"),
         ("shop.kind", "shops.kind", "did you mean 'shop.kind'?"),
+        ("3 }", "3 } Outputs { x = Sum(shop, true, it.sales) }", "a statistic is read from a group, as in shop.sales"),
+        ("with { n = 3 }", "as teams Outputs { x = shop.sales }", "as in teams.STATISTIC"),
         ("World {", "World shop {", "it has no name: write World {"),
     ],
     "a.environment": [
@@ -98,3 +105,16 @@ def test_a_mistake_on_the_command_line(project, command, advice):
     done = project.dtsim(*command.split())
     assert done.exit_code == 1
     assert advice in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("count", "call", "is_warned"),
+    [(2, "RandomExp(1)", True), (1, "RandomExp(1)", False), (2, "RandomExp(1), self", False), (2, "1", False)],
+)
+def test_a_timer_that_every_instance_would_hear(project, count, call, is_warned):
+    kind = (
+        f"Kind a {{ Events {{ event E {{}} }} Behavior {{ on START {{ [ addEvent(E {{}}, {call}) ] }} on E {{ }} }} }}"
+    )
+    project.write({"a.kind": kind, "a.world": f'World {{ "a.kind": {count} instances }}'})
+    done = project.dtsim("check", "a.world")
+    assert (done.exit_code, "add ', self' for this instance alone" in done.stderr) == (0, is_warned)

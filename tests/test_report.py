@@ -114,7 +114,7 @@ def test_a_large_world_gives_a_small_page_that_leads_with_its_outputs(project):
     "environment",
     [
         "replications = 3  maxTime = 5  Sweep { fee = [0, 2, 3] }",
-        "steadyState = Within(till.lit, 0.5) Sweep { fee = 0 .. 1 }",
+        "steadyState = Within(till.lit, 0.5)  maxTime = 2000  Sweep { fee = 0 .. 1 }",
     ],
     ids=["stopped by a fault", "totals of long runs"],
 )

@@ -310,3 +310,8 @@ def test_the_lexer_knows_every_shipped_file_and_tells_keywords_from_names():
 def test_the_editors_grammar_is_up_to_date():
     writer = runpy.run_path(str(ROOT / "editors/write_grammar.py"))
     assert json.loads(writer["PATH"].read_text("utf-8")) == json.loads(writer["grammar"]())
+
+
+def test_a_broadcast_is_drawn_as_one(project):
+    project.write({"a.kind": "Kind a { Events { event E {} } Behavior { on START { [ send(E {}) ] } on E { } } }"})
+    assert "a ── E to all ─> a" in project.dtsim("tree", "a.kind", "--events").stdout

@@ -112,6 +112,7 @@ def test_a_workbooks_numbers_are_exact_whatever_its_texts_look_like():
         ("name;price\na;1,5\nb;2.5\nc;1,234", "row 4.*ambiguous"),
         ("name,price\na,1,5", "row 2 has more cells than the header"),
         ("name,price\na,1.2.3", "not a number"),
+        ("name,price\na,08:00", "(?s)not a number.*8.5 for 8:30"),
         ("name,price\na,1_000", "not a number"),
         ("name,price\na,1e999", "too large"),
         ("name,price\na,#DIV/0!", "not a number"),

@@ -88,6 +88,10 @@ def _built_in(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:
         return None
     if word == "record" and node.arguments:
         return _record(scope, node)
+    if word == "remove" and node.arguments:
+        hint = "for an item, write removeAt(list, IndexOf(list, item)); for another instance, send it an event"
+        scope.error(node.span, "'remove' takes no arguments: it removes this instance itself", hint)
+        return None
     if not calls.takes(scope, node, usage, optional):
         return None
     if edits:

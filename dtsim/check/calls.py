@@ -152,6 +152,8 @@ def _unknown_function(scope: Scope, node: ast.Call, name: ast.Name) -> typed.Exp
         hint = "write Size(list)"
     elif name.word in ("print", "println", "printf"):
         hint = 'write log("label", value), and look in the run\'s log.jsonl'
+    elif name.word.lower() in ("first", "filter", "any", "where"):
+        hint = "use a query: Best(over, condition, 0) is the first that matches, and Exists says whether any does"
     elif name.word in scope.names.event_names():
         hint = f"an event is written with braces: {name.word} {{ field = value }}"
     elif any(name.word == word for _, word in scope.names.decisions):
@@ -234,17 +236,18 @@ def _special(scope: Scope, node: ast.Call, word: str, hint: Type | None) -> type
         return typed.Apply(span, INTEGER, word, (items,))
     if not isinstance(items.type, ListOf) and items.type is not UNKNOWN:
         return scope.error(items.span, f"{word} needs a list, but this is {described(items.type)}")
-    return typed.Apply(span, INTEGER, word, (items,)) if word == "Size" else _contains(scope, node, items)
+    return typed.Apply(span, INTEGER, word, (items,)) if word == "Size" else _search(scope, node, word, items)
 
 
-def _contains(scope: Scope, node: ast.Call, items: typed.Expression) -> typed.Expression:
+def _search(scope: Scope, node: ast.Call, word: str, items: typed.Expression) -> typed.Expression:
     value = expressions.infer(scope, node.arguments[1], item_of(items.type))
     shared = common(item_of(items.type), value.type)
     if shared is None or not is_scalar(shared):
         hint = "use Exists(list, condition)" if isinstance(shared, Event) else None
         return scope.error(value.span, f"cannot look for {described(value.type)} in {described(items.type)}", hint)
     items = expressions.convert(scope, items, ListOf(shared), "the list")
-    return typed.Apply(node.span, BOOLEAN, "Contains", (items, expressions.convert(scope, value, shared, "it")))
+    result = BOOLEAN if word == "Contains" else INTEGER
+    return typed.Apply(node.span, result, word, (items, expressions.convert(scope, value, shared, "it")))
 
 
 def _kind(scope: Scope, node: ast.Expression) -> Kind | None:

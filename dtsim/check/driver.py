@@ -29,6 +29,7 @@ def _declared(loader: Loader, function_place: Place = Place.FUNCTION) -> KindChe
 def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[World, Namespace]:
     """The model and its names, whose report holds all that was found."""
     assert isinstance(unit.syntax, ast.World)
+    loader.parameters = {each.name.word for each in unit.syntax.parameters}
     for line in unit.syntax.groups:
         loader.quoted(line.file, unit)
     while True:
@@ -42,6 +43,7 @@ def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[W
     names.report.extend(loader.report.diagnostics)
     if not names.report.failed:
         review.unhandled_events(names, world.kinds, world.code(), ())
+        review.timers_with_no_target(names.report, world)
         review.idle_temperature(names.report, world)
     return world, names
 

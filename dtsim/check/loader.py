@@ -34,6 +34,7 @@ class Loader:
         self.report = Report()
         self.kinds: dict[Path, Unit] = {}
         self.incomplete = False
+        self.parameters: set[str] = set()  # the world's, for hints
         self.standard = standard or shipped("kinds")
         self._folders = [*folders, world.parent / ".." / "kinds"]
 

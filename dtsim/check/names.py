@@ -53,9 +53,15 @@ def no_such_member(scope: Scope, kind: Kind, name: ast.Name, message: str, known
     elif child:
         hint = f"only '{child}' has it; say so first, as in: let other: {child} = ..."
     elif word in kind.statistics:
-        hint = hint or "a statistic can only be read in Outputs"
+        hint = hint or _by_group(scope, kind, word) or "a statistic can only be read in Outputs"
     # With a parent that could not be read, the member may be inherited.
     return unknown(name.span) if scope.names.loader.incomplete else scope.error(name.span, message, hint)
+
+
+def _by_group(scope: Scope, kind: Kind, statistic: str) -> str | None:
+    groups = scope.world.groups.values() if scope.world and scope.place is Place.OUTPUT else ()
+    results = listed(f"{each.name}.{statistic}" for each in groups if each.kind.extends(kind))
+    return f"a statistic is read from a group, as in {results}" if results else None
 
 
 def implied_owner(
@@ -139,9 +145,13 @@ def _hint_for(scope: Scope, word: str) -> str | None:
         return "'row' has a meaning only in the 'with' block of instances from a table"
     if word in _FOREIGN_WORDS:
         return f"write '{_FOREIGN_WORDS[word]}'"
+    if scope.kind and not scope.world and word in scope.names.loader.parameters:
+        return f"a kind cannot see the world's parameters: declare an attribute, and set it: with {{ {word} = {word} }}"
     if close := did_you_mean(word, _visible(scope)):
         return close
-    if any(word == name for _, name in scope.names.kinds):
+    if kind := next((kind for (_, name), kind in scope.names.kinds.items() if name == word), None):
+        if hint := _by_group(scope, kind, "STATISTIC"):
+            return f"'{word}' is a kind; {hint}"
         return f"'{word}' is a kind; keep a reference to one in an attribute, or use a query such as TheOne"
     if scope.kind and word in scope.kind.statistics:
         return f"'{word}' is a statistic, which takes record({word}) and can only be read in Outputs"

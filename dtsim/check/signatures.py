@@ -30,6 +30,7 @@ SPECIAL = {
     "Abs": ("x",),
     "Size": ("list",),
     "Contains": ("list", "x"),
+    "IndexOf": ("list", "x"),
     "Is": ("instance", "kind"),
     "Find": ("kind", "key"),
     "Depth": ("tree",),

@@ -124,7 +124,7 @@ def _run(request: Request, given: dict[str, Any]) -> None:
     else:
         from dtsim.cli.summary import show
 
-        show(finished)
+        show(finished, {name for name, group in planned.world.groups.items() if not group.kind.declares_statistics})
     tell_all(caveats(finished))
     if given["report"] and finished.folder:
         click.echo(write_report(finished.folder, given["objective"])[0], err=given["as_json"])

@@ -1,6 +1,7 @@
 """The results of a run, as tables for a terminal."""
 
 import sys
+from collections.abc import Container
 
 from rich import box
 from rich.console import Console
@@ -51,12 +52,14 @@ def _several_scenarios(run: Run, names: list[str], level: str) -> Table:
     return table
 
 
-def _most_wanted(run: Run) -> list[str]:
+def _most_wanted(run: Run, automatic: Container[str]) -> list[str]:
     """What the user asked for; then, as far as there is room, the groups' statistics and named instances'."""
     statistics, room = run.statistics, _ROOM // len(run.scenarios)
     asked = [*(run.objective[1:] if run.objective else ()), *run.targets.values(), *run.outputs]
     first = [name for name in dict.fromkeys(asked) if name in statistics]
     rest = [name for name in statistics if name not in first and (len(statistics) <= room or "[" not in name)]
+    if len(first) + len(rest) > room:
+        rest.sort(key=lambda name: name.partition(".")[0] in automatic)
     return (first + rest[: max(0 if first else 1, room - len(first))])[: max(1, _MOST_ROWS // len(run.scenarios))]
 
 
@@ -88,9 +91,10 @@ def show_against_bound(run: Run, statistic: str, bound: float) -> None:
         console.print(printable(line), soft_wrap=True)
 
 
-def show(run: Run) -> None:
+def show(run: Run, automatic: Container[str]) -> None:
+    """`automatic` are the groups that declare no statistics, whose results are the first to be left out."""
     console = _console()
-    names = _most_wanted(run)
+    names = _most_wanted(run, automatic)
     level = f"{100 * run.confidence:g}%"
     console.print(heading(run), "", sep="\n")
     if names:

@@ -34,7 +34,8 @@ def messages(trees: Sequence[NamedTree], kinds: Sequence[Kind]) -> list[Message]
             if isinstance(node, typed.Create):
                 found.setdefault((tree.owner, "creates", True), {})[node.kind] = None
             elif isinstance(node, typed.Post):
-                receivers = found.setdefault((tree.owner, str(node.event.type), False), {})
+                event = f"{node.event.type}{'' if node.target else ' to all'}"
+                receivers = found.setdefault((tree.owner, event, False), {})
                 receivers |= dict.fromkeys(_receivers(node, kinds))
     senders = [tree.owner for tree in trees]
     return [

@@ -29,8 +29,10 @@ def plus_minus(half_width: float, unit: str = "") -> str:
 def against_baseline(comparison: Comparison | None) -> list[str]:
     if comparison is None or math.isnan(comparison.difference[0]):
         return [""] * 4
-    (difference, margin), (gain, _) = comparison.difference, comparison.relative
-    relative = "" if math.isnan(gain) else f"{100 * gain:+,.1f}%"
+    (difference, margin), (gain, spread) = comparison.difference, comparison.relative
+    # A mean of ratios is swayed by small baselines. One that is only noise must not seem to contradict the difference.
+    is_noise = gain * difference < 0 and spread >= abs(gain)
+    relative = "" if math.isnan(gain) or is_noise else f"{100 * gain:+,.1f}%"
     return [
         number(difference, margin, "+"),
         plus_minus(margin),
@@ -67,6 +69,8 @@ def remarks_on(run: Run) -> list[str]:
     if several:
         how = "from" if "steadyState" in run.targets else "paired with"
         remarks.append(f"Differences are {how} '{run.scenarios[0].name}'; * marks one whose interval leaves out 0.")
+        if "steadyState" not in run.targets:
+            remarks.append("The change is the mean of each pair's own, and not the ratio of the means.")
     if all(len(scenario.replications) == 1 for scenario in run.scenarios) and "steadyState" not in run.targets:
         remarks.append("One replication gives no interval: add --replications 30.")
     for scenario in run.scenarios[:_MOST_SCENARIOS]:

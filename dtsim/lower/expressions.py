@@ -226,7 +226,9 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
         case "Size":
             return values[0].size
         case "Contains":
-            return lists.contains(b, *values)
+            return lists.index_of(b, *values) >= 0
+        case "IndexOf":
+            return lists.index_of(b, *values)
         case "Alive":
             return instances.exists(b, values[0], node.operands[0].type)
         case "Name":

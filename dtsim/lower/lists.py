@@ -1,7 +1,7 @@
 """Lists as values: storing, checked indexes, shuffling and sorting."""
 
 from dtsim.core.builder import least, op
-from dtsim.core.nodes import BOOL, FALSE, Expr, ListOf
+from dtsim.core.nodes import BOOL, INT, Expr, ListOf, const
 from dtsim.lower import problems, streams
 from dtsim.lower.context import Code, outlined
 from dtsim.lower.faults import fail_if
@@ -58,8 +58,8 @@ def sort_pairs(b: Code, pairs: Expr, place: Expr) -> None:
         b.set(run, run * 2)
 
 
-@outlined(BOOL)
-def contains(b: Code, items: Expr, wanted: Expr) -> Expr:
-    with b.each(items) as item:
-        b.return_if(item.eq(wanted), True)
-    return FALSE
+@outlined(INT)
+def index_of(b: Code, items: Expr, wanted: Expr) -> Expr:
+    with b.count(items.size) as at:
+        b.return_if(items[at].eq(wanted), at)
+    return const(-1)

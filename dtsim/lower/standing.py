@@ -14,7 +14,7 @@ from dtsim.check.symbols import INTEGER, REAL, Kind, Routine, Variable
 from dtsim.check.types import item_of
 from dtsim.nodes import walk
 
-_NEVER_FAIL = ("and", "or", "not", "If", "==", "!=", *ORDERINGS, "Min", "Max", "Size", "Contains", "MaxTime")
+_NEVER_FAIL = ("and", "or", "not", "If", "==", "!=", *ORDERINGS, "Min", "Max", "Size", "Contains", "IndexOf", "MaxTime")
 
 
 class Standing(NamedTuple):

@@ -109,6 +109,10 @@ def _foreign_habit(at: Situation) -> str | None:
         return f"write '{at.found.lower()}'"
     if (at.found, at.following) == (":", "=") and "=" in at.expected:
         return "write '=' to assign"
+    if at.previous == "%" and at.before[-2][:1].isdigit():
+        return "there are no percentages in a model: write 0.3 for 30%"
+    if at.found == "(" and at.before[-2:-1] == ["by"]:
+        return "a key is the name of an attribute, or of a function with no arguments that works it out"
     if at.found == "#":
         return "a comment starts with //"
     if at.found in ("'", "\N{LEFT SINGLE QUOTATION MARK}"):

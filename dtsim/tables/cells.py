@@ -83,7 +83,10 @@ def number(cell: str, mark: str | None) -> Decimal:
         return Decimal(cell)
     readings = _readings(cell)
     if not readings:
-        raise Unreadable("is not a number")
+        is_clock = re.fullmatch(r"[0-9]{1,2}(:[0-9]{2}){1,2}", cell)
+        raise Unreadable(
+            "is not a number", "write a time in the model's unit: 8.5 for 8:30, in hours" if is_clock else None
+        )
     if len(set(readings.values())) == 1:
         return next(iter(readings.values()))
     if mark in readings or (mark == "plain" and "," not in cell):
