@@ -37,6 +37,7 @@ def dask(tmp_path_factory):
         yield json.loads((elsewhere / "scheduler.json").read_text())["address"], workers
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_killed(project, dask):
     address, workers = dask
     project.write(MARKET | QUEUE)

@@ -198,6 +198,7 @@ CHURN = """
 
 @pytest.mark.skipif(not sys.platform.startswith("linux"), reason="reads the peak memory as Linux reports it")
 @pytest.mark.parametrize(("log", "short", "long"), [("none", 1e4, 3e5), ("all", 2e3, 1e4)])
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_horizon(project, log, short, long):
     project.write({"a.kind": CHURN, "a.world": 'World { Parameters { end: real } "a.kind": 10 instances }'})
     project.write({"a.environment": "Environment { stopWhen = Now() > end }"})

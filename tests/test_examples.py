@@ -43,6 +43,7 @@ def test_the_repair_model_with_other_parameters():
     assert abs(values.mean() - exact_repair(2, 25, 30, 1.5, 200)[0]) < 4.5 * values.std() / math.sqrt(len(values))
 
 
+@pytest.mark.slow
 def test_fifty_replications_cannot_tell_three_repairmen_from_four_but_many_can(project):
     few = project.json(*REPAIR, "--minimize", "cost", "--log", "none")
     assert few["best"] == {"statistic": "cost", "candidates": ["repairmen=3", "repairmen=4"]}
@@ -50,6 +51,7 @@ def test_fifty_replications_cannot_tell_three_repairmen_from_four_but_many_can(p
     assert dtsim.load(REPAIR[0]).run("close.environment", replications=20_000).best(minimize="cost") == ["repairmen=4"]
 
 
+@pytest.mark.slow
 def test_a_rumour_changes_nothing_before_its_time_and_cuts_sales_after(project):
     summary = project.json(*BOOKSTORE, "--out", "out")
     assert [scenario["name"] for scenario in summary["scenarios"]] == ["calm", "rumor"]
@@ -67,6 +69,7 @@ def test_a_rumour_changes_nothing_before_its_time_and_cuts_sales_after(project):
     assert after["rumor"] < 0.7 * after["calm"]
 
 
+@pytest.mark.slow
 def test_the_bookstore_is_the_same_on_both_engines(project):
     for engine in ("native", "interpreter"):
         project.json(

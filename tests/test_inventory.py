@@ -133,6 +133,7 @@ def test_rq():
     assert_near(costed, {"cost": 107.9236} | service)
 
 
+@pytest.mark.slow
 def test_two_echelons():
     run = shipped("two-echelon", replications=100)
     warehouse = {

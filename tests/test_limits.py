@@ -35,6 +35,7 @@ def with_two_gigabytes(project, handlers, environment=""):
         ("append(l, 1)", "maxListLength = 100000000000", "out of memory"),
     ],
 )
+@pytest.mark.slow
 def test_a_limit_is_met_before_memory_runs_out_which_is_a_located_error_too(project, action, environment, error):
     done = with_two_gigabytes(
         project, f"on START {{ while (true) {{ [ {action} ] }} }} on E {{ [ send(E {{}}) ] }}", environment

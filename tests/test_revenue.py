@@ -296,6 +296,7 @@ def test_a_table_of_controls_that_the_user_names_must_be_there(network):
 # Optimisers
 
 
+@pytest.mark.slow
 def test_the_methods_on_the_small_network(project, generic):
     shutil.copytree(ROOT / "worlds/airline", "air")
     assert project.dtsim("rm", "davn", "air").stdout.splitlines()[:3] == [
@@ -315,6 +316,7 @@ def test_the_methods_on_the_small_network(project, generic):
     assert revenue["fcfs"] < revenue["emsr-b"] == revenue["davn"]
 
 
+@pytest.mark.slow
 def test_the_gradient_improves_on_davn_with_a_users_own_kinds_and_other_sizes(project, generic):
     project.write(
         {
@@ -383,6 +385,7 @@ def exact_revenue_with_re_solving():
     return expected(0, 3, 0)
 
 
+@pytest.mark.slow
 def test_a_hub_and_spoke_file_is_imported_solved_and_re_solved(project):
     project.write({"problem.txt": HUB_AND_SPOKE})
     assert project.dtsim("rm", "import", "problem.txt", "hub").exit_code == 0

@@ -116,6 +116,7 @@ def test_distribution(model, call):
 @pytest.mark.parametrize(
     ("call", "share"), [(c, s) for c in ("RandomExp(2.5)", "RandomNorm(10, 3)") for s in (2e-2, 2e-5)]
 )
+@pytest.mark.slow
 def test_the_ziggurats_are_right_far_into_their_tails(model, call, share):
     truth, draws = SAMPLERS[call], 20_000_000
     found = sample(model, call, 1, draws=draws, low=truth.ppf(share), high=truth.isf(share))
