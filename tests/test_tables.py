@@ -100,6 +100,13 @@ def test_a_reading_that_could_surprise_is_told(content, prices, remark):
     assert str(told).startswith(remark)
 
 
+def test_a_workbook_stands_in_for_a_table_that_a_parameter_names(project):
+    world = 'World { Parameters { table: text = "t.csv" } "a.kind": instances from table }'
+    project.write({"a.kind": "Kind a { Attributes { x: real } }", "a.world": world, "t.xlsx": workbook([["x"], [2.5]])})
+    assert project.json("a.world", "--engine", "interpreter")["scenarios"][0]["statistics"]["a.x"]["mean"] == 2.5
+    assert "cannot find the table" in project.dtsim("run", "a.world", "--set", "table=t.csv").stderr
+
+
 def test_a_workbooks_numbers_are_exact_whatever_its_texts_look_like():
     assert read(workbook([["price"], [1.234], ["1,5"], [1e-7], [1e22]]), {"price": REAL}) == [[1.234, 1.5, 1e-7, 1e22]]
 

@@ -147,7 +147,11 @@ class _TableReader:
         folder = Path() if parts[0] in self.given.values() else self._request.world.parent
         wanted = folder.joinpath(*map(portable, parts))
         path = self._files.find(wanted) if parts[-1] else None
-        if path is None and wanted.suffix == ".csv" and isinstance(nodes[-1], typed.Literal):
+        if (
+            path is None
+            and wanted.suffix == ".csv"
+            and (isinstance(nodes[-1], typed.Literal) or parts[-1] not in self.given.values())
+        ):
             path = self._files.find(wanted.with_suffix(".xlsx"))
         # A table that the user named is never optional: that would hide a slip of the keyboard.
         if path is None and (not parts[-1] or (group.optional and isinstance(nodes[-1], typed.Literal))):
