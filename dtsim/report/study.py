@@ -16,9 +16,6 @@ class Study:
         self.stored, self.run, self.world = stored, stored.run, stored.plan.world
         self.level = f"{100 * self.run.confidence:g}%"
 
-    def has_values(self, statistic: str) -> bool:
-        return any(statistic in each.estimates and each.estimates[statistic].n for each in self.run.scenarios)
-
     @cached_property
     def of_groups(self) -> list[str]:
         """The groups' statistics, with those that the outputs are made from first."""
