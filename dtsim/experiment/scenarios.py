@@ -4,20 +4,22 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from decimal import Decimal
+from fractions import Fraction
 
 from dtsim.check import symbols, typed
 from dtsim.check.symbols import INTEGER, Axis, Parameter, ScenarioTable
-from dtsim.diagnostics import Report, Where, did_you_mean, failure
+from dtsim.diagnostics import Diagnostic, Report, Where, diagnostic, did_you_mean, failure
 from dtsim.experiment.request import Request, Value, written
 from dtsim.experiment.settings import Settings, setting, settings_for
 from dtsim.experiment.values import Evaluator, Values
+from dtsim.experiment.wiring import Level, Source, Wiring
 from dtsim.files import Files
 from dtsim.tables.columns import Columns, is_numeric
 from dtsim.tables.reading import MAX_TABLE_BYTES, read_table
 from dtsim.text import listed
 
 BASE = "base"
+_LARGEST_DENOMINATOR, _ROUNDING = 10**5, Fraction(1, 10**9)
 
 
 @dataclass(frozen=True)
@@ -41,26 +43,42 @@ def scenarios(evaluator: Evaluator, request: Request, given: Values, files: File
     shared = layer(environment.overrides, {})
     limit = int(setting(evaluator, "maxScenarios", standing(shared), {}))
     named: list[tuple[str, Values, Where]] = []
+    formulas: dict[str, dict[Parameter, typed.Expression]] = {}
     for each in environment.scenarios:
         if isinstance(each, symbols.Scenario):
             named.append((each.name, layer(each.values, shared), each.span))
+            formulas[each.name] = each.values
         else:
             named += _from_table(evaluator, each, files, report)
     # A parameter that the command line sets has one value, so there is nothing left to sweep.
     axes = [axis for axis in environment.sweep if axis.parameter not in given]
+    wiring, seen = Wiring(evaluator.world, request.settings), {Level.PARAMETERS: standing({})}
+    seen[Level.SCENARIO] = standing(shared)
+    common = [Source(each, Level.PARAMETERS, node.span, (node,)) for each, node in environment.overrides.items()]
+    common += [Source(axis.parameter, Level.SWEEP, axis.span, axis.values) for axis in axes]
+    common += [Source(each, Level.GIVEN, each.span) for each in given]
     found: dict[str, Scenario] = {}
+    missed_ends: dict[Axis, Diagnostic] = {}
     for name, values, where in named or [("", {}, None)]:
         below = {**shared, **values}
-        grid = [_values(evaluator, axis, standing(below), limit) for axis in axes]
+        seen[Level.SWEEP] = standing(below)
+        grid = [_values(evaluator, axis, seen[Level.SWEEP], limit, missed_ends) for axis in axes]
         if len(found) + math.prod(map(len, grid)) > limit:
             raise _too_many(axes[0].span if axes else where, limit)
+        points = []
         for point in itertools.product(*grid):
             swept = {axis.parameter: value for axis, value in zip(axes, point, strict=True)}
             full_name = ",".join(filter(None, [name, *(f"{p.name}={written(v)}" for p, v in swept.items())])) or BASE
             if full_name in found:
                 raise failure(axes[0].span if axes else where, f"there are two scenarios named '{full_name}'")
-            parameters = standing({**below, **swept})
+            points.append(parameters := standing({**below, **swept}))
             found[full_name] = Scenario(full_name, parameters, settings_for(evaluator, parameters, request.settings))
+        own = [Source(each, Level.SCENARIO, node.span, (node,)) for each, node in formulas.get(name, {}).items()]
+        wiring.follow(common + (own or [Source(each, Level.SCENARIO, where) for each in values]), seen, points)
+    report.extend(missed_ends.values())
+    # Code with an error in it may be what reads a parameter.
+    if not report.failed:
+        wiring.warn(report)
     if request.scenario is None:
         return list(found.values())
     if request.scenario not in found:
@@ -74,21 +92,41 @@ def _too_many(where: Where, limit: int) -> Exception:
     return failure(where, message, "take larger steps, or raise 'maxScenarios'")
 
 
-def _values(evaluator: Evaluator, axis: Axis, parameters: Values, limit: int) -> list[Value]:
+def _meant(value: Value) -> Fraction:
+    """The number that was written: 0.025 in decimal, or a simple fraction such as 1 / 3."""
+    decimal = Fraction(repr(value))
+    simple = decimal.limit_denominator(_LARGEST_DENOMINATOR)
+    is_rounded = decimal.denominator > _LARGEST_DENOMINATOR**2 and float(simple) == value
+    return simple if is_rounded else decimal
+
+
+def _values(
+    evaluator: Evaluator, axis: Axis, parameters: Values, limit: int, missed_ends: dict[Axis, Diagnostic]
+) -> list[Value]:
     values = [evaluator.value(node, parameters) for node in axis.values]
     if not axis.is_range:
         return values
-    # In decimal, 0.2 + 4 * 0.025 is 0.3 and no less.
-    first, last, step = (Decimal(repr(value)) for value in values)
-    if not all(each.is_finite() for each in (first, last, step)) or step == 0:
+    if math.inf in values or -math.inf in values or values[2] == 0:
         raise failure(axis.span, "a range needs finite ends, and a step that is not 0")
-    count = math.floor((last - first) / step + (0 if axis.parameter.type is INTEGER else Decimal("1e-9"))) + 1
+    # In fractions, 0.2 + 4 * 0.025 is 0.3 and no less.
+    first, last, step = map(_meant, values)
+    number, slack = (int, 0) if axis.parameter.type is INTEGER else (float, _ROUNDING)
+    steps = (last - first) / step
+    count = math.floor(steps + slack) + 1
     if count < 1:
         raise failure(axis.span, "this range is empty", "a range that falls needs a negative step: 10 .. 1 by -1")
     if count > limit:
         raise _too_many(axis.span, limit)
-    points = (first + step * number for number in range(count))
-    return [int(point) if axis.parameter.type is INTEGER else float(point) for point in points]
+    points: list[Value] = [number(first + step * place) for place in range(count)]
+    if steps - (count - 1) > slack:
+        start, end, stride, reached = map(written, (*values, points[-1]))
+        message = f"in steps of {stride}, '{axis.parameter.name}' stops at {reached} and never takes the value {end}"
+        hint = f"give a step that fits, as in {start} .. {end} by STEP, or end the range at {reached}"
+        missed_ends.setdefault(axis, diagnostic("warning", axis.span, message, hint))
+    else:
+        # The two differ by rounding at most, and the shorter is the one that has none.
+        points[-1] = min(values[1], points[-1], key=lambda value: len(repr(value)))
+    return points
 
 
 def _from_table(
