@@ -71,6 +71,12 @@ class Batch:
     logged: bool = False
     seconds: float = 0.0
 
+    def blank_series_ending_before(self, warm_up: float) -> None:
+        """Such a replication has no results. Its intervals were sent out before the program could know that."""
+        early = self.replications[self.end_times < warm_up]
+        for sheet in self.series if len(early) else ():
+            sheet.values = np.where(np.isin(sheet.replications, early)[:, None], np.nan, sheet.values)
+
     def to_bytes(self) -> bytes:
         """JSON, then the arrays that it refers to. Unlike a pickle, it is safe to read from a stranger."""
         arrays: list[Any] = []

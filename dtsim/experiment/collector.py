@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,13 @@ from dtsim.experiment import held
 from dtsim.experiment.batch import Batch, Failure, Integers, Reals, Sheet
 from dtsim.experiment.inputs import run_inputs
 from dtsim.experiment.intervals import Moments
+from dtsim.experiment.request import written
 from dtsim.experiment.results import FAILED, Branch, ScenarioResults, Summary
 from dtsim.experiment.scenarios import Scenario
 from dtsim.experiment.sheets import distinct
 from dtsim.lower.legend import MOST_NAMED, STOP_REASONS
+
+_CHARACTERS_A_CELL = 500
 
 
 class _Tally:
@@ -58,10 +62,15 @@ class Collector:
         self._named_values: list[tuple[Integers, Integers, Reals]] = []  # whose, in which replication, and what
         self._standing_in_group: Counter[str] = Counter()
 
+    @cached_property
+    def _parameter_cells(self) -> int:
+        """A long list or text takes as long to write as many numbers."""
+        return sum(1 + len(written(value)) // _CHARACTERS_A_CELL for value in self.scenario.parameters.values())
+
     @property
     def cells(self) -> int:
         named = sum(len(columns) for _, columns, _ in self._standing.values())
-        return (self.next - self.first) * (4 + len(self.scenario.parameters) + len(self.names) + named)
+        return (self.next - self.first) * (4 + self._parameter_cells + len(self.names) + named)
 
     def add(self, batch: Batch, keep_failures: bool) -> None:
         assert batch.task.first == self.next
@@ -126,11 +135,11 @@ class Collector:
                 batch.values[:, :split],
                 batch.values[:, split:],
             )
-        finished = reasons != FAILED
+        measured = (reasons != FAILED) & (end_times >= self.scenario.settings["warmUp"])
         column, starts = split, np.zeros(len(standing), np.int64)
         for _, (title, columns, number) in standing:
             absent = np.where(self._details[title].zero_if_absent, 0.0, math.nan)
-            values[finished, column : column + len(columns)] = absent
+            values[measured, column : column + len(columns)] = absent
             starts[number], column = column, column + len(columns)
         for numbers, replications, part in self._named_values:
             values[replications[:, None] - self.first, starts[numbers, None] + np.arange(part.shape[1])] = part
@@ -165,9 +174,9 @@ class Collector:
         return found
 
     def _tables(self, tallies: dict[str, _Tally]) -> Iterator[tuple[_Tally, Reals]]:
-        finished = self.next - self.first - len(self.failures)
+        measured = sum(int((each.end_times >= self.scenario.settings["warmUp"]).sum()) for each in self._batches)
         for _, tally in sorted(tallies.items()):
-            due = np.tile(tally.zero_if_absent, len(tally.labels)) * finished if tallies is self._details else 0
+            due = np.tile(tally.zero_if_absent, len(tally.labels)) * measured if tallies is self._details else 0
             yield tally, tally.moments.table(self.scenario.settings["confidence"], due)
 
     def details(self) -> Summary:

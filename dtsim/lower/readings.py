@@ -4,6 +4,7 @@ import math
 
 from dtsim.check import typed
 from dtsim.check.symbols import TEXT, Kind, Statistic
+from dtsim.core.builder import choice
 from dtsim.core.nodes import INT, NULL, REAL, Expr, Lookup, const
 from dtsim.lower import breakdowns, cells, expressions, faults, hashing, instances, problems, rosters, statistics
 from dtsim.lower.cells import INTERVAL, RUN, Ledger
@@ -12,7 +13,12 @@ from dtsim.lower.legend import MOST_NAMED
 
 
 def _read(b: Code, ledger: Ledger, statistic: Statistic, cell: Expr) -> Expr:
-    return cells.read(b, ledger, statistic.form, statistic.share, cell)
+    return _if_measured(b, ledger, cells.read(b, ledger, statistic.form, statistic.share, cell))
+
+
+def _if_measured(b: Code, ledger: Ledger, value: Expr) -> Expr:
+    """A run that ends in its warm-up has measured nothing, and an output must not divide by its zeros."""
+    return choice(b.input("warmUp", REAL) > NOW, math.nan, value) if ledger is RUN else value
 
 
 @outlined(hint="cold")
@@ -97,7 +103,7 @@ def _result(b: Code, node: typed.Result) -> Expr:
     else:
         cell = const(statistics.group_block(b, node.group) + statistics.offset(b, statistic))
         return b.let(_read(b, ledger, statistic, cell))
-    found = b.variable(0.0 if statistic.form.adds_up else math.nan)
+    found = b.variable(_if_measured(b, ledger, const(0.0)) if statistic.form.adds_up else math.nan)
     with b.if_(entry.ne(NULL)):
         b.set(found, _read(b, ledger, statistic, cell))
     return found

@@ -61,8 +61,8 @@ class Timelines:
             return {}
         with csvfiles.reading(path):
             for scenario, replication, time, name, value in itertools.islice(csvfiles.read_rows(path), 1, None):
-                if total := totals.get((csvfiles.read_text(scenario), name)):
-                    total.add(replication, float(time), float(value or 0))
+                if value and (total := totals.get((csvfiles.read_text(scenario), name))):
+                    total.add(replication, float(time), float(value))
         found: dict[str, Curves] = {}
         for (scenario, name), total in totals.items():
             found.setdefault(name, {})[scenario] = total.curve(self.study.run.confidence)
