@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtsim.experiment.batch import Reals
 from dtsim.experiment.intervals import Estimate, estimates, student
@@ -11,14 +12,24 @@ from dtsim.experiment.intervals import Estimate, estimates, student
 Interval = tuple[float, float]  # a mean and its half-width
 
 
+def _same_infinity(first: Reals, second: Reals) -> NDArray[np.bool_]:
+    same: NDArray[np.bool_] = np.isinf(first) & (first == second)
+    return same
+
+
 def paired(values: Reals, baseline: Reals, confidence: float) -> list[tuple[Interval, Interval]]:
-    """The difference and the relative gain in each column. There is no gain where a baseline is 0."""
+    """The difference and the relative gain in each column.
+
+    There is no gain where a baseline is 0 or infinite, and no difference where both have the same infinity. To
+    leave out only those pairs would give the mean of the milder ones.
+    """
     shared = min(len(values), len(baseline))
     values, baseline = values[:shared], baseline[:shared]
     with np.errstate(all="ignore"):
         differences = values - baseline
         gains = differences / baseline
-    gains[:, ((baseline == 0) & ~np.isnan(values)).any(axis=0)] = math.nan
+    gains[:, (((baseline == 0) | np.isinf(baseline)) & ~np.isnan(values)).any(axis=0)] = math.nan
+    differences[:, _same_infinity(values, baseline).any(axis=0)] = math.nan
     pairs = zip(estimates(differences, confidence), estimates(gains, confidence), strict=True)
     return [((each.mean, each.half_width), (gain.mean, gain.half_width)) for each, gain in pairs]
 
@@ -31,7 +42,7 @@ def unpaired(found: Estimate, baseline: Estimate, confidence: float) -> tuple[In
     """For long runs, whose batches do not line up. Shared random numbers only make this more cautious."""
     difference, batches, level = found.mean - baseline.mean, min(found.n, baseline.n), (1 + confidence) / 2
     absolute = difference, _margin(found.standard_error, baseline.standard_error, batches, level)
-    if baseline.mean == 0:
+    if baseline.mean == 0 or math.isinf(baseline.mean):
         return absolute, (math.nan, math.nan)
     margin = _margin(found.standard_error, baseline.standard_error * found.mean / baseline.mean, batches, level)
     return absolute, (difference / baseline.mean, margin / abs(baseline.mean))
@@ -59,7 +70,8 @@ def could_be_least(values: Sequence[Reals], confidence: float) -> list[bool]:
         mean = np.nansum(differences, axis=1) / n
         error = np.sqrt(np.nansum((differences - mean[:, None]) ** 2, axis=1) / (n - 1) / n)
         sizes, which = np.unique(np.maximum(n, 2), return_inverse=True)
-        return bool(((n > 1) & (mean > student(level, sizes - 1.0)[which] * error)).any())
+        is_worse = (mean > student(level, sizes - 1.0)[which] * error) | (mean == math.inf)
+        return bool(((n > 1) & is_worse & ~_same_infinity(row, rivals).any(axis=1)).any())
 
     with np.errstate(all="ignore"):
         means = np.nansum(table, axis=1) / (~np.isnan(table)).sum(axis=1)

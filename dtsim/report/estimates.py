@@ -151,7 +151,10 @@ def _spread(study: Study, statistic: str, samples: dict[str, Reals]) -> Chart:
 def _gain(study: Study, statistic: str, rival: ScenarioResults, baseline: ScenarioResults) -> Iterator[Chart]:
     """As a share of the baseline where that is above 0 throughout, and else as a difference."""
     shared = min(len(rival.replications), len(baseline.replications))
-    theirs, base = (drawable(each.column(statistic)[:shared]) for each in (rival, baseline))
+    theirs, base = (each.column(statistic)[:shared] for each in (rival, baseline))
+    # The mean of the pairs that can be drawn is not the mean gain.
+    if (np.abs([theirs, base]) >= _LARGEST_DRAWN).any():
+        return
     is_relative = bool((_known(base) > 1 / _LARGEST_DRAWN).all())
     gains = _known(100 * (theirs - base) / base if is_relative else theirs - base)
     if len(gains) < _FEWEST_FOR_A_HISTOGRAM:
