@@ -1,7 +1,9 @@
 """Intervals, comparisons and stopping rules."""
 
 import csv
+import json
 import math
+import warnings
 from statistics import stdev
 
 import numpy as np
@@ -10,8 +12,9 @@ from models import MARKET, QUEUE
 from scipy import stats
 
 import dtsim
-from dtsim.experiment.comparison import could_be_least
+from dtsim.experiment.comparison import could_be_least, paired, unpaired
 from dtsim.experiment.intervals import Moments, estimate
+from dtsim.experiment.precision import judge
 from dtsim.experiment.steady import transient
 
 
@@ -129,6 +132,150 @@ def test_precision_says_when_it_was_not_reached(project):
     assert (done.exit_code, "33 replications" in done.stdout, "was not reached" in done.stdout) == (0, True, True)
     assert "precision target of 0.01% was not reached: after 33 replications" in done.stderr
     assert dtsim.open_run("out").summary()["scenarios"][0]["precision"]["reached"] is False
+
+
+def costs(project, cost, environment):
+    project.write(
+        {
+            "a.kind": f"Kind a {{ Statistics {{ cost: average }} Behavior {{ on START {{ {cost} }} }} }}",
+            "a.world": 'World { "a.kind": 1 instance  Outputs { square = a.cost ^ 2 } }',
+            "a.environment": f"Environment {{ {environment} }}",
+        }
+    )
+    return "a.world", "a.environment"
+
+
+@pytest.mark.parametrize(
+    ("cost", "truth"),
+    [
+        ("If(Chance(0.03), 5100, 100)", 250),
+        ("If(Chance(0.03), 5100, 100) + Random()", 250.5),
+        ("If(Chance(0.03), 5100, If(Chance(0.05), 101, 100))", 250.0485),
+        ("If(Chance(0.005), 5100, 100)", 125),
+    ],
+)
+def test_precision_waits_for_a_rare_outcome(project, cost, truth):
+    world, environment = costs(project, f"[ record(cost, {cost}) ]", "precision = Within(a.cost, 0.1)")
+    model, trials = dtsim.load(world), 40
+    with warnings.catch_warnings(action="ignore", category=dtsim.ModelWarning):
+        found = [model.run(environment, seed=seed, jobs=1).summary()["scenarios"][0] for seed in range(trials)]
+    right = [
+        each["precision"]["reached"] and abs(each["statistics"]["a.cost"]["mean"] / truth - 1) <= 0.1 for each in found
+    ]
+    assert np.mean(right) > 0.95 - 4.5 * math.sqrt(0.05 * 0.95 / trials)
+
+
+def test_one_outlier_is_no_spread_but_ordinary_noise_is():
+    assert judge(np.array([100.0] * 19 + [130]), 0.05, 0.95, 0, random=True)[:2] == (False, "outliers")
+    assert judge(np.array([100.0] * 18 + [80, 120]), 0.05, 0.95, 0, random=True)[:2] == (False, "outliers")
+    assert judge(np.array([100.0] * 999 + [130]), 0.05, 0.95, 0, random=True) == (True, None, 1)
+    assert judge(np.array([100, 101] + [math.nan] * 18), 0.2, 0.95, 0, random=True)[:2] == (False, "few")
+    assert judge(np.full(20, 100.0), 0.05, 0.95, 10**9, random=True) == (False, "equal", 1)
+    samples = np.random.default_rng(0).normal(100, 5, size=(300, 20))
+    assert np.mean([judge(each, 0.05, 0.95, 0, random=True) == (True, None, 1) for each in samples]) > 0.95
+
+
+@pytest.mark.parametrize(
+    ("cost", "replications", "words"),
+    [
+        ("7", 20, None),
+        ("7 + 0 * Random()", 1000, "was always 7, but an outcome with a chance below 0.3% may be unseen"),
+        ("0", 20, "has no relative precision"),
+        ("If(Chance(0.9), Infinity, 1)", 20, "has been infinite"),
+    ],
+)
+def test_precision_ends_and_says_what_is_known(project, cost, replications, words):
+    files = costs(project, f"[ record(cost, {cost}) ]", "precision = Within(a.cost, 0.05)")
+    done = project.dtsim("run", *files, "--json", "--out", "out")
+    (found,) = json.loads(done.stdout)["scenarios"]
+    assert (found["replications"], found["precision"]["reached"]) == (replications, words is None)
+    assert words in done.stderr if words else not done.stderr
+    assert dtsim.open_run("out").summary()["scenarios"] == [found]
+
+
+@pytest.mark.parametrize(
+    "targets",
+    [
+        "precision = [Within(a.cost, 0.2), Within(square, 0.03)]",
+        "precision = Within(a.cost, 0.2)  precision = Within(square, 0.03)",
+    ],
+)
+def test_precision_meets_every_target(project, targets):
+    files = costs(project, "[ record(cost, Random()) ]", targets)
+    (found,) = project.json(*files, "--out", "out")["scenarios"]
+    first, second = found["targets"]
+    assert (first, first["statistic"], second["statistic"]) == (found["precision"], "a.cost", "square")
+    assert first["reached"] and second["reached"] and 0.02 < second["achieved"] <= 0.03
+    assert project.json(*files, "--out", "out", "--resume")["scenarios"] == [found]
+    assert project.json(*files, "--only", 3)["scenarios"][0]["replications"] == 1
+
+
+@pytest.mark.parametrize(
+    ("targets", "words"),
+    [
+        ("precision = []", "needs a target"),
+        ("precision = [Within(a.cost, 0.1), 0.2]", "needs a target"),
+        ("precision = [Within(a.cost, 0.1), Within(square, 5)]", "'precision' must be a share"),
+        ("precision = [Within(a.cost, 0.1), Within(a.cost, 0.2)]", "given twice"),
+        ("steadyState = [Within(a.cost, 0.1), Within(square, 0.2)]", "takes one target"),
+    ],
+)
+def test_bad_targets_are_refused(project, targets, words):
+    done = project.dtsim("check", *costs(project, "[ record(cost, 1) ]", targets))
+    assert (done.exit_code, done.stderr.startswith("a.environment:1:"), words in done.stderr) == (1, True, True)
+
+
+def test_equal_batches_are_no_steady_state(project):
+    project.write(QUEUE | {"a.environment": "Environment { steadyState = Within(idle, 0.05) }"})
+    project.write(
+        {"queue.world": QUEUE["queue.world"].replace("Outputs {", "Outputs { idle = Max(server.inside, 99) ")}
+    )
+    with pytest.warns(dtsim.ModelWarning, match="the same in every batch"):
+        assert not dtsim.load("queue.world").run("a.environment").summary()["scenarios"][0]["steadyState"]["reached"]
+
+
+EARLY = {
+    "a.kind": """
+        Kind a {
+          Attributes { side: integer } Events { event T {} }
+          Statistics { n: count by side  level: timeAverage of 3 }
+          Behavior { on START { [ addEvent(T {}, If(Chance(0.5), 5, 20), self) ] } on T { [ record(n) ] } }
+        }""",
+    "a.csv": "name\nLeeds\n",
+    "a.world": """
+        World { "a.kind": instances from "a.csv"  Outputs { each = 6 / a.n  other = 1 + a.n[7]  end = Now() } }""",
+    "a.environment": "Environment { warmUp = 10  replications = 30  sampleEvery = 5 }",
+}
+
+
+def test_a_replication_that_ends_in_its_warm_up_is_missing_everywhere(project, engine):
+    project.write(EARLY)
+    with pytest.warns(dtsim.ModelWarning, match="ended before the warm-up"):
+        results = dtsim.load("a.world").run("a.environment", engine=engine, out="out")
+    late = results["end"] == 20
+    assert 0 < late.sum() < 30
+    for name, value in {"a.n": 1, "a.level": 3, "a[Leeds].n": 1, "each": 6, "other": 1}.items():
+        assert np.array_equal(results[name], np.where(late, value, math.nan), equal_nan=True), name
+    for name in ("a[Leeds].n", "a.n[side=0]"):
+        assert results.details()[name][:2] == (late.sum(), 1)
+    for name in ("a.n", "a[Leeds].n"):
+        assert (list(results.series(name).n), list(results.series(name).mean)) == ([late.sum()] * 4, [0, 0, 0, 1])
+    story = project.dtsim("explain", "out", "--instance", "a[Leeds]", "--replication", np.argmin(late) + 1)
+    assert (story.exit_code, story.stderr) == (0, "")
+
+
+def test_infinities_give_no_gain_and_drop_no_pair():
+    finite, infinite = np.array([[2.0], [3], [4]]), np.array([[1.0], [math.inf], [1]])
+
+    def means(values, baseline):
+        return pytest.approx([each[0] for each in paired(values, baseline, 0.95)[0]], nan_ok=True)
+
+    assert means(finite, infinite) == [-math.inf, math.nan]
+    assert means(infinite, finite) == [math.inf, math.inf]
+    assert means(2 * infinite, infinite) == [math.nan, math.nan]
+    assert np.isnan(unpaired(estimate(finite, 0.95), estimate(infinite, 0.95), 0.95)[1]).all()
+    assert could_be_least([finite[:, 0], infinite[:, 0]], 0.95) == [True, False]
+    assert could_be_least([2 * infinite[:, 0], infinite[:, 0]], 0.95) == [True, True]
 
 
 def steady(project, rule, *arguments, more=""):

@@ -17,6 +17,7 @@ from dtsim.check.symbols import (
     ScenarioTable,
     Target,
     World,
+    rule_of,
 )
 from dtsim.check.types import described, is_number
 from dtsim.diagnostics import Report, did_you_mean
@@ -36,7 +37,11 @@ _ALL_SETTINGS = (*SETTINGS, *_TARGETS, "stopWhen")
 
 def known_settings(report: Report, syntax: ast.Environment, parameters: list[str]) -> list[ast.Binding]:
     known = []
-    for node in once_each(report, syntax.settings, "setting"):
+    repeatable = [node for node in syntax.settings if node.name.word == "precision"]
+    for node in (
+        *once_each(report, (each for each in syntax.settings if each not in repeatable), "setting"),
+        *repeatable,
+    ):
         word = node.name.word
         if word in _ALL_SETTINGS:
             known.append(node)
@@ -56,9 +61,9 @@ def check(scope: Scope, world: World, syntax: ast.Environment) -> None:
         elif word == "stopWhen":
             rule = replace(scope, place=Place.STOP_RULE)
             environment.stop_when = expressions.expect(rule, node.value, BOOLEAN, "'stopWhen'")
-        elif target := _target(scope, node):
-            environment.targets[word] = target
-    if len(environment.targets) > 1:
+        else:
+            _add_targets(scope, environment.targets, node)
+    if environment.targets.keys() >= set(_TARGETS):
         hint = "'steadyState' lengthens one run, and 'precision' adds replications"
         scope.error(environment.targets["precision"].span, "give 'steadyState' or 'precision', not both", hint)
     environment.overrides = _values(scope, world, syntax.overrides)
@@ -72,6 +77,21 @@ def check(scope: Scope, world: World, syntax: ast.Environment) -> None:
             environment.scenarios.append(ScenarioTable(path, each.span))
     axes = (_axis(scope, world, node) for node in once_each(report, syntax.sweep, "parameter"))
     environment.sweep = [axis for axis in axes if axis]
+
+
+def _add_targets(scope: Scope, targets: dict[str, Target], node: ast.Binding) -> None:
+    rule, parts = node.name.word, [node]
+    if isinstance(node.value, ast.ListLiteral) and node.value.items:
+        parts = [replace(node, span=item.span, value=item) for item in node.value.items]
+    if rule == "steadyState" and len(parts) > 1:
+        scope.error(parts[1].span, "'steadyState' takes one target", "name the statistic that is slowest to settle")
+        return
+    for target in filter(None, (_target(scope, part) for part in parts)):
+        earlier = [each.name for key, each in targets.items() if rule_of(key) == rule]
+        if target.name in earlier:
+            scope.error(target.span, f"the target for '{target.name}' is given twice", "keep the smaller share")
+        else:
+            targets[f"{rule}{len(earlier) + 1}" if earlier else rule] = target
 
 
 def _target(scope: Scope, node: ast.Binding) -> Target | None:

@@ -358,11 +358,19 @@ class ScenarioTable:
 
 @dataclass(eq=False, repr=False)
 class Target:
-    """`Within(NAME, share)`. The name is as it stands in the results."""
+    """`Within(NAME, share)`. The name is as it stands in the results.
+
+    Its key, among targets and settings, is its rule's name, with a number after the first: `precision2`.
+    """
 
     name: str
     span: Span
     share: Expression
+
+
+def rule_of(key: str) -> str:
+    """The setting that a key stands for."""
+    return key.rstrip("0123456789")
 
 
 @dataclass(eq=False, repr=False)

@@ -100,6 +100,7 @@ def manifest(run: Run, fixed: Manifest) -> Manifest:
         "seconds": run.seconds,
     }
     found |= {**fixed, "outputs": run.outputs, "objective": run.objective, "targets": run.targets}
+    found |= {"random": run.is_random} if run.targets else {}
     stored: Manifest = jsonable({**found, "scenarios": scenarios})
     return stored
 
@@ -155,10 +156,12 @@ def read_run(folder: Path) -> Run:
 def _read_run(folder: Path, stored: Manifest) -> Run:
     lines = csvfiles.read_rows(folder / "replications.csv")
     header = list(map(csvfiles.read_text, next(lines)))
+    start, scenarios = header.index("stop_reason") + 1, []
     rows: dict[str, list[list[str]]] = {}
     for row in lines:
+        # Every row repeats the parameters, which may be vast, and run.json has them.
+        row[2 : start - 2] = [""] * (start - 4)
         rows.setdefault(csvfiles.read_text(row[0]), []).append(row)
-    start, scenarios = header.index("stop_reason") + 1, []
     places = {name: column for column, name in enumerate(header)}
     details, series, branches = (
         csvfiles.ByScenario(folder / f"{name}.csv") for name in ("details", "series_summary", "branches")
@@ -203,7 +206,8 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
         )
     objective = (stored["objective"][0], stored["objective"][1]) if stored["objective"] else None
     state, seconds = stored["state"], stored["seconds"]
-    return Run(stored["engine"], scenarios, stored["outputs"], state, seconds, objective, stored["targets"], folder)
+    targets, is_random = stored["targets"], stored.get("random")
+    return Run(stored["engine"], scenarios, stored["outputs"], state, seconds, objective, targets, folder, is_random)
 
 
 def _held(path: Path, scenario: str) -> list[held.HeldTree]:

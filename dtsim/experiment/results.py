@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from dtsim.check.symbols import rule_of
 from dtsim.diagnostics import did_you_mean
-from dtsim.experiment import comparison
+from dtsim.experiment import comparison, precision
 from dtsim.experiment.batch import Failure, Integers, Reals
 from dtsim.experiment.comparison import Interval
 from dtsim.experiment.decoding import jsonable
 from dtsim.experiment.held import HeldTree
-from dtsim.experiment.intervals import Estimate, estimates, shortfall
+from dtsim.experiment.intervals import Estimate, estimates
 from dtsim.experiment.request import Value
 from dtsim.text import listed
 
@@ -126,8 +127,9 @@ class Run:
     state: Literal["running", "finished", "failed", "interrupted"] = "running"
     seconds: dict[str, float] = field(default_factory=lambda: {"compile": 0.0, "simulate": 0.0})
     objective: tuple[Literal["minimize", "maximize"], str] | None = None
-    targets: dict[str, str] = field(default_factory=dict)  # `precision` or `steadyState`, and its statistic
+    targets: dict[str, str] = field(default_factory=dict)  # each Target's key, and its statistic
     folder: Path | None = None
+    is_random: bool | None = None  # whether the model draws; None if that was not asked
 
     @property
     def statistics(self) -> list[str]:
@@ -179,21 +181,33 @@ class Run:
         pairs = zip(self.scenarios, kept, strict=True)
         return [each.name for each, keep in pairs if keep and each.estimates.get(statistic, _UNKNOWN).n]
 
+    def judge(self, scenario: ScenarioResults, key: str) -> precision.Verdict:
+        settings, column = scenario.settings, scenario.column(self.targets[key])
+        random = self.is_random is not False
+        return precision.judge(column, settings[key], settings["confidence"], scenario.events, random)
+
     def targets_of(self, scenario: ScenarioResults) -> dict[str, dict[str, Any]]:
-        """How near each stopping rule came."""
+        """How near each target came."""
         verdicts = {}
-        for rule, statistic in self.targets.items():
-            found, share = (
-                scenario.estimates.get(statistic, _UNKNOWN),
-                scenario.settings[rule],
-            )
+        for key, statistic in self.targets.items():
+            found = scenario.estimates.get(statistic, _UNKNOWN)
             achieved = found.half_width / abs(found.mean) if found.mean else math.nan
-            verdicts[rule] = {"statistic": statistic, "target": share, "achieved": achieved}
-            verdicts[rule]["reached"] = shortfall(found, share) <= 1
-            if rule == "steadyState" and scenario.steady:
-                verdicts[rule] |= {key: scenario.steady[key] for key in ("reached", "settled", "warmUp")}
-                verdicts[rule]["endTime"] = float(scenario.end_times[0]) if len(scenario.end_times) else math.nan
+            verdict: dict[str, Any] = {"statistic": statistic, "target": scenario.settings[key], "achieved": achieved}
+            if key == "steadyState" and scenario.steady:
+                verdict |= {part: scenario.steady[part] for part in ("reached", "settled", "warmUp")}
+                verdict["endTime"] = float(scenario.end_times[0]) if len(scenario.end_times) else math.nan
+                is_flat = verdict["reached"] and self.is_random and precision.are_equal(found.min, found.max)
+                verdict |= {"reached": False, "doubt": "equal"} if is_flat else {"doubt": None}
+            else:
+                verdict["reached"], verdict["doubt"], _ = self.judge(scenario, key)
+            verdicts[key] = verdict
         return verdicts
+
+    def _targets_in_summary(self, scenario: ScenarioResults) -> dict[str, Any]:
+        """Each rule's first target stands under its name, and `targets` lists them all."""
+        verdicts = self.targets_of(scenario)
+        firsts = {key: each for key, each in verdicts.items() if key == rule_of(key)}
+        return firsts | {"targets": list(verdicts.values())} if verdicts else {}
 
     def summary(self) -> dict[str, Any]:
         found: dict[str, Any] = {"format": FORMAT, "engine": self.engine, "seconds": dict(self.seconds)}
@@ -207,7 +221,7 @@ class Run:
                 "statistics": {
                     name: dict(zip(ESTIMATE_KEYS, x, strict=True)) for name, x in scenario.estimates.items()
                 },
-                **self.targets_of(scenario),
+                **self._targets_in_summary(scenario),
             }
             for scenario in self.scenarios
         ]

@@ -18,10 +18,10 @@ from typing import Literal
 from dtsim.check.questions import sites
 from dtsim.diagnostics import Diagnostic, ModelError, diagnostic, did_you_mean, failure
 from dtsim.experiment import folder as folders
+from dtsim.experiment import precision
 from dtsim.experiment.batch import Batch, Failure, Task
 from dtsim.experiment.collector import Collector
 from dtsim.experiment.folder import RunFolder
-from dtsim.experiment.intervals import estimate, shortfall
 from dtsim.experiment.plan import Plan
 from dtsim.experiment.results import Run
 from dtsim.experiment.sheets import result_names
@@ -32,8 +32,6 @@ from dtsim.text import listed
 _BATCH_SECONDS, _LONGEST_BATCH_SECONDS = 0.15, 1.0
 _LARGEST_BATCH, _BATCH_GROWTH = 50_000, 16
 _MOST_BATCHES_HELD = 16
-# A small first sample that happens to look precise is what makes such rules stop too soon.
-_FEWEST_FOR_PRECISION, _MOST_GROWTH = 20, 8
 _SECONDS_A_CELL = 2e-6
 _LARGEST_PARTIAL_LOG = 64 * 2**20
 
@@ -101,8 +99,9 @@ class _Runner:
         questions = sites(plan.world)
         self.collectors = [Collector(scenario, names[id(census)], self.first, questions) for scenario, census in pairs]
         self.targets = {rule: target.name for rule, target in plan.world.environment.targets.items()}
-        if plan.request.only:
-            self.targets.pop("precision", None)
+        if plan.request.only and "precision" in self.targets:
+            self.targets.clear()
+        self.is_random = precision.is_random(plan.world) if self.targets else None
         self.seconds = {"compile": 0.0, "simulate": 0.0}
         # Finished batches whose turn has not come. None means that it is to be read from the journal.
         self.waiting: dict[tuple[int, int], tuple[Task, Batch | None]] = {}
@@ -127,6 +126,7 @@ class _Runner:
             options.objective,
             self.targets,
             self.path,
+            self.is_random,
         )
 
     def run(self) -> Run:
@@ -207,18 +207,14 @@ class _Runner:
         else:
             # Every scenario gets as many as the one that needs most, so that all of them stay paired.
             most = max(int(each["maxReplications"]) for each in settings)
-            count = min(most, max(_FEWEST_FOR_PRECISION, *(int(each["replications"]) for each in settings)))
+            count = min(most, max(precision.FEWEST, *(int(each["replications"]) for each in settings)))
             while True:
                 yield [count] * len(settings)
-                lacking = max(map(self._shortfall, self.collectors))
-                if lacking <= 1 or count >= most:
+                so_far = self.snapshot("running")
+                growth = max(so_far.judge(each, key).growth for each in so_far.scenarios for key in self.targets)
+                if growth <= 1 or count >= most:
                     return
-                count = min(most, math.ceil(count * min(_MOST_GROWTH, 1.1 * min(lacking, _MOST_GROWTH) ** 2)))
-
-    def _shortfall(self, collector: Collector) -> float:
-        settings = collector.scenario.settings
-        values = collector.results(len(self.plan.world.outputs)).column(self.targets["precision"])
-        return shortfall(estimate(values, settings["confidence"]), settings["precision"])
+                count = min(most, math.ceil(count * growth))
 
     def _is_logged(self, task: Task) -> bool:
         log = self.plan.request.log
@@ -298,6 +294,7 @@ class _Runner:
         if batch is None:
             assert self.folder
             batch = self.folder.journal.load(task)
+        batch.blank_series_ending_before(collector.scenario.settings["warmUp"])
         if self.folder:
             self.folder.add(collector.scenario.name, batch, self._is_for_good(batch))
         # A batch that an earlier --keep-going saved has gone past its failures already.

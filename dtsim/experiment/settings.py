@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 
 from dtsim.check.environment import SETTINGS
-from dtsim.check.symbols import INTEGER, World
+from dtsim.check.symbols import INTEGER, World, rule_of
 from dtsim.diagnostics import Span, failure
 from dtsim.experiment.request import written
 from dtsim.experiment.values import Evaluator, Values
@@ -59,12 +59,14 @@ def setting(evaluator: Evaluator, name: str, parameters: Values, given: Mapping[
     node = environment.targets[name].share if name in environment.targets else environment.settings.get(name)
     value = given[name] if name in given else evaluator.value(node, parameters) if node else DEFAULTS[name]
     whole = SETTINGS.get(name) is INTEGER
-    holds, wording = _RANGES.get(name, _AT_LEAST_ONE)
+    holds, wording = _RANGES.get(rule_of(name), _AT_LEAST_ONE)
     if isinstance(value, bool) or not isinstance(value, int if whole else int | float):
         raise failure(None, f"'{name}' must be {'an integer' if whole else 'a number'}, not {value!r}")
     assert isinstance(value, int | float)
     if not holds(value):
-        raise failure(_place(evaluator.world, name, given), f"'{name}' must be {wording}, not {written(value)}")
+        raise failure(
+            _place(evaluator.world, name, given), f"'{rule_of(name)}' must be {wording}, not {written(value)}"
+        )
     return value if whole else float(value) + 0.0
 
 

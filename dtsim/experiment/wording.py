@@ -32,7 +32,7 @@ def against_baseline(comparison: Comparison | None) -> list[str]:
     (difference, margin), (gain, spread) = comparison.difference, comparison.relative
     # A mean of ratios is swayed by small baselines. One that is only noise must not seem to contradict the difference.
     is_noise = gain * difference < 0 and spread >= abs(gain)
-    relative = "" if math.isnan(gain) or is_noise else f"{100 * gain:+,.1f}%"
+    relative = "" if not math.isfinite(gain) or is_noise else f"{100 * gain:+,.1f}%"
     return [
         number(difference, margin, "+"),
         plus_minus(margin),
@@ -73,6 +73,8 @@ def remarks_on(run: Run) -> list[str]:
             remarks.append("The change is the mean of each pair's own, and not the ratio of the means.")
     if all(len(scenario.replications) == 1 for scenario in run.scenarios) and "steadyState" not in run.targets:
         remarks.append("One replication gives no interval: add --replications 30.")
+    if run.is_random is False:
+        remarks.append("This model draws no random numbers.")
     for scenario in run.scenarios[:_MOST_SCENARIOS]:
         which = f"{scenario.name}: " if several else ""
         if scenario.failures:
