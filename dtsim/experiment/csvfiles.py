@@ -1,6 +1,5 @@
 """The CSV files of a run folder. Numbers are written so that they read back to the bit."""
 
-import csv
 import itertools
 import math
 import re
@@ -20,7 +19,8 @@ from dtsim.experiment.results import ESTIMATE_KEYS, Branch, Run, Summary
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _NEEDS_QUOTES = re.compile('[,;"\t\r\n]')
 _SPELLINGS = {"nan": "", "inf": "Infinity", "-inf": "-Infinity"}
-_ROWS_AT_ONCE = 1 << 12
+_CELL = re.compile('(?:"([^"]*+(?:""[^"]*+)*+)"|([^,]*+)),')
+_ROWS_AT_ONCE, _CHARACTERS_AT_ONCE = 1 << 12, 1 << 22
 SERIES_HEADER = "scenario,replication,time,statistic,value\n"
 
 
@@ -43,8 +43,22 @@ def read_numbers(rows: Sequence[Sequence[str]], width: int) -> Reals:
 
 
 def read_rows(path: Path) -> Iterator[list[str]]:
+    """The csv module limits the length of a cell, and only for the whole process can that be lifted."""
     with path.open(encoding="utf-8-sig", newline="") as file:
-        yield from filter(None, csv.reader(file))
+        pieces, quotes = [], 0
+        for line in file:
+            pieces.append(line)
+            quotes += line.count('"')
+            if quotes % 2:
+                continue
+            row = "".join(pieces).rstrip("\r\n")
+            if quotes:
+                yield [quoted.replace('""', '"') or plain for quoted, plain in _CELL.findall(row + ",")]
+            elif row:
+                yield row.split(",")
+            pieces, quotes = [], 0
+        if pieces:
+            raise ValueError("a quote is not closed")
 
 
 def _line(cells: Iterable[str]) -> str:
@@ -70,8 +84,10 @@ def replications(run: Run) -> Iterator[str]:
     for each in run.scenarios:
         places = {name: column for column, name in enumerate(each.statistics)}
         parameters = [[_parameter(value)] * _ROWS_AT_ONCE for value in each.parameters.values()]
-        for start in range(0, len(each.replications), _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
+        repeated = len(each.name) + sum(len(column[0]) for column in parameters)
+        at_once = min(_ROWS_AT_ONCE, 1 + _CHARACTERS_AT_ONCE // (1 + repeated))
+        for start in range(0, len(each.replications), at_once):
+            part = slice(start, start + at_once)
             values = [
                 numbers(each.values[part, places[n]]) if n in places else [""] * _ROWS_AT_ONCE for n in statistics
             ]
@@ -154,7 +170,7 @@ class ByScenario:
 def reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, ValueError, LookupError, TypeError, AttributeError, csv.Error) as error:
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise failure(None, f"'{path}' is damaged: {error}") from None
 
 

@@ -11,7 +11,7 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 
 from dtsim.experiment.caveats import caveats
-from dtsim.experiment.request import shell_line, written
+from dtsim.experiment.request import Value, shell_line, written
 from dtsim.experiment.settings import DEFAULTS
 from dtsim.experiment.stored import StoredRun
 from dtsim.experiment.wording import heading, remarks_on
@@ -21,9 +21,9 @@ from dtsim.report import estimates, tables, traffic
 from dtsim.report.charts import Chart
 from dtsim.report.series import Timelines
 from dtsim.report.study import Study
-from dtsim.text import decode, printable
+from dtsim.text import counted, decode, printable
 
-_MOST_SOURCE, _MOST_NOTICES = 200_000, 8
+_MOST_SOURCE, _MOST_NOTICES, _LONGEST_VALUE = 200_000, 8, 200
 _MODEL_FILES = (".kind", ".world", ".environment")
 
 
@@ -110,7 +110,7 @@ class Page:
         shown |= {name: "varies" for each in scenarios for name in shown if each.settings[name] != found[name]}
         for name, value in scenarios[0].parameters.items():
             if all(each.parameters[name] == value for each in scenarios):
-                shown[f"parameter {name}"] = written(value)[:200]
+                shown[f"parameter {name}"] = _abridged(value)
         return shown
 
     def _command_on_copies(self) -> str:
@@ -130,6 +130,16 @@ class Page:
                 room -= len(content)
                 source = _highlighted(decode(content)[0])
             yield File(entry["copy"], entry["sha256"], source)
+
+
+def _abridged(value: Value) -> str:
+    """A list is cut between its items, so that no number looks like another."""
+    whole = written(value)
+    if len(whole) <= _LONGEST_VALUE:
+        return whole
+    if isinstance(value, list):
+        return f"{whole[:_LONGEST_VALUE].rpartition('|')[0]}|... ({counted(len(value), 'item')})"
+    return f"{whole[:_LONGEST_VALUE]}... ({counted(len(whole), 'character')})"
 
 
 def _highlighted(source: str) -> Markup:
