@@ -123,8 +123,10 @@ def _run(request: Request, given: dict[str, Any]) -> None:
         click.echo(json.dumps(finished.summary(), indent=1))
     else:
         from dtsim.cli.summary import show
+        from dtsim.experiment.vacant import vacant_statistics
 
-        show(finished, {name for name, group in planned.world.groups.items() if not group.kind.declares_statistics})
+        automatic = {name for name, group in planned.world.groups.items() if not group.kind.declares_statistics}
+        show(finished, automatic, vacant_statistics(planned))
     tell_all(caveats(finished))
     if given["report"] and finished.folder:
         click.echo(write_report(finished.folder, given["objective"])[0], err=given["as_json"])

@@ -6,6 +6,7 @@ from dtsim.check import typed
 from dtsim.check.symbols import INTEGER, REAL, Form
 from dtsim.experiment.results import ScenarioResults
 from dtsim.experiment.stored import StoredRun
+from dtsim.experiment.vacant import vacant_statistics
 from dtsim.nodes import walk
 
 _MOST_HEADLINES, _HEADLINES_WITH_NO_OUTPUTS = 12, 6
@@ -21,7 +22,8 @@ class Study:
         """The groups' statistics, with those that the outputs are made from first."""
         nodes = walk(tuple(output.value for output in self.world.outputs.values()))
         used = [f"{node.group.name}.{node.statistic.name}" for node in nodes if isinstance(node, typed.Result)]
-        names = [name for name in self.run.statistics if name not in self.run.outputs and "[" not in name]
+        left_out = {*self.run.outputs, *vacant_statistics(self.stored.plan)}
+        names = [name for name in self.run.statistics if name not in left_out and "[" not in name]
         return list(dict.fromkeys([*(name for name in used if name in names), *names]))
 
     @cached_property
