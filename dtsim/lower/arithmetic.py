@@ -8,15 +8,15 @@ from dtsim.core.nodes import BOOL, INT, REAL, Const, Expr, Op, const
 from dtsim.lower import problems
 from dtsim.lower.context import Code, outlined
 from dtsim.lower.faults import fail_if
+from dtsim.lower.times import COMPARISONS
 
-_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _LIBRARY = {"Sqrt": "sqrt", "Exp": "exp", "Log": "log", "Sin": "sin", "Cos": "cos", "Log1p": "log1p"}
 _LIBRARY |= {"Whole": "floor"}
 
 
 def apply(b: Code, name: str, operands: list[Expr], place: Expr) -> Expr:
     first = operands[0]
-    if name in _COMPARISONS:
+    if name in COMPARISONS:
         return op(BOOL, name, *operands)
     if name == "not":
         return ~first

@@ -13,6 +13,7 @@ from dtsim.core.nodes import BOOL, FALSE, NULL, REAL, REF, TRUE, Expr, Global, L
 from dtsim.lower import (
     arithmetic,
     breeding,
+    clock,
     decisions,
     faults,
     instances,
@@ -27,6 +28,7 @@ from dtsim.lower import (
     streams,
 )
 from dtsim.lower.context import NOW, Code, core_type, input_at, outlined
+from dtsim.lower.times import COMPARISONS
 from dtsim.nodes import walk
 
 _LONGEST_WRITTEN_OUT = 8
@@ -213,6 +215,8 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
         return _conditional(b, node)
     if name == "Size" and isinstance(node.operands[0], typed.Population):
         return rosters.size(b, b.facts.roster_of(node.operands[0].of))
+    if name in ("Floor", "Ceil"):
+        return arithmetic.apply(b, name, [_periods(b, node.operands[0])], place)
     values = operands(b, node.operands)
     if node.operands and isinstance(decision := node.operands[0].type, Decision):
         return _of_trees(b, name, decision, values)
@@ -239,7 +243,37 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
             return streams.between(b, running_stream(b), *values)
         case "ExpEdge" | "ExpHeight" | "NormEdge" | "NormHeight":
             return core.Lookup(REAL, streams.ziggurat_table(name), values[0])
-    return arithmetic.apply(b, name, values, place)
+    return operation(b, node, values)
+
+
+def operation(b: Code, node: typed.Apply, values: list[Expr]) -> Expr:
+    """Times that differ only by rounding are equal, and so divide each other evenly."""
+    name, place = node.name, b.place(node.span)
+    if name not in (*COMPARISONS, "div", "%") or node.operands[0] not in b.facts.times:
+        return arithmetic.apply(b, name, values, place)
+    if name in COMPARISONS:
+        return clock.compare(b, name, *values)
+    time, length = map(b.let, values)
+    plain = b.let(arithmetic.apply(b, name, [time, length], place))
+    whole, is_even = clock.periods(b, time, length)
+    return choice(is_even, whole if name == "div" else 0.0, plain)
+
+
+def _periods(b: Code, node: typed.Expression) -> Expr:
+    """What Floor or Ceil takes. A time, or one in another unit, is whole if it is so but for rounding."""
+    parts = node.operands if isinstance(node, typed.Apply) and node.name in ("*", "/") else ()
+    if isinstance(node, typed.Apply) and any(each in b.facts.times for each in parts[: 1 + (node.name == "*")]):
+        values = list(map(b.let, operands(b, parts)))
+        found = b.let(operation(b, node, values))
+        time, other = values if parts[0] in b.facts.times else values[::-1]
+        length = other if node.name == "/" else const(1.0) / other
+    elif node in b.facts.times:
+        found = time = b.let(value(b, node))
+        length = const(1.0)
+    else:
+        return value(b, node)
+    whole, is_even = clock.periods(b, time, length)
+    return choice(is_even, whole, found)
 
 
 def _of_trees(b: Code, name: str, decision: Decision, trees: list[Expr]) -> Expr:

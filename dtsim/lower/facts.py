@@ -23,6 +23,7 @@ from dtsim.check.symbols import (
     routines_of,
 )
 from dtsim.lower.standing import shape, standing
+from dtsim.lower.times import Times
 from dtsim.nodes import walk
 
 # The groups and kinds whose living instances are kept in one list, in order of creation.
@@ -108,6 +109,10 @@ class Facts:
 
     def cancelled_by(self, kind: Kind | None) -> list[Event]:
         return list(self._cancelled.get(kind.root, ())) if kind else []
+
+    @cached_property
+    def times(self) -> Times:
+        return Times(self.world, self._nodes)
 
     @cached_property
     def events_go_stale(self) -> bool:

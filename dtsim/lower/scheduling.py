@@ -6,12 +6,14 @@ frees; the calendar drops an event whose ticket or target is gone when it comes 
 
 from dataclasses import dataclass
 
+from dtsim.check import typed
 from dtsim.check.symbols import Event, Kind, Type
 from dtsim.core.builder import alive, choice, greatest, least, op, pack
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Const, Expr, Field, Global, Record, Schedule
-from dtsim.lower import events, instances, logs, problems
+from dtsim.lower import clock, events, instances, logs, problems
 from dtsim.lower.context import NOW, Code, Outlined, outlined
 from dtsim.lower.faults import fail_if
+from dtsim.lower.times import is_random
 
 _TICKET = Record("ticket")
 _HOLDERS, _ORPHANED = Field(_TICKET, "holders", INT), Field(_TICKET, "orphaned", BOOL)
@@ -141,17 +143,20 @@ def enter_call(b: Code, time: Expr, call: Outlined, about: object, place: Expr) 
     b.add(Schedule(time, b.facts.ranks[0], call.function(b, about)[0], (), place))
 
 
-def schedule(b: Code, route: Route, absolute: bool, when: Expr, place: Expr, *words: Expr) -> None:
-    """`when` is a delay or, if `absolute`, a time. The words are the sender, the target and the fields."""
+def schedule(b: Code, route: Route, action: typed.Post, when: Expr, place: Expr, *words: Expr) -> None:
+    """`when` is the action's delay or time. The words are the sender, the target and the fields."""
+    assert action.time
+    absolute = action.how == "addEventAt"
     if isinstance(when, Const) and when.value == 0 and not absolute:
         _schedule_now(b, route, place, *words)
+    elif is_random(action.time):
+        _schedule(b, route, absolute, when if absolute else NOW + when, when, place, *words)
     else:
-        _schedule(b, route, absolute, when, place, *words)
+        _schedule(b, route, absolute, clock.moment(b, action, when, absolute), when, place, *words)
 
 
 @outlined()
-def _schedule(b: Code, route: Route, absolute: bool, when: Expr, place: Expr, *words: Expr) -> None:
-    time = when if absolute else b.let(NOW + when)
+def _schedule(b: Code, route: Route, absolute: bool, time: Expr, when: Expr, place: Expr, *words: Expr) -> None:
     with b.if_(time > NOW):
         # What lies beyond the end of the run need not wait in the calendar.
         with b.if_(time <= b.input("horizon", REAL)):
@@ -163,7 +168,7 @@ def _schedule(b: Code, route: Route, absolute: bool, when: Expr, place: Expr, *w
 @outlined(hint="cold")
 def _schedule_unless_past(b: Code, route: Route, absolute: bool, when: Expr, place: Expr, *words: Expr) -> None:
     problem = problems.PAST_TIME if absolute else problems.NEGATIVE_DELAY
-    fail_if(b, when < (NOW if absolute else 0), problem, place, when)
+    fail_if(b, when + clock.slack(NOW) < (NOW if absolute else 0), problem, place, when)
     _schedule_now(b, route, place, *words)
 
 

@@ -7,12 +7,13 @@ from dtsim.check import symbols, typed
 from dtsim.check.symbols import Event
 from dtsim.check.types import is_sequence
 from dtsim.core import nodes as core
-from dtsim.core.builder import choice, op, pack, real
-from dtsim.core.nodes import BOOL, NULL, REAL, TRUE, Expr, const
+from dtsim.core.builder import choice, pack, real
+from dtsim.core.nodes import NULL, REAL, TRUE, Expr, const
 from dtsim.lower import (
     arithmetic,
     branches,
     breakdowns,
+    clock,
     decisions,
     events,
     indexes,
@@ -104,9 +105,7 @@ def _assign(b: Code, node: typed.Assign) -> None:
     interfering = ex.creates(b, node.value)
     if node.operator and interfering:
         current = b.let(current)
-    new = ex.value(b, node.value)
-    if node.operator:
-        new = arithmetic.apply(b, node.operator, [current, new], place)
+    new = _assigned(b, node, current)
     if isinstance(slot, core.Item) and interfering:
         lists.check_index(b, slot.items, slot.index, b.place(whole.span))
     if isinstance(slot.type, core.TupleOf) and position is not None:
@@ -116,6 +115,21 @@ def _assign(b: Code, node: typed.Assign) -> None:
     else:
         lists.store(b, slot, new, place)
     _changed(b, target)
+
+
+def _assigned(b: Code, node: typed.Assign, current: Expr) -> Expr:
+    """A time that is added to again and again must not drift."""
+    value, is_time = node.value, node.target in b.facts.times
+    if node.operator:
+        sign, operands, place = node.operator, [current, ex.value(b, value)], b.place(node.span)
+    elif is_time and isinstance(value, typed.Apply) and value.name in ("+", "-"):
+        sign, operands, place = value.name, ex.operands(b, value.operands), b.place(value.span)
+    else:
+        return ex.value(b, value)
+    if not is_time or sign not in ("+", "-"):
+        return arithmetic.apply(b, sign, operands, place)
+    left, right = map(b.let, operands)
+    return clock.total(b, node, arithmetic.apply(b, sign, [left, right], place), left, right)
 
 
 def _changed(b: Code, place: typed.Expression) -> None:
@@ -135,7 +149,7 @@ def _post(b: Code, node: typed.Post) -> None:
     story.posted(b, node, value, rest[0] if node.time else const(0.0), target)
     if node.time:
         route = scheduling.Route(event, b.kind, node.target.type if node.target else None, to_self)
-        scheduling.schedule(b, route, node.how == "addEventAt", rest[0], place, b.myself, target, *fields)
+        scheduling.schedule(b, route, node, rest[0], place, b.myself, target, *fields)
     elif node.target:
         events.deliver_if_alive(b, event, node.target.type, target, pack(b.myself, *fields), place)
     else:
@@ -215,7 +229,7 @@ def _question(b: Code, node: typed.Question) -> None:
 def _roughly(b: Code, comparison: typed.Expression) -> Expr:
     assert isinstance(comparison, typed.Apply)
     left, right = map(b.let, ex.operands(b, comparison.operands))
-    answer, temperature = b.variable(op(BOOL, comparison.name, left, right)), b.input("temperature", REAL)
+    answer, temperature = b.variable(ex.operation(b, comparison, [left, right])), b.input("temperature", REAL)
     with b.if_(temperature > 0):
         lower, higher = (left, right) if comparison.name in ("<", "<=") else (right, left)
         gap = choice(left.eq(right), 0.0, real(lower) - real(higher))

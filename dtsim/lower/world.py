@@ -8,6 +8,7 @@ from dtsim.core.builder import alive, choice, pack
 from dtsim.core.nodes import INT, NULL, REAL, Expr, Global, const
 from dtsim.lower import (
     cells,
+    clock,
     events,
     expressions,
     faults,
@@ -38,6 +39,7 @@ def _founders(b: Code, group: Group) -> Iterator[Expr]:
 
 @outlined()
 def build(b: Code) -> None:
+    clock.start(b)
     cells.allocate(b, const(len(b.legend.columns)), b.place(b.world.span))
     for event in b.world.events:
         if event.shuffled:
@@ -146,7 +148,7 @@ def _plan(b: Code, block: Intervention) -> None:
     assert b.stream and b.creator
     b.set(b.creator[0], streams.mix(b, streams.ROOT_KEY, f"at {block.name}"))
     streams.seed(b, b.stream, b.creator[0])
-    time, place = b.let(expressions.value(b, block.time) + 0.0), b.place(block.time.span)
+    time, place = clock.moment(b, block, expressions.value(b, block.time) + 0.0, True), b.place(block.time.span)
     faults.fail_if(b, time < 0, problems.PAST_TIME, place, time)
     with b.if_(time <= b.input("horizon", REAL)):
         scheduling.enter_call(b, time, _INTERVENE, block, place)
