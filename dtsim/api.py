@@ -19,7 +19,7 @@ from dtsim.experiment.manifest import read_run
 from dtsim.experiment.plan import plan
 from dtsim.experiment.request import LogMode, Request
 from dtsim.experiment.results import Results
-from dtsim.tables.reading import cell_text
+from dtsim.tables.cells import cell_text
 
 PathLike = str | os.PathLike[str]
 Paths = Iterable[PathLike] | PathLike

@@ -64,6 +64,12 @@ class Files:
             self._found[path] = self._identities.setdefault(os.path.realpath(path), tidy(path))
         return self._found.get(path) or (None if self._on_disk else self._found.get(Path(os.path.normpath(path))))
 
+    def find_as(self, path: Path, actual: Path) -> Path | None:
+        """Let a file of another name stand for one that is missing."""
+        if found := self.find(actual):
+            self._found[path] = found
+        return found
+
     def aliases(self, found: Path) -> list[str]:
         """The other names under which a file was looked for, which only the disk could tell were the same file."""
         return sorted({os.path.normpath(asked) for asked, path in self._found.items() if path == found} - {str(found)})

@@ -32,7 +32,8 @@ SETTINGS = {
     **dict.fromkeys(("maxEvents", "maxScenarios", "maxSamples", "maxLogLines"), INTEGER),
 }
 _TARGETS = ("steadyState", "precision")
-_ALL_SETTINGS = (*SETTINGS, *_TARGETS, "stopWhen")
+CALENDAR_SETTINGS = {"timeUnit": "hour", "start": "2025-03-01", "dateOrder": "dmy"}  # each with an example
+_ALL_SETTINGS = (*SETTINGS, *_TARGETS, "stopWhen", *CALENDAR_SETTINGS)
 
 
 def known_settings(report: Report, syntax: ast.Environment, parameters: list[str]) -> list[ast.Binding]:
@@ -47,7 +48,7 @@ def known_settings(report: Report, syntax: ast.Environment, parameters: list[str
             known.append(node)
         else:
             hint = f"set a parameter in: Parameters {{ {word} = ... }}" if word in parameters else None
-            hint = hint or did_you_mean(word, _ALL_SETTINGS) or f"there are {listed(_ALL_SETTINGS, most=20)}"
+            hint = hint or did_you_mean(word, _ALL_SETTINGS) or f"there are {listed(_ALL_SETTINGS, most=30)}"
             report.error(node.name.span, f"unknown setting '{word}'", hint)
     return known
 
@@ -58,6 +59,8 @@ def check(scope: Scope, world: World, syntax: ast.Environment) -> None:
         word = node.name.word
         if word in SETTINGS:
             environment.settings[word] = expressions.expect(scope, node.value, SETTINGS[word], f"'{word}'")
+        elif word in CALENDAR_SETTINGS:
+            _calendar_setting(scope, world, node)
         elif word == "stopWhen":
             rule = replace(scope, place=Place.STOP_RULE)
             environment.stop_when = expressions.expect(rule, node.value, BOOLEAN, "'stopWhen'")
@@ -77,6 +80,17 @@ def check(scope: Scope, world: World, syntax: ast.Environment) -> None:
             environment.scenarios.append(ScenarioTable(path, each.span))
     axes = (_axis(scope, world, node) for node in once_each(report, syntax.sweep, "parameter"))
     environment.sweep = [axis for axis in axes if axis]
+
+
+def _calendar_setting(scope: Scope, world: World, node: ast.Binding) -> None:
+    """It is the same in every scenario, so it cannot use parameters."""
+    word, value = node.name.word, node.value
+    if isinstance(value, ast.Literal) and isinstance(value.value, str):
+        world.environment.calendar[word] = value.value, value.span
+    elif isinstance(value, ast.Name) and value.word not in world.parameters:
+        world.environment.calendar[word] = value.word, value.span
+    else:
+        scope.error(value.span, f"'{word}' must be a text in quotes", f'write {word} = "{CALENDAR_SETTINGS[word]}"')
 
 
 def _add_targets(scope: Scope, targets: dict[str, Target], node: ast.Binding) -> None:

@@ -377,6 +377,7 @@ def rule_of(key: str) -> str:
 class Environment:
     settings: dict[str, Expression] = field(default_factory=dict)
     targets: dict[str, Target] = field(default_factory=dict)
+    calendar: dict[str, tuple[str, Span]] = field(default_factory=dict)  # the settings that are texts
     stop_when: Expression | None = None
     overrides: dict[Parameter, Expression] = field(default_factory=dict)
     scenarios: list[Scenario | ScenarioTable] = field(default_factory=list)

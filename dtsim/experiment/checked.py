@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,12 +12,14 @@ from typing import TYPE_CHECKING
 from dtsim.check.driver import check_kind, check_world
 from dtsim.check.environment import known_settings
 from dtsim.check.loader import MAX_FILE_BYTES, Loader, Unit
+from dtsim.check.namespace import Namespace
 from dtsim.check.symbols import Kind, World
 from dtsim.diagnostics import Diagnostic, ModelError, Report, did_you_mean, failure
 from dtsim.experiment.request import Request
 from dtsim.files import Files
 from dtsim.garbage import no_collecting
 from dtsim.syntax import ast
+from dtsim.tables.spelling import only_match
 
 if TYPE_CHECKING:
     from dtsim.engines.interface import Executable
@@ -79,17 +82,21 @@ def check(request: Request, files: Files, named_in_tables: Sequence[str] = ()) -
     while True:
         world, names = check_world(loader, unit, environment)
         known = len(loader.kinds)
-        picked = {
-            word: _pick(word, names.find_kind(word, unit, None), names.kind_names(unit)) for word in named_in_tables
-        }
+        picked = {word: _pick(word, names, unit) for word in named_in_tables}
         if len(loader.kinds) == known:
             break
     libraries = {path: each.library for path, each in loader.kinds.items() if each.library}
     return Checked(world, files, names.report.diagnostics, picked, libraries)
 
 
-def _pick(word: str, kind: Kind | None, known: list[str]) -> Kind | str | None:
-    return kind or did_you_mean(word, known)
+def _pick(word: str, names: Namespace, world: Unit) -> Kind | str | None:
+    """A table may spell a kind in any letter case or spacing. One of the user's own wins over a library's."""
+    if word.replace(".", "_", 1).isidentifier() and (kind := names.find_kind(word, world, None)):
+        return kind
+    loaded = list(names.loader.kinds.values())
+    offered = [names.kind_names(world), *(names.kind_names(each) for each in {x.library: x for x in loaded}.values())]
+    spelt = next(filter(None, (only_match(word, each) for each in offered)), None)
+    return (spelt and names.find_kind(spelt, world, None)) or did_you_mean(word, itertools.chain(*offered))
 
 
 def check_alone(files: Files, path: Path, others: Sequence[Path], folders: Sequence[Path]) -> list[Diagnostic]:

@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dtsim.check import symbols, typed
 from dtsim.check.symbols import UNKNOWN, Group, ListOf, World
-from dtsim.diagnostics import Diagnostic, ModelError, Report, Span, did_you_mean, failure
+from dtsim.diagnostics import Diagnostic, Location, ModelError, Report, failure
 from dtsim.experiment import census
-from dtsim.experiment.census import Census
+from dtsim.experiment.census import Census, CensusTaker
 from dtsim.experiment.checked import Checked, Models
+from dtsim.experiment.dating import calendar_for, starting_with
+from dtsim.experiment.oversights import Review
 from dtsim.experiment.request import Request
 from dtsim.experiment.scenarios import Scenario, scenarios
-from dtsim.experiment.values import Evaluator, Values, given_parameters
-from dtsim.files import Files, portable
+from dtsim.experiment.sources import Sources, WorldTables
+from dtsim.experiment.values import Evaluator, given_parameters
+from dtsim.files import Files
 from dtsim.garbage import no_collecting
 from dtsim.nodes import walk
-from dtsim.tables.reading import MAX_TABLE_BYTES, is_sure_of_its_header, read_table
+from dtsim.tables.dates import Calendar
+from dtsim.tables.reading import MAX_TABLE_BYTES
 from dtsim.tables.table import Table
+from dtsim.text import listed
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
 _MOST_LOG_LINES = 1_000_000
-# Tables that have been read, with what was said of them, for when the model is checked again with more kinds.
-Parsed = dict[Path, tuple[Table, list[Diagnostic]]]
 
 
 @dataclass(eq=False)
@@ -39,6 +41,7 @@ class Plan:
     files: Files
     scenarios: list[Scenario]
     censuses: list[Census]
+    calendar: Calendar
     warnings: list[Diagnostic]
 
     @property
@@ -59,27 +62,36 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
     for path, content in (provided or {}).items():
         files.provide(path, content)
     named: list[str] = []
-    parsed: Parsed = {}
+    sources, needs_all = Sources(files), False
     while True:
         checked = models.checked(request, before_tables, named)
         report = Report(checked.diagnostics)
         if checked.failed and not _can_find_its_tables(checked.world):
             report.raise_errors()
         try:
-            reader = _TableReader(request, checked.world, files, report, parsed)
-            spelt_out = scenarios(reader.evaluator, request, reader.given, files, report)
-            tables = [reader.tables(scenario) for scenario in spelt_out]
+            evaluator, given = Evaluator(checked.world), given_parameters(checked.world, request.parameters)
+            calendar = calendar_for(checked.world, request.settings)
+            spelt_out = scenarios(evaluator, request, given, sources, report)
+            # Time 0 may be the earliest date of any scenario, also of one that is not run.
+            if request.scenario and not needs_all:
+                spelt_out = [each for each in spelt_out if each.name == request.scenario]
+            reader = WorldTables(sources, request, evaluator, given, report)
+            tables = [reader.of(scenario.parameters) for scenario in spelt_out]
             # A table may name kinds that nothing else does, and the model is then checked again with them.
-            wanted = [word for (group, _), table in reader.read.items() for word in census.kinds_named(group, table)]
+            wanted = [word for each in dict.fromkeys(tables) for word in census.kinds_named(dict(each))]
             if not set(wanted) <= set(named):
                 named = sorted({*named, *wanted})
                 continue
             if checked.failed:
                 report = Report(checked.diagnostics)
                 report.raise_errors()
-            taken = {
-                each: census.take(checked.world, dict(each), checked.picked, report) for each in dict.fromkeys(tables)
-            }
+            reader.note_unread_sheets()
+            censuses, dated = _take_censuses(checked, tables, calendar, report)
+            if dated.start != calendar.start and request.scenario and not needs_all:
+                needs_all = True
+                continue
+            kept = [number for number, each in enumerate(spelt_out) if request.scenario in (None, each.name)]
+            spelt_out, censuses, calendar = [spelt_out[n] for n in kept], [censuses[n] for n in kept], dated
         except ModelError as error:
             report.extend(error.diagnostics)
         report.raise_errors()
@@ -94,7 +106,27 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
         files.read(found, None, MAX_TABLE_BYTES)
     used = checked.files.copy()
     used.absorb(files)
-    return Plan(request, checked, used, spelt_out, [taken[each] for each in tables], report.diagnostics)
+    return Plan(request, checked, used, spelt_out, censuses, calendar, report.diagnostics)
+
+
+def _take_censuses(
+    checked: Checked, tables: list[tuple[tuple[Group, Table], ...]], calendar: Calendar, report: Report
+) -> tuple[list[Census], Calendar]:
+    """One for each scenario's tables, and the calendar with its start."""
+    takers = {x: CensusTaker(checked.world, dict(x), checked.picked, calendar, report) for x in dict.fromkeys(tables)}
+    columns = [each for taker in takers.values() for each in taker.columns.values()]
+    is_set = calendar.start is not None
+    if not is_set:
+        calendar = starting_with(calendar, (moment for each in columns for moment in each.dates()))
+    taken = {key: taker.take(calendar) for key, taker in takers.items()}
+    review = Review(checked.world, calendar, report)
+    for each in taken.values():
+        review.of(each)
+    timed = next((each.table for each in columns if each.has_times), None)
+    if timed and not is_set and (calendar.start or not calendar.is_unit_given):
+        settings = ["timeUnit"] * (not calendar.is_unit_given) + ["start"] * bool(calendar.start)
+        report.note(Location(timed.name), f"{calendar}; set {listed(settings, 'or')} to change that")
+    return [taken[each] for each in tables], calendar
 
 
 def _can_find_its_tables(world: World) -> bool:
@@ -113,68 +145,3 @@ def _can_find_its_tables(world: World) -> bool:
     types = [each.type for each in world.parameters.values()]
     types += [node.type for node in walk(tuple(values)) if isinstance(node, typed.Expression)]
     return bool(paths) and UNKNOWN not in types and ListOf(UNKNOWN) not in types
-
-
-class _TableReader:
-    def __init__(self, request: Request, world: World, files: Files, report: Report, parsed: Parsed) -> None:
-        self.evaluator = Evaluator(world)
-        self.given: Values = given_parameters(world, request.parameters)
-        self.read: dict[tuple[Group, Path], Table] = {}
-        self._parsed, self._tables = parsed, dict[Path, Table]()
-        # Several lines may read one table, and must agree on where its header is.
-        self._expected = {
-            each for group in world.groups.values() if group.table for each in census.expected_headers(group)
-        }
-        self._nothing = Table(Path(), [], [], 1, [])
-        self._request, self._files, self._report = request, files, report
-
-    def tables(self, scenario: Scenario) -> tuple[tuple[Group, Table], ...]:
-        groups = self.evaluator.world.groups.values()
-        return tuple((group, self._table(group, scenario)) for group in groups if group.table)
-
-    def _parts(self, node: typed.Expression, scenario: Scenario) -> list[typed.Expression]:
-        if isinstance(node, typed.Apply) and node.name == "If":
-            condition, yes, no = node.operands
-            return self._parts(yes if self.evaluator.value(condition, scenario.parameters) else no, scenario)
-        if isinstance(node, typed.Apply) and node.name == "path":
-            return [part for operand in node.operands for part in self._parts(operand, scenario)]
-        return [node]
-
-    def _table(self, group: Group, scenario: Scenario) -> Table:
-        assert group.table
-        nodes = self._parts(group.table, scenario)
-        parts = [str(self.evaluator.value(node, scenario.parameters)) for node in nodes]
-        folder = Path() if parts[0] in self.given.values() else self._request.world.parent
-        wanted = folder.joinpath(*map(portable, parts))
-        path = self._files.find(wanted) if parts[-1] else None
-        if (
-            path is None
-            and wanted.suffix == ".csv"
-            and (isinstance(nodes[-1], typed.Literal) or parts[-1] not in self.given.values())
-        ):
-            path = self._files.find(wanted.with_suffix(".xlsx"))
-        # A table that the user named is never optional: that would hide a slip of the keyboard.
-        if path is None and (not parts[-1] or (group.optional and isinstance(nodes[-1], typed.Literal))):
-            return self._nothing
-        if path is None:
-            beside = (each.name for each in self._files.beside(wanted.parent, wanted.suffix))
-            raise failure(group.table.span, f"cannot find the table '{wanted}'", did_you_mean(wanted.name, beside))
-        if path not in self._tables:
-            self._tables[path] = self._read(path, group.table.span)
-        self.read[group, path] = self._tables[path]
-        return self._tables[path]
-
-    def _read(self, path: Path, named_at: Span) -> Table:
-        """With few known headers, the kinds that are loaded since may show that the header is another row."""
-        if path not in self._parsed or not is_sure_of_its_header(self._parsed[path][0], self._expected):
-            report = Report()
-            table = None
-            # The error is made outside the handler, whose traceback holds all that had been read.
-            with suppress(MemoryError):
-                table = read_table(path, self._files.read(path, named_at, MAX_TABLE_BYTES), self._expected, report)
-            if table is None:
-                raise failure(named_at, f"out of memory while reading '{path}'")
-            self._parsed[path] = table, report.diagnostics
-        table, told = self._parsed[path]
-        self._report.extend(told)
-        return replace(table, used=set())

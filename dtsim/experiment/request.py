@@ -13,6 +13,7 @@ Value = Plain | list[Plain]
 LogMode = Literal["none", "first", "all"]
 # The settings that the command line can override, and their flags.
 FLAGS = {"seed": "--seed", "replications": "--replications", "maxTime": "--max-time", "warmUp": "--warm-up"}
+FLAGS |= {"timeUnit": "--time-unit", "start": "--start", "dateOrder": "--date-order"}
 
 
 class Written(str):
@@ -28,7 +29,7 @@ class Request:
     world: Path
     environment: Path | None = None
     folders: tuple[Path, ...] = ()
-    settings: dict[str, int | float] = field(default_factory=dict)
+    settings: Mapping[str, int | float | str] = field(default_factory=dict)
     parameters: dict[str, object] = field(default_factory=dict)
     log: LogMode = "none"
     only: int | None = None
@@ -37,6 +38,7 @@ class Request:
     functions: Mapping[str, Callable[..., object]] = field(default_factory=dict)
     standard: Path | None = None  # where the standard library was, if this is another machine
     made_by: str | None = None  # what the user typed, if that was not `dtsim run`
+    literal: bool = False  # whether it replays a run from before 0.3, with that version's reading of tables and times
 
     def command(self, *more: str) -> str:
         """The command line that asks for the same, but for `only` and `scenario`."""

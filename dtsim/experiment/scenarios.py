@@ -9,13 +9,14 @@ from fractions import Fraction
 from dtsim.check import symbols, typed
 from dtsim.check.symbols import INTEGER, Axis, Parameter, ScenarioTable
 from dtsim.diagnostics import Diagnostic, Report, Where, diagnostic, did_you_mean, failure
+from dtsim.experiment.dating import calendar_for
 from dtsim.experiment.request import Request, Value, written
 from dtsim.experiment.settings import Settings, setting, settings_for
+from dtsim.experiment.sources import Sources
 from dtsim.experiment.values import Evaluator, Values
 from dtsim.experiment.wiring import Level, Source, Wiring
-from dtsim.files import Files
 from dtsim.tables.columns import Columns, is_numeric
-from dtsim.tables.reading import MAX_TABLE_BYTES, read_table
+from dtsim.tables.layout import Expected
 from dtsim.text import listed
 
 BASE = "base"
@@ -29,7 +30,9 @@ class Scenario:
     settings: Settings
 
 
-def scenarios(evaluator: Evaluator, request: Request, given: Values, files: Files, report: Report) -> list[Scenario]:
+def scenarios(
+    evaluator: Evaluator, request: Request, given: Values, sources: Sources, report: Report
+) -> list[Scenario]:
     """Each layer's values are worked out from the parameters as the layers below it leave them."""
     environment = evaluator.world.environment
 
@@ -49,7 +52,7 @@ def scenarios(evaluator: Evaluator, request: Request, given: Values, files: File
             named.append((each.name, layer(each.values, shared), each.span))
             formulas[each.name] = each.values
         else:
-            named += _from_table(evaluator, each, files, report)
+            named += _from_table(evaluator, request, each, sources, report)
     # A parameter that the command line sets has one value, so there is nothing left to sweep.
     axes = [axis for axis in environment.sweep if axis.parameter not in given]
     wiring, seen = Wiring(evaluator.world, request.settings), {Level.PARAMETERS: standing({})}
@@ -62,7 +65,7 @@ def scenarios(evaluator: Evaluator, request: Request, given: Values, files: File
     for name, values, where in named or [("", {}, None)]:
         below = {**shared, **values}
         seen[Level.SWEEP] = standing(below)
-        grid = [_values(evaluator, axis, seen[Level.SWEEP], limit, missed_ends) for axis in axes]
+        grid = [_values(evaluator, axis, seen[Level.SWEEP], limit, missed_ends, request.literal) for axis in axes]
         if len(found) + math.prod(map(len, grid)) > limit:
             raise _too_many(axes[0].span if axes else where, limit)
         points = []
@@ -79,12 +82,10 @@ def scenarios(evaluator: Evaluator, request: Request, given: Values, files: File
     # Code with an error in it may be what reads a parameter.
     if not report.failed:
         wiring.warn(report)
-    if request.scenario is None:
-        return list(found.values())
-    if request.scenario not in found:
+    if request.scenario is not None and request.scenario not in found:
         hint = did_you_mean(request.scenario, found) or f"there are {listed(found)}"
         raise failure(None, f"there is no scenario '{request.scenario}'", hint)
-    return [found[request.scenario]]
+    return list(found.values())
 
 
 def _too_many(where: Where, limit: int) -> Exception:
@@ -101,7 +102,7 @@ def _meant(value: Value) -> Fraction:
 
 
 def _values(
-    evaluator: Evaluator, axis: Axis, parameters: Values, limit: int, missed_ends: dict[Axis, Diagnostic]
+    evaluator: Evaluator, axis: Axis, parameters: Values, limit: int, missed_ends: dict[Axis, Diagnostic], literal: bool
 ) -> list[Value]:
     values = [evaluator.value(node, parameters) for node in axis.values]
     if not axis.is_range:
@@ -109,7 +110,7 @@ def _values(
     if math.inf in values or -math.inf in values or values[2] == 0:
         raise failure(axis.span, "a range needs finite ends, and a step that is not 0")
     # In fractions, 0.2 + 4 * 0.025 is 0.3 and no less.
-    first, last, step = map(_meant, values)
+    first, last, step = (Fraction(repr(each)) if literal else _meant(each) for each in values)
     number, slack = (int, 0) if axis.parameter.type is INTEGER else (float, _ROUNDING)
     steps = (last - first) / step
     count = math.floor(steps + slack) + 1
@@ -123,21 +124,18 @@ def _values(
         message = f"in steps of {stride}, '{axis.parameter.name}' stops at {reached} and never takes the value {end}"
         hint = f"give a step that fits, as in {start} .. {end} by STEP, or end the range at {reached}"
         missed_ends.setdefault(axis, diagnostic("warning", axis.span, message, hint))
-    else:
+    elif not literal:
         # The two differ by rounding at most, and the shorter is the one that has none.
         points[-1] = min(values[1], points[-1], key=lambda value: len(repr(value)))
     return points
 
 
 def _from_table(
-    evaluator: Evaluator, source: ScenarioTable, files: Files, report: Report
+    evaluator: Evaluator, request: Request, source: ScenarioTable, sources: Sources, report: Report
 ) -> Iterator[tuple[str, Values, Where]]:
     parameters = evaluator.world.parameters
-    path = files.find(source.path)
-    if path is None:
-        raise failure(source.span, f"cannot find the table '{source.path}'")
-    table = read_table(path, files.read(path, source.span, MAX_TABLE_BYTES), ["name", *parameters], report)
     expected = ["name", *parameters]
+    table = sources.of_scenarios(source.path, Expected(expected, request.literal), source.span, report)
     names = table.find("name", expected)
     if names is None:
         raise failure(table.at(None, 0), "a table of scenarios needs a column 'name'")
@@ -149,7 +147,8 @@ def _from_table(
             tell = report.error if close or len(table.used) == 1 else report.warn
             hint = close or f"it has {listed(parameters) or 'none'}"
             tell(table.at(None, column), f"the world has no parameter '{header}'", hint)
-    columns = Columns(table, [at for each, at in places.items() if at is not None and is_numeric(each.type)], report)
+    columns = Columns(table, report, calendar_for(evaluator.world, request.settings))
+    columns.numeric.update(at for each, at in places.items() if at is not None and is_numeric(each.type))
     values = {each: columns.read(at, each.type) for each, at in places.items() if at is not None}
     if not len(table):
         report.error(table.at(None, 0), "this table of scenarios has no rows")

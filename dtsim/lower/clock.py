@@ -174,7 +174,7 @@ def slack(*times: Expr) -> Expr:
     """How far rounding may have moved these times or lengths of time from each other. It is finite."""
     if any(each is NOW for each in times):
         return NOW * ROUNDING
-    return greatest(NOW, reduce(least, map(_abs, times), const(sys.float_info.max))) * ROUNDING
+    return greatest(NOW, least(reduce(least, map(_abs, times)), sys.float_info.max)) * ROUNDING
 
 
 def compare(b: Code, sign: str, left: Expr, right: Expr) -> Expr:

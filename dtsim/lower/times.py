@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator
 
 from dtsim.check import typed
-from dtsim.check.symbols import REAL, ListOf, World, routines_of
+from dtsim.check.symbols import REAL, Attribute, ListOf, World, routines_of
 from dtsim.nodes import Node, walk
 
 _CLOCK = "clock"
@@ -30,7 +30,7 @@ def _same_unit(node: Node) -> Iterator[Iterable[Hashable]]:
         case typed.Apply(name="Now" | "MaxTime"):
             yield node, _CLOCK
         case typed.Apply() if node.name in _SAME_UNIT:
-            yield filter(_holds_reals, (node, *node.operands))
+            yield [each for each in (node, *node.operands) if _holds_reals(each)]
         case typed.Post() if node.time:
             yield node.time, _CLOCK
         case typed.Local():
@@ -95,7 +95,10 @@ class Times:
         self._leaders.update(dict.fromkeys(leaders[1:], *leaders[:1]))
 
     def __contains__(self, node: typed.Expression) -> bool:
-        return node.type is REAL and self._leader(node) == self._leader(_CLOCK)
+        return node.type is REAL and self.holds(node)
+
+    def holds(self, member: Attribute | typed.Expression) -> bool:
+        return self._leader(member) == self._leader(_CLOCK)
 
 
 def _is_one_step(post: typed.Post) -> bool:

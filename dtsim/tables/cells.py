@@ -3,12 +3,17 @@
 import math
 import re
 from collections.abc import Iterable
+from datetime import timedelta
 from decimal import Decimal
 
-from dtsim.tables.table import Exact
+from dtsim.tables.table import Exact, Percentage
+from dtsim.text import normalised
 
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "wahr", "vrai", "verdadero", "vero"), True)
 _TRUTHS |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "falsch", "faux", "falso"), False)
+_NO_VALUE = frozenset(("n/a", "na", "n.a.", "#n/a", "nan", "null", "none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"))
+# A ledger writes a negative amount in brackets, or with the sign last.
+_LEDGER = re.compile(r"([$€£¥]?) ?\(([^()+-]*)\)|([^+-]*[0-9])-")
 _NUMBER = re.compile(
     r"(?P<sign>[+-]?) ?[$€£¥]? ?(?P<later_sign>-?)(?P<digits>[0-9.,][0-9.,' ]*?)"
     r"(?P<power>[eE][+-]?[0-9]{1,3})? ?(?P<unit>[%$€£¥]?)"
@@ -29,15 +34,41 @@ class Unreadable(Exception):
         self.reason, self.hint = reason, hint
 
 
+class NotANumber(Unreadable):
+    pass
+
+
+def cell_text(value: object) -> str:
+    """A value from a workbook or from Python, as it would be written in a cell."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, int | float):
+        return Exact(repr(value).removesuffix(".0"))
+    if isinstance(value, list | tuple):
+        return "|".join(map(cell_text, value))
+    if isinstance(value, timedelta) and value < timedelta(0):
+        return f"-{-value}"
+    return normalised(str(value))
+
+
+def formatted(number: str, shown: str) -> str:
+    """A workbook's number, with what its format says of it: that it is a code such as 00123, or a percentage."""
+    if len(shown) > 1 and not shown.strip("0") and number.isdigit():
+        return Exact(number.zfill(len(shown)))
+    return Percentage(number) if "%" in shown and "%" in re.sub(r'"[^"]*"|\\.', "", shown) else number
+
+
 def _readings(cell: str) -> dict[str, Decimal]:
     """The cell's value under each decimal mark that it can be read with."""
-    found = _NUMBER.fullmatch(cell.translate(_LOOKALIKES))
-    if (
-        not found
-        or len(cell) > 400
-        or (found["sign"] and found["later_sign"])
-        or not re.search("[0-9]", found["digits"])
-    ):
+    if len(cell) > 400:
+        return {}
+    text = cell.translate(_LOOKALIKES)
+    if negative := _LEDGER.fullmatch(text):
+        text = "-" + "".join(filter(None, negative.groups())).strip()
+    found = _NUMBER.fullmatch(text)
+    if not found or (found["sign"] and found["later_sign"]) or not re.search("[0-9]", found["digits"]):
         return {}
     readings = {}
     for mark, pattern in _CONVENTIONS.items():
@@ -49,6 +80,15 @@ def _readings(cell: str) -> dict[str, Decimal]:
     return {
         mark: value for mark, value in readings.items() if not found["power"] or not _grouped(found["digits"], mark)
     }
+
+
+def is_number(cell: str) -> bool:
+    return bool(_readings(cell))
+
+
+def is_no_value(cell: str) -> bool:
+    """`N/A`, `-` and the like. An accountant's dash may follow a currency's sign."""
+    return len(cell) < 9 and cell.casefold().strip("$€£¥ ") in _NO_VALUE
 
 
 def _grouped(digits: str, mark: str) -> bool:
@@ -65,7 +105,7 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
             may_tell = "," not in shown or "." in cell or cell.count(",") > 1
         else:
             may_tell = "." not in shown and "." in cell
-        if may_tell and type(cell) is not Exact and cell not in tried:
+        if may_tell and not isinstance(cell, Exact) and cell not in tried:
             tried.add(cell)
             for item in cell.split("|"):
                 if len(readings := _readings(item.strip())) == 1:
@@ -79,14 +119,11 @@ def number(cell: str, mark: str | None) -> Decimal:
     """With the mark `plain`, nothing speaks against a decimal point, but `1,234` is still in doubt."""
     if cell.casefold().lstrip("+-") in ("inf", "infinity", "∞"):
         return Decimal("-Infinity" if cell.startswith("-") else "Infinity")
-    if type(cell) is Exact:
+    if isinstance(cell, Exact):
         return Decimal(cell)
     readings = _readings(cell)
     if not readings:
-        is_clock = re.fullmatch(r"[0-9]{1,2}(:[0-9]{2}){1,2}", cell)
-        raise Unreadable(
-            "is not a number", "write a time in the model's unit: 8.5 for 8:30, in hours" if is_clock else None
-        )
+        raise NotANumber("is not a number", "mend the formula that gave it" if cell.startswith("#") else None)
     if len(set(readings.values())) == 1:
         return next(iter(readings.values()))
     if mark in readings or (mark == "plain" and "," not in cell):
@@ -98,7 +135,7 @@ def number(cell: str, mark: str | None) -> Decimal:
 
 def is_ambiguous(cell: str) -> bool:
     """Whether it would be another number with the other decimal mark."""
-    return type(cell) is not Exact and len(set(_readings(cell).values())) > 1
+    return not isinstance(cell, Exact) and len(set(_readings(cell).values())) > 1
 
 
 def real(cell: str, mark: str | None) -> float:

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dtsim.diagnostics import Location, failure
+from dtsim.tables.spelling import spellings, with_unit
+
+Row = tuple[int, Sequence[str]]  # its line, and its cells
 
 
 class Exact(str):
@@ -13,9 +16,24 @@ class Exact(str):
     __slots__ = ()
 
 
+class Percentage(Exact):
+    """One that the workbook shows as a percentage."""
+
+    __slots__ = ()
+
+
+class Uncalculated(str):
+    """A formula whose value the workbook does not hold."""
+
+    __slots__ = ()
+
+
 @dataclass(eq=False)
 class Table:
-    """`lines` has the line of the file, or the row of the sheet, for each row."""
+    """`lines` has the line of the file, or the row of the sheet, for each row. `units` are those under the headers.
+
+    A `literal` table is read as dtsim 0.2 read it, so that a run of that version can be replayed.
+    """
 
     path: Path
     headers: list[str]
@@ -23,31 +41,50 @@ class Table:
     header_line: int
     lines: Sequence[int]
     separator: str = ","
+    sheet: str | None = None
+    units: Sequence[str] = ()
+    literal: bool = False
     used: set[int] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def find(self, name: str, others: Sequence[str] = ()) -> int | None:
-        """The column with exactly that header or, if that leaves no doubt, in any letter case.
+    @property
+    def name(self) -> str:
+        return name_of(self.path, self.sheet)
 
-        `others` are the other names in use, which have the first claim on their own spellings.
+    def unit(self, column: int) -> str:
+        return with_unit(self.headers[column])[1] or (self.units[column] if column < len(self.units) else "")
+
+    def find(self, name: str, others: Sequence[str] = ()) -> int | None:
+        """The column whose header is most like the name: the same, in another letter case, spaced, or with a unit.
+
+        `others` are the other names in use. A header that is more like one of those is not this name's.
         """
-        found = [number for number, header in enumerate(self.headers) if header == name]
-        if not found:
-            folded = name.casefold()
-            found = [n for n, h in enumerate(self.headers) if h.casefold() == folded and h not in others]
-            rivals = [other for other in others if other.casefold() == folded and other not in self.headers]
-            if found and len({name, *rivals}) > 1:
-                options = " or ".join(f"'{each}'" for each in sorted({name, *rivals}))
-                message = f"the column '{self.headers[found[0]]}' is ambiguous: it could be {options}"
-                raise failure(self.at(None, found[0]), message, "write its header exactly")
+        written = [spellings(header) for header in self.headers]
+        names = {each: spellings(each) for each in (*others, name)}
+        for level in range(2 if self.literal else len(names[name])):
+            # A name's own brackets are part of it.
+            forms = {each: spelt[min(level, 2)] for each, spelt in names.items()}
+            found = [n for n, header in enumerate(written) if header[level] == forms[name] and header[level]]
+            found = [n for n in found if not any(_alike(written[n], spelt, level) for spelt in names.values())]
+            if found:
+                rivals = [
+                    x for x in names if forms[x] == forms[name] and not any(_alike(h, names[x], level) for h in written)
+                ]
+                self._refuse_doubt(name, found, sorted(rivals))
+                self.used.update(found)
+                return found[0]
+        return None
+
+    def _refuse_doubt(self, name: str, found: list[int], rivals: list[str]) -> None:
+        if len(rivals) > 1:
+            options = " or ".join(f"'{each}'" for each in rivals)
+            message = f"the column '{self.headers[found[0]]}' is ambiguous: it could be {options}"
+            raise failure(self.at(None, found[0]), message, "write its header exactly")
         if len(found) > 1:
-            raise failure(
-                self.at(None, found[1]), f"there is more than one column for '{name}'", "remove or rename one"
-            )
-        self.used.update(found)
-        return found[0] if found else None
+            message = f"there is more than one column for '{name}'"
+            raise failure(self.at(None, found[1]), message, "remove or rename one")
 
     def at(self, row: int | None, column: int) -> Location:
         """A cell, or with no row a header. Its column is counted in cells."""
@@ -57,7 +94,15 @@ class Table:
         caret = sum(len(cell) + 1 for cell in before)
         line = self.header_line if row is None else self.lines[row]
         width = len(cells[column][:40]) if cells else 1
-        return Location(str(self.path), line, column + 1, self.separator.join(shown), caret, max(1, width))
+        return Location(self.name, line, column + 1, self.separator.join(shown), caret, max(1, width))
 
     def describe(self, row: int, column: int) -> str:
         return f"row {self.lines[row]}, column '{self.headers[column]}'"
+
+
+def name_of(path: Path, sheet: str | None) -> str:
+    return f"{path}#{sheet}" if sheet else str(path)
+
+
+def _alike(header: tuple[str, ...], name: tuple[str, ...], below: int) -> bool:
+    return any(header[level] == name[level] for level in range(below))
