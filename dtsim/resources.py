@@ -1,25 +1,42 @@
-"""Where the files that ship with dtsim are, and where it may keep what it can rebuild."""
+"""Where the files that ship with dtsim are, which code this is, and where it may keep what it can rebuild."""
 
+import hashlib
 import os
+from functools import cache
 from pathlib import Path
 
 import platformdirs
 
 LIBRARIES = ("inventory", "rm")
+_PACKAGE = Path(__file__).resolve().parent
 
 
 def shipped(folder: str) -> Path:
     """One of `grammar`, `kinds`, `worlds` and `environments`, in a wheel or in a checkout."""
-    package = Path(__file__).resolve().parent
-    installed = package / "shipped" / folder
-    return installed if installed.is_dir() else package.parent / folder
+    installed = _PACKAGE / "shipped" / folder
+    return installed if installed.is_dir() else _PACKAGE.parent / folder
+
+
+@cache
+def code_fingerprint() -> str:
+    """Tells two commits of one version apart, by the Python, the samplers and the grammar.
+
+    The libraries and examples are left out, as a run keeps a hash of each that it reads.
+    """
+    paths = list(shipped("grammar").glob("[!.]*.lark"))
+    for top, folders, names in os.walk(_PACKAGE):
+        # Editors keep their copies under names that start with a dot.
+        folders[:] = [name for name in folders if name not in ("shipped", "__pycache__") and name[0] != "."]
+        paths += [Path(top, name) for name in names if name.endswith((".py", ".kind")) and name[0] != "."]
+    digests = sorted(hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).digest() for path in paths)
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
 
 
 def cache_folder() -> Path | None:
     """The user's own cache, or None if it cannot be made. `DTSIM_CACHE` moves it."""
-    folder = Path(os.environ.get("DTSIM_CACHE") or platformdirs.user_cache_dir("dtsim", appauthor=False))
     try:
+        folder = Path(os.environ.get("DTSIM_CACHE") or platformdirs.user_cache_dir("dtsim", appauthor=False))
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    except OSError:
+    except (OSError, RuntimeError):
         return None
     return folder

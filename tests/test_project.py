@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -9,6 +10,7 @@ import zipfile
 from conftest import ROOT
 from lark import Lark
 
+from dtsim import resources
 from dtsim.syntax.parser import grammar
 
 
@@ -36,6 +38,22 @@ def test_checking_a_model_loads_nothing_heavy():
     assert python("-c", code, cwd=ROOT).splitlines() == ["2 files checked: 0 errors, 0 warnings", "[]"]
 
 
+def test_the_fingerprint_follows_the_code_and_not_its_line_ends(tmp_path, monkeypatch):
+    fingerprint, seen = resources.code_fingerprint.__wrapped__, [resources.code_fingerprint()]
+    for name in ("dtsim", "grammar"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(resources, "_PACKAGE", tmp_path / "dtsim")
+    for path in tmp_path.rglob("*.*"):
+        path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
+    (tmp_path / "dtsim/.#api.py").write_text("an editor's own")
+    assert [fingerprint()] == seen
+    for name in ("dtsim.lark", "samplers.kind", "wheel.py"):
+        with next(tmp_path.rglob(name)).open("a") as file:
+            file.write(" ")
+        assert fingerprint() not in seen
+        seen.append(fingerprint())
+
+
 def test_the_wheel_copies_runs_and_reports_an_example_away_from_the_checkout(tmp_path):
     python("-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path, cwd=ROOT)
     (wheel,) = tmp_path.glob("*.whl")
@@ -43,6 +61,8 @@ def test_the_wheel_copies_runs_and_reports_an_example_away_from_the_checkout(tmp
         archive.extractall(tmp_path / "site")
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     assert str(tmp_path) in python("-c", "from dtsim.resources import shipped; print(shipped('grammar'))", **options)
+    fingerprint = python("-c", "from dtsim.resources import code_fingerprint; print(code_fingerprint())", **options)
+    assert fingerprint.strip() == resources.code_fingerprint()
     python("-m", "dtsim", "new", "mine", "--from", "repair", **options)
     quickly = "--max-time", 50, "--engine", "interpreter", "--json", "--report", "--out", "run"
     shown = python("-m", "dtsim", "run", "mine/worlds/repair.world", *quickly, **options)
