@@ -19,6 +19,7 @@ from dtsim.experiment.plan import Plan
 from dtsim.experiment.request import written
 from dtsim.experiment.results import FORMAT, Run, ScenarioResults
 from dtsim.experiment.settings import DEFAULTS
+from dtsim.resources import code_fingerprint
 from dtsim.version import __version__
 
 MANIFEST = "run.json"
@@ -95,6 +96,7 @@ def manifest(run: Run, fixed: Manifest) -> Manifest:
     found = {
         "format": FORMAT,
         "version": __version__,
+        "code": code_fingerprint(),
         "engine": run.engine,
         "state": run.state,
         "seconds": run.seconds,
@@ -121,6 +123,9 @@ def difference(stored: Manifest, current: Manifest) -> str | None:
     """What has changed since the stored run began, if that could change its numbers."""
     if stored["state"] != "finished" and stored["version"] != current["version"]:
         return f"it was begun by dtsim {stored['version']}"
+    # A folder with no fingerprint is from before there was one, and so from other code too.
+    if stored["state"] != "finished" and stored.get("code") != current["code"]:
+        return f"it was begun by another build of dtsim {stored['version']}, whose numbers may differ"
     before, now = ({each["sha256"]: each["path"] for each in found["files"]} for found in (stored, current))
     if changed := [path for digest, path in now.items() if digest not in before]:
         return f"the file '{changed[0]}' has changed, or is new"
