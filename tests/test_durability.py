@@ -152,6 +152,19 @@ def test_resuming_is_refused_if_the_inputs_have_changed(project, files, argument
     assert (done.exit_code, words in done.stderr, project.results_in("out")) == (1, True, before)
 
 
+@pytest.mark.parametrize("code", [{"code": "0" * 16}, {}], ids=["another commit", "from before fingerprints"])
+def test_other_code_of_the_same_version_does_not_add_to_a_run(project, code):
+    project.write(MARKET)
+    for out, fragile, status in (("stopped", 0.05, 1), ("finished", 0, 0)):
+        run = ("run", *MARKET_RUN, "--set", f"fragile={fragile}", "--out", out)
+        assert project.dtsim(*run).exit_code == status
+        stored = json.loads((path := project.path / out / "run.json").read_text())
+        del stored["code"]
+        path.write_text(json.dumps(stored | code))
+        done = project.dtsim(*run, "--resume")
+        assert (done.exit_code, "begun by another build of dtsim" in done.stderr) == (status, out == "stopped")
+
+
 def test_a_failure_stops_the_run_unless_it_is_to_keep_going(project):
     project.write(MARKET)
     run = ("run", *MARKET_RUN, "--set", "fragile=0.01", "--json")

@@ -5,9 +5,12 @@ Tokens are fed to Lark one at a time, which lets most keywords serve as names an
 (`&&`, `=` for `==`) be reported without ending the parse.
 """
 
+import io
 import itertools
+import sys
 from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import lark
@@ -16,10 +19,11 @@ from lark.lark import PostLex
 from lark.parsers.lalr_analysis import Shift
 from lark.parsers.lalr_interactive_parser import InteractiveParser
 
+from dtsim.cache import kept
 from dtsim.diagnostics import ModelError, Report, Source, Span, failure
 from dtsim.nodes import MAX_NESTING
 from dtsim.recursion import deep_recursion
-from dtsim.resources import cache_folder, shipped
+from dtsim.resources import shipped
 from dtsim.syntax import ast, brackets, mistakes
 from dtsim.syntax.build import build, too_deep
 
@@ -45,15 +49,15 @@ class _KeepStrays(PostLex):
 
 @cache
 def _lark() -> Lark:
-    folder = cache_folder()
-    options = {"parser": "lalr", "lexer": "basic", "propagate_positions": True, "postlex": _KeepStrays()}
-    if folder:
-        # Lark checks the cache against the grammar and its own version, and rebuilds it if they differ.
-        try:
-            return Lark(grammar(), cache=str(folder / f"parser-{lark.__version__}"), **options)
-        except OSError:
-            pass
-    return Lark(grammar(), **options)
+    """Lark's own cache would not notice damage to its tables, and a model would then be misread."""
+
+    def tables() -> bytes:
+        parser = Lark(grammar(), parser="lalr", lexer="basic", propagate_positions=True, postlex=_KeepStrays())
+        parser.save(saved := io.BytesIO())
+        return saved.getvalue()
+
+    source = f"{lark.__version__} {sys.version} {__name__} {grammar()}".encode() + Path(__file__).read_bytes()
+    return Lark.load(io.BytesIO(kept(".parser", source, tables)))
 
 
 @deep_recursion()
