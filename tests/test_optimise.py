@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from dtsim.optimise import choice_based, gradient
+from dtsim.optimise import choice_based, gradient, linear
 from dtsim.optimise.choice_based import Demand, solve_cdlp
 from dtsim.optimise.linear import incidence, virtual_classes
 from dtsim.rm import booking_limits, emsr_a, emsr_b, solve_dlp
@@ -116,6 +116,38 @@ def test_the_bound_lets_the_offer_change_with_time():
         return solve_cdlp([100], [30, 20], [[0], [0]], demands).bound
 
     assert (bound([10.0, 0], [0, 10.0]), bound([5, 5.0], [5, 5.0])) == pytest.approx((500, 400))
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda found: found.update(success=False),
+        lambda found: found.update(fun=np.nan),
+        lambda found: found.update(fun=0.0, x=found.x * 0),
+        lambda found: found.update(fun=found.fun * 2, x=found.x * 2),
+        lambda found: found.ineqlin.update(marginals=found.ineqlin.marginals * 0),
+    ],
+    ids=["gives up", "not a number", "sells nothing", "oversells", "no prices"],
+)
+def test_a_solver_that_goes_wrong_gives_an_error_and_no_number(monkeypatch, spoil):
+    solve = linear.linprog
+
+    def spoilt(*arguments, **options):
+        spoil(found := solve(*arguments, **options))
+        return found
+
+    monkeypatch.setattr(linear, "linprog", spoilt)
+    with pytest.raises(ValueError, match="could not be solved"):
+        solve_dlp([10], [300, 100], [4, 20], [[0], [0]])
+    with pytest.raises(ValueError, match="could not be solved"):
+        solve_cdlp(*FLIGHTS, SEGMENTS)
+
+
+def test_markets_that_cannot_be_found_are_not_a_bound_of_0(monkeypatch):
+    # As in the first releases of SciPy 1.11.
+    monkeypatch.setattr(choice_based, "connected_components", lambda *_, **__: (0, np.full(len(SEGMENTS), -9999)))
+    with pytest.raises(ValueError, match="could not group the segments"):
+        solve_cdlp(*FLIGHTS, SEGMENTS)
 
 
 def test_extreme_utilities_give_finite_shares():

@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dtsim.optimise.emsr import Reals
 from dtsim.optimise.linear import Legs, Solution, incidence, maximise
+from dtsim.streams import silenced
 
 Offers = NDArray[np.bool_]
 MOST_ENUMERATED = 12
@@ -112,9 +113,12 @@ class _Market:
             matrix[number, list(row)] = list(row.values())
         limits = LinearConstraint(matrix.tocsr(), [row[1] for row in rows], [row[2] for row in rows])
         whole = np.arange(len(values)) < size
-        solved = milp(
-            -np.array(values), constraints=limits, integrality=whole, bounds=Bounds(0, 1), options={"mip_rel_gap": 1e-8}
-        )
+        options = {"mip_rel_gap": 1e-8}
+        # HiGHS prints lines for its own debugging here, whatever its options say.
+        with silenced():
+            solved = milp(
+                -np.array(values), constraints=limits, integrality=whole, bounds=Bounds(0, 1), options=options
+            )
         if not solved.success:
             raise ValueError(f"the best set of products could not be found: {solved.message}")
         offered: Offers = solved.x[:size] > 0.5
@@ -124,6 +128,9 @@ class _Market:
 def _markets(demands: Sequence[Demand], products: int) -> list[_Market]:
     considers = incidence([each.products for each in demands], products)
     count, labels = connected_components(considers.T @ considers, directed=False)
+    # When this fails it raises nothing, and with no markets the bound would be 0.
+    if not np.isin(labels, np.arange(count)).all():
+        raise ValueError("SciPy could not group the segments by the products that they share; upgrade it")
     return [_Market([demands[each] for each in np.flatnonzero(labels == label).tolist()]) for label in range(count)]
 
 

@@ -12,6 +12,8 @@ from scipy.optimize import linprog
 from dtsim.optimise.emsr import Reals
 
 Legs = Sequence[Sequence[int]]
+# Far wider than the solver's own tolerances: it is to catch a wrong answer, and not a rough one.
+_SLACK = 1e-4
 
 
 class Solution(NamedTuple):
@@ -38,7 +40,16 @@ def maximise(values: Reals, matrix: Any, limits: Reals, most: Reals | None = Non
     if not solved.success:
         raise ValueError(f"the linear program could not be solved: {solved.message}")
     # SciPy minimises, so its marginals are the prices with their sign turned.
-    return 0.0 - float(solved.fun), np.maximum(-solved.ineqlin.marginals, 0.0) + 0.0, solved.x
+    value, duals = 0.0 - float(solved.fun), np.maximum(-solved.ineqlin.marginals, 0.0) + 0.0
+    # By duality, a solution within the limits is the best if the prices show that nothing could earn more.
+    gains = values - matrix.T @ duals
+    gains[gains <= _SLACK * np.abs(values).max()] = 0
+    rough = _SLACK * (np.abs(values).max() * (1 + solved.x.sum()))
+    ceiling = limits @ duals + (gains[gains != 0] * (np.inf if most is None else most[gains != 0])).sum()
+    is_within = (matrix @ solved.x <= limits + _SLACK * (1 + np.abs(limits))).all()
+    if not (is_within and abs(values @ solved.x - value) <= rough and abs(ceiling - value) <= rough):
+        raise ValueError("the linear program could not be solved: the solver's answer does not agree with its prices")
+    return value, duals, solved.x
 
 
 def solve_dlp(capacities: ArrayLike, fares: ArrayLike, demands: ArrayLike, legs: Legs) -> Solution:
