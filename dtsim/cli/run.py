@@ -22,6 +22,7 @@ from dtsim.cli.console import (
 from dtsim.cli.report import write_report
 from dtsim.diagnostics import diagnostic
 from dtsim.experiment.request import Request, Written
+from dtsim.streams import printing_aside
 from dtsim.text import counted
 
 _FILE = click.Path(path_type=Path)
@@ -106,7 +107,7 @@ def _run(request: Request, given: dict[str, Any]) -> None:
     tell_all(notices)
     if given["resume"] and not (given["out"] / "run.json").exists():
         tell(diagnostic("note", None, f"there is no run to resume in '{given['out']}', so a new one starts"))
-    with ProgressBar() as bar:
+    with printing_aside(given["as_json"]), ProgressBar() as bar:
         options = runner.Options(
             engine,
             given["jobs"],
