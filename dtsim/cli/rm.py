@@ -11,6 +11,7 @@ import click
 
 from dtsim.cli.console import ending_cleanly, kinds_option, tell_all
 from dtsim.experiment.request import shell_line, written
+from dtsim.streams import printing_aside
 from dtsim.text import printable
 
 if TYPE_CHECKING:
@@ -73,7 +74,8 @@ def _add_method(method: str) -> None:
     @click.option("--out", type=_PATH, metavar="FILE", help=f"[default: FOLDER/controls-{method}.csv]")
     def optimise(**given: Any) -> None:
         with ending_cleanly():
-            controls = _controls(_network(given), method, given)
+            with printing_aside(given["as_json"]):
+                controls = _controls(_network(given), method, given)
             controls.write(out := given["out"] or given["folder"] / f"controls-{method}.csv")
             if given["as_json"]:
                 found = {"method": method, "bound": controls.bound, "controls": controls.rows, "file": str(out)}
@@ -102,12 +104,12 @@ def _compare(**given: Any) -> None:
     from dtsim.rm.comparing import comparison
 
     with ending_cleanly():
-        network = _network(given)
-        controls = {method: _controls(network, method, given) for method in given["methods"] or _METHODS}
-        bound = (controls.get("cdlp") or _controls(network, "cdlp", given)).bound or 0.0
-        run = comparison(
-            network, controls, given["replications"], given["seed"], given["out"] or "fresh", _typed(given)
-        )
+        with printing_aside(given["as_json"]):
+            network = _network(given)
+            controls = {method: _controls(network, method, given) for method in given["methods"] or _METHODS}
+            bound = (controls.get("cdlp") or _controls(network, "cdlp", given)).bound or 0.0
+            out: Any = given["out"] or "fresh"
+            run = comparison(network, controls, given["replications"], given["seed"], out, _typed(given))
         if given["as_json"]:
             click.echo(json.dumps(run.summary() | {"bound": bound}, indent=1))
         else:
@@ -134,4 +136,5 @@ def _import(file: Path, folder: Path) -> None:
 
     with ending_cleanly():
         import_hub_and_spoke(file, folder)
-        click.echo(printable(f"To run it: dtsim run {folder / 'network.world'} {folder / 'network.environment'}"))
+        words = ["dtsim", "run", str(folder / "network.world"), str(folder / "network.environment")]
+        click.echo(printable(f"To run it: {shell_line(words)}"))
