@@ -3,17 +3,22 @@
 import os
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import posix_only
+from conftest import COMMAND, posix_only
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib.figure import Figure
 from scipy import stats
 
 import dtsim
 from dtsim.experiment.stored import StoredRun
-from dtsim.report import estimates, tables, traffic
+from dtsim.report import estimates, fonts, tables, traffic
+from dtsim.report.charts import wrapped
 from dtsim.report.series import Timelines, moving_average
 from dtsim.report.study import Study
 
@@ -142,3 +147,75 @@ def test_a_report_is_not_led_out_of_its_folder_by_a_link(project, study):
     Path("r/report.html").symlink_to(project.path / "precious")
     assert "outside" in project.dtsim("report", "r").stderr
     assert not Path("precious").exists()
+
+
+def test_a_notebooks_backend_and_a_users_settings_change_nothing(project, study):
+    assert project.dtsim("report", "r", "--out", "plain.html").exit_code == 0
+    project.write({"matplotlibrc": "text.usetex: True\nlines.linewidth: 9\nno.such.key: 1\nbackend: nonsense\n"})
+    variables = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "MPLCONFIGDIR": "matplotlibrc/not a folder"}
+    done = subprocess.run([*COMMAND, "report", "r"], capture_output=True, text=True, env=os.environ | variables)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert Path("r/report.html").read_bytes() == Path("plain.html").read_bytes()
+    project.write({"matplotlibrc": "# café".encode("latin-1")})
+    done = subprocess.run([*COMMAND, "report", "r"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.splitlines()[0]) == (
+        1,
+        "dtsim: error: Matplotlib cannot read your 'matplotlibrc'",
+    )
+
+
+def test_the_backend_and_settings_of_the_process_are_left_alone(project, study):
+    code = """if True:
+        import os, pathlib
+        from dtsim.cli.report import write_report
+        write_report(pathlib.Path("r"), None)
+        import matplotlib
+        print(os.environ["MPLBACKEND"], matplotlib.get_backend(), matplotlib.rcParams["font.size"])"""
+    project.write({"matplotlibrc": "font.size: 17"})
+    shown = subprocess.check_output([sys.executable, "-c", code], text=True, env=os.environ | {"MPLBACKEND": "pdf"})
+    assert shown == "pdf pdf 17.0\n"
+
+
+def test_wide_letters_wrap_sooner():
+    assert (wrapped("倉" * 15, 20), wrapped("a" * 15, 20)) == ("倉" * 10 + "\n" + "倉" * 5, "a" * 15)
+
+
+def font_with(letters, path):
+    """A font in which each of the letters is a triangle."""
+    builder, pen = FontBuilder(1000), TTGlyphPen(None)
+    pen.moveTo((0, 0))
+    pen.lineTo((500, 800))
+    pen.lineTo((1000, 0))
+    pen.closePath()
+    builder.setupGlyphOrder([".notdef", "triangle"])
+    builder.setupCharacterMap(dict.fromkeys(map(ord, letters), "triangle"))
+    builder.setupGlyf({".notdef": TTGlyphPen(None).glyph(), "triangle": pen.glyph()})
+    builder.setupHorizontalMetrics({".notdef": (1000, 0), "triangle": (1000, 0)})
+    builder.setupHorizontalHeader(ascent=800, descent=-200)
+    builder.setupNameTable({"familyName": path.stem, "styleName": "Regular"})
+    builder.setupOS2(usWeightClass=400)
+    builder.setupPost()
+    builder.save(path)
+    return str(path)
+
+
+def test_a_png_takes_letters_from_installed_fonts_and_tells_once_of_those_that_none_has(project, monkeypatch):
+    environment = 'Environment { replications = 3 maxTime = 5 Scenarios { "東京" { price = 1 } "大阪" { price = 2 } } }'
+    project.write(MODEL | {"shop.environment": environment, "damaged.ttf": "not a font"})
+    project.json("worlds/shop.world", "shop.environment", "--engine", "interpreter", "--out", "r")
+    installed = ["damaged.ttf", font_with("東京大阪", project.path / "Last Resort.ttf")]
+    monkeypatch.setattr(fonts, "_installed", lambda: installed)
+    monkeypatch.setattr(fonts, "_covering", fonts._covering.__wrapped__)
+
+    def report(form):
+        done = project.dtsim("report", "r", "--charts", form)
+        assert done.exit_code == 0
+        return done.stderr.splitlines(), min(Path("r/charts").glob(f"*.{form}")).read_bytes()
+
+    assert report("svg")[0] == []
+    installed.append(font_with("東京", project.path / "East.ttf"))
+    (warning, _), boxes = report("png")
+    assert warning.startswith("dtsim: warning: no installed font has the letters '大阪'")
+    installed.append(font_with("大阪", project.path / "West.ttf"))
+    told, letters = report("png")
+    assert (told, letters != boxes) == ([], True)

@@ -5,11 +5,12 @@ from typing import Literal
 
 import click
 
-from dtsim.cli.console import ending_cleanly, maximize_option, minimize_option, objective_of, write_file
-from dtsim.diagnostics import did_you_mean, failure
+from dtsim.cli.console import ending_cleanly, maximize_option, minimize_option, objective_of, tell, write_file
+from dtsim.diagnostics import diagnostic, did_you_mean, failure
 from dtsim.text import counted, listed, printable
 
 Objective = tuple[Literal["minimize", "maximize"], str]
+_LETTERS_SHOWN = 10
 
 
 @click.command()
@@ -38,13 +39,23 @@ def write_report(
         raise failure(None, f"there is no statistic or output '{objective[1]}' to {objective[0]}", hint)
     stored.run.objective = objective or stored.run.objective
 
+    from dtsim.report.plotting import load_matplotlib
+
+    load_matplotlib()
+
+    from dtsim.report.fonts import lacking_letters
     from dtsim.report.page import Page
 
     page, path = Page(stored), out / "report.html" if out and out.is_dir() else out or folder / "report.html"
     write_file(path, page.html().encode(errors="backslashreplace"), None if out else folder)
     lines = [f"The report is {path}"]
     if charts:
-        home, files = path.parent / "charts", dict(page.chart_files(charts))
+        with lacking_letters() as lacking:
+            home, files = path.parent / "charts", dict(page.chart_files(charts))
+        if lacking:
+            letters = "".join(sorted(lacking)[:_LETTERS_SHOWN]) + "..." * (len(lacking) > _LETTERS_SHOWN)
+            message = f"no installed font has the letters '{letters}', so the PNG charts show boxes for them"
+            tell(diagnostic("warning", None, message, "install a font that has them, or use --charts svg"))
         for name, content in files.items():
             write_file(home / name, content, None if out else folder)
         lines.append(f"{counted(len(files), 'chart')} in {home}")

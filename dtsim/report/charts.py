@@ -1,8 +1,9 @@
-"""A chart, and how it is saved. The only module that sets Matplotlib up."""
+"""A chart, and how it is saved. The only module that sets Matplotlib's style."""
 
 import io
 import re
 import textwrap
+import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
 from dtsim.drawing import palette
+from dtsim.report import fonts
+from dtsim.report.plotting import unlogged
 from dtsim.text import printable
 
 # Okabe and Ito's colours, which stay apart for readers who are colour-blind.
@@ -23,7 +26,7 @@ _WIDTH, _HEIGHT, _LINE_HEIGHT = 4.9, 3.0, 0.17
 _STYLE: Any = {
     "font.size": 10,
     "font.family": "sans-serif",
-    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "font.sans-serif": [fonts.USUAL, "Helvetica", "Arial"],
     "text.parse_math": False,
     "text.color": palette.INK,
     "axes.spines.top": False,
@@ -41,6 +44,9 @@ _STYLE: Any = {
 def wrapped(text: str, width: int, most_lines: int = 3) -> str:
     """A sweep's names have no spaces, so they may break after a comma too."""
     spaced = re.sub(r",(?=\S)", ", ", printable(text))
+    # A letter of Chinese, Japanese or Korean takes the room of two.
+    if wide := sum(unicodedata.east_asian_width(letter) in "WF" for letter in spaced):
+        width = width * len(spaced) // (len(spaced) + wide)
     return "\n".join(textwrap.wrap(spaced, width, max_lines=most_lines, placeholder="..."))
 
 
@@ -98,11 +104,16 @@ class Chart:
         """As `svg` or `png`. The salt keeps the ids of two charts on one page apart."""
         buffer = io.BytesIO()
         unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type") if form == "svg" else ("Software",))
-        with matplotlib.rc_context(matplotlib.rcParamsDefault), matplotlib.rc_context(_STYLE | {"svg.hashsalt": salt}):
+        # The backend is the one setting that is not put back afterwards, and it may be a notebook's.
+        defaults: Any = {name: value for name, value in matplotlib.rcParamsDefault.items() if name != "backend"}
+        with unlogged(), matplotlib.rc_context(defaults | _STYLE | {"svg.hashsalt": salt}):
+            figure = self._figure()
+            # An SVG holds text, for which a browser finds its own fonts.
+            if form == "png":
+                fonts.fit_fonts(figure)
             with warnings.catch_warnings():
-                # A browser has the letters that Matplotlib's own font lacks.
                 warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-                self._figure().savefig(buffer, format=form, dpi=300 if form == "png" else 72, metadata=unsigned)
+                figure.savefig(buffer, format=form, dpi=300 if form == "png" else 72, metadata=unsigned)
         return buffer.getvalue()
 
     def inline(self, salt: str) -> str:
