@@ -2,9 +2,13 @@
 
 import gc
 import os
+import sys
+from collections.abc import Sequence
+from typing import Any
 
 import click
 
+from dtsim import windows
 from dtsim.cli.check import check
 from dtsim.cli.explain import explain
 from dtsim.cli.new import new
@@ -15,7 +19,15 @@ from dtsim.cli.tree import tree
 from dtsim.version import __version__
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+class _Commands(click.Group):
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
+        # On Windows, Click would also replace %NAME% and $NAME, however they were quoted.
+        if args is None and os.name == "nt":
+            args = windows.expanded(sys.argv[1:])
+        return super().main(args, *more, **options)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="dtsim", message="%(prog)s %(version)s")
 def main() -> None:
     """Simulate agents that decide by decision trees."""

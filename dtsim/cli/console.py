@@ -11,6 +11,7 @@ from typing import Literal
 
 import click
 
+from dtsim import writing
 from dtsim.diagnostics import Diagnostic, ModelError, diagnostic, failure
 
 FAULT, INTERRUPTED = 1, 130
@@ -50,11 +51,7 @@ def write_file(path: Path, content: bytes, inside: Path | None = None) -> None:
     """A folder from a stranger may hold a link, which must not lead the file out of it."""
     if inside and not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(inside)):
         raise failure(None, f"'{path}' is a link to a place outside '{inside}'", "remove it, or give --out")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
-    except OSError as error:
-        raise failure(None, f"cannot write '{path}': {error.strerror}") from None
+    writing.write_file(path, content)
 
 
 def tell(message: Diagnostic) -> None:

@@ -5,20 +5,24 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from dtsim.check.symbols import Decision
-from dtsim.diagnostics import failure
+from dtsim.diagnostics import Diagnostic, ModelError, diagnostic, failure
 from dtsim.experiment import csvfiles, held, manifest
 from dtsim.experiment.batch import Batch, Task
 from dtsim.experiment.journal import Journal
 from dtsim.experiment.manifest import MANIFEST
 from dtsim.experiment.plan import Plan
+from dtsim.experiment.request import shell_line
 from dtsim.experiment.results import Run
+from dtsim.writing import HELD, held_file
 
 _UNFINISHED = "unfinished"
+# Long enough for a virus scanner or an indexer to let go of a file.
+_PATIENCE_SECONDS = 2.0
 _TABLES = ("replications", "summary", "details", "branches", "comparisons", "series", "series_summary")
 _OWN_NAMES = (MANIFEST, "model", _UNFINISHED, "log.jsonl", "trees.jsonl", *(f"{name}.csv" for name in _TABLES))
 
@@ -62,6 +66,15 @@ def finished_run(path: Path, plan: Plan, planned: Run) -> Run | None:
     return manifest.read_run(path) if stored["state"] == "finished" else None
 
 
+@contextmanager
+def _unless_held() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if not held_file(error):
+            raise
+
+
 class RunFolder:
     """series.csv and trees.jsonl are written anew on resuming. The log may be vast, so it is only cut back."""
 
@@ -70,13 +83,17 @@ class RunFolder:
         self._work = path / _UNFINISHED
         self._fixed = manifest.inputs(plan)
         self._work.mkdir(parents=True, exist_ok=True)
-        with ExitStack() as files:
+        # What stopped the run, which an open file must not hide.
+        self._faults: list[Diagnostic] = []
+        self._can_resume = plan.request.made_by is None
+        with self._naming_held_files(), ExitStack() as files:
             self.journal = Journal(self._work / "journal")
             files.callback(self.journal.close)
             (self.write_manifest if (path / MANIFEST).exists() else self.checkpoint)(planned)
             for original, place in manifest.copies(plan).items():
                 (copy := path / "model" / place).parent.mkdir(parents=True, exist_ok=True)
-                copy.write_bytes(plan.files.contents[original])
+                if not copy.is_file() or copy.read_bytes() != plan.files.contents[original]:
+                    copy.write_bytes(plan.files.contents[original])
             self._series = None
             if "sampleEvery" in plan.world.environment.settings:
                 self._series = files.enter_context((path / "series.csv").open("w", encoding="utf-8", newline=""))
@@ -87,6 +104,20 @@ class RunFolder:
             if plan.request.log != "none":
                 self._restore_log()
             self._files = files.pop_all()
+
+    @contextmanager
+    def _naming_held_files(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if not (name := held_file(error)):
+                raise
+            again = ["--out", str(self.path), "--resume"]
+            hint = f"nothing is lost: close it there, then run the same command with {shell_line(again)}"
+            hint = hint if self._can_resume else "close it there, and try again"
+            raise ModelError(
+                [*self._faults, diagnostic("error", None, f"cannot write '{name}': {HELD}", hint)]
+            ) from None
 
     def _restore_log(self) -> None:
         log, sizes = self.path / "log.jsonl", self.journal.log_sizes
@@ -104,6 +135,8 @@ class RunFolder:
 
     def add(self, scenario: str, batch: Batch, for_good: bool) -> None:
         """Batches come in order. One that is not `for_good` will be run again if the run is resumed."""
+        if not for_good:
+            self._faults = [batch.failures[0].diagnostic]
         if self._series:
             self._series.writelines(csvfiles.series(scenario, batch))
             self._series.flush()
@@ -116,39 +149,56 @@ class RunFolder:
     def append_log(self, task: Task, for_good: bool) -> None:
         """The part goes only once the journal knows where it went. The first is moved, to spare a copy."""
         log, part = self.path / "log.jsonl", self.log_part(task)
-        is_first = log.stat().st_size == 0
-        if not is_first:
-            with part.open("rb") as lines, log.open("ab") as whole:
-                shutil.copyfileobj(lines, whole)
+        if log.stat().st_size == 0:
+            if for_good:
+                self.journal.note_logged(task, part.stat().st_size)
+            # A program that is reading the log stops it from being replaced, but may let it grow.
+            with _unless_held():
+                os.replace(part, log)
+                return
+        with self._naming_held_files(), part.open("rb") as lines, log.open("ab") as whole:
+            shutil.copyfileobj(lines, whole)
         if for_good:
-            self.journal.note_logged(task, (part if is_first else log).stat().st_size)
-        if is_first:
-            os.replace(part, log)
-        else:
+            self.journal.note_logged(task, log.stat().st_size)
+        with _unless_held():
             part.unlink()
 
-    def _write(self, name: str, pieces: Iterable[str]) -> None:
+    def _write(self, name: str, pieces: Iterable[str], patience: float = 0.0) -> None:
         """All or nothing, so that a full disk never leaves half a file."""
         with (self._work / name).open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
             file.writelines(pieces)
+        deadline = time.monotonic() + patience
+        while time.monotonic() < deadline:
+            with _unless_held():
+                os.replace(self._work / name, self.path / name)
+                return
+            time.sleep(0.05)
         os.replace(self._work / name, self.path / name)
 
+    def _manifest(self, run: Run) -> list[str]:
+        return [json.dumps(manifest.manifest(run, self._fixed), indent=1, ensure_ascii=False), "\n"]
+
     def write_manifest(self, run: Run) -> None:
-        self._write(MANIFEST, [json.dumps(manifest.manifest(run, self._fixed), indent=1, ensure_ascii=False), "\n"])
+        with _unless_held():
+            self._write(MANIFEST, self._manifest(run))
 
     def checkpoint(self, run: Run) -> None:
-        self._write("replications.csv", csvfiles.replications(run))
+        """The journal has everything, so a file that someone is looking at can be left as it is."""
+        with _unless_held():
+            self._write("replications.csv", csvfiles.replications(run))
         self.write_manifest(run)
 
     def conclude(self, run: Run) -> None:
-        self._write("summary.csv", csvfiles.summary(run))
-        self._write("details.csv", csvfiles.details(run))
-        self._write("branches.csv", csvfiles.branches(run))
+        """run.json comes last, so that a run is finished only once all of its files are."""
+        tables = {"summary": csvfiles.summary, "details": csvfiles.details, "branches": csvfiles.branches}
         if len(run.scenarios) > 1:
-            self._write("comparisons.csv", csvfiles.comparisons(run))
+            tables["comparisons"] = csvfiles.comparisons
         if self._series:
-            self._write("series_summary.csv", csvfiles.series_summary(run))
-        self.checkpoint(run)
+            tables["series_summary"] = csvfiles.series_summary
+        with self._naming_held_files():
+            for name, lines in (tables | {"replications": csvfiles.replications}).items():
+                self._write(f"{name}.csv", lines(run), _PATIENCE_SECONDS)
+            self._write(MANIFEST, self._manifest(run), _PATIENCE_SECONDS)
         if run.state == "finished":
             self.close()
             shutil.rmtree(self._work, ignore_errors=True)

@@ -2,11 +2,12 @@
 
 import os
 import shlex
-import subprocess
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
+
+from dtsim import windows
 
 Plain = bool | int | float | str
 Value = Plain | list[Plain]
@@ -49,7 +50,7 @@ class Request:
 
 
 def shell_line(words: Sequence[str]) -> str:
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return windows.command_line(words) if os.name == "nt" else shlex.join(words)
 
 
 def written(value: object) -> str:

@@ -1,6 +1,7 @@
 """Runs stretches of a plan's replications on an engine. One Simulator serves several threads."""
 
 import math
+import sys
 import threading
 import time
 from collections import defaultdict
@@ -28,6 +29,8 @@ from dtsim.lower.legend import Channel, Features
 
 T = TypeVar("T")
 _STACK_BASE, _STACK_A_CALL, _LARGEST_STACK, _STACK_MARGIN = 8 * 2**20, 2048, 2**30, 2 * 2**20
+# Python on Windows refuses 256 MiB or more.
+_LARGEST_STACK_ON_WINDOWS = 255 * 2**20
 _STACK_SIZE = threading.Lock()
 
 
@@ -42,6 +45,11 @@ class Outcome:
     batch: Batch
     received: Received
     faults: list[decoding.Fault]
+
+
+def _stack_for(depth: int) -> int:
+    largest = _LARGEST_STACK_ON_WINDOWS if sys.platform == "win32" else _LARGEST_STACK
+    return min(largest, _STACK_BASE + _STACK_A_CALL * depth) // 2**20 * 2**20
 
 
 def on_own_thread(work: Callable[[], T], stack_bytes: int) -> T:
@@ -141,7 +149,7 @@ class Simulator:
             return 0
 
         lines = 0 if not log else UNLIMITED if self.plan.request.log == "all" else self.plan.log_lines(task.scenario)
-        stack = min(_LARGEST_STACK, _STACK_BASE + _STACK_A_CALL * int(settings["maxDepth"])) // 2**20 * 2**20
+        stack = _stack_for(int(settings["maxDepth"]))
         inputs = self._tables(task.scenario)[0]
         machine = self._executable.machine(inputs.words(settings, scenario.parameters), host, stack - _STACK_MARGIN)
         calls = Calls(legend, self._functions, machine.inputs)

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dtsim.diagnostics import failure
 from dtsim.experiment import csvfiles
 from dtsim.experiment.request import written
+from dtsim.writing import write_file
 
 
 @dataclass(frozen=True)
@@ -22,18 +22,10 @@ class Controls:
         return as_table([{"resource": name, **cells} for name, cells in self.rows.items()], ["resource"])
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        save(Path(path), self.table())
+        write_file(Path(path), self.table())
 
 
 def as_table(rows: Sequence[Mapping[str, object]], first: Iterable[str] = ()) -> bytes:
     headers = list(dict.fromkeys([*first, *(name for row in rows for name in row)]))
     lines = [headers, *([csvfiles.text(written(row.get(name, ""))) for name in headers] for row in rows)]
     return "".join(",".join(line) + "\n" for line in lines).encode()
-
-
-def save(path: Path, content: bytes) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
-    except OSError as error:
-        raise failure(None, f"cannot write '{path}': {error.strerror}") from None

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from dtsim.diagnostics import Source, Span, failure
 from dtsim.files import Files
-from dtsim.rm.controls import as_table, save
+from dtsim.rm.controls import as_table
 from dtsim.rm.network import world_here
 from dtsim.tables.reading import MAX_TABLE_BYTES
 from dtsim.text import decode
+from dtsim.writing import write_file
 
 HUB = 0
 SOLVES = 5
@@ -101,4 +102,4 @@ def import_hub_and_spoke(file: str | os.PathLike[str], folder: str | os.PathLike
         if (path := Path(folder, name)).is_file() and path.read_bytes() != content:
             raise failure(None, f"'{path}' is already there, and would be lost", "choose another folder")
     for name, content in contents.items():
-        save(Path(folder, name), content)
+        write_file(Path(folder, name), content)
