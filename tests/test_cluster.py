@@ -112,6 +112,25 @@ def test_a_worker_with_other_code_or_none_is_refused(project, dask, has_dtsim):
     assert "the same release or commit" in done.stderr
 
 
+@posix_only
+@pytest.mark.slow
+def test_ctrl_c_leaves_the_workers_free(project, dask):
+    address = dask("a")[0]
+    kind = """Kind a { Functions { external function begun(): boolean }
+        Behavior { on START { [ let flag = begun() ] while (flag) { } } } }"""
+    plugin = f"def begun():\n    open({str(project.path / 'begun')!r}, 'w').close()\n    return True\n"
+    project.write(QUEUE | {"a.kind": kind, "a.world": 'World { "a.kind": 1 instance }', "mine.py": plugin})
+    command = [*COMMAND, "run", "--scheduler", address]
+    with subprocess.Popen([*command, "a.world", "--plugin", "mine.py", "--replications", "5"]) as run:
+        try:
+            wait_for(lambda: run.poll() is not None or (project.path / "begun").exists())
+            run.send_signal(signal.SIGINT)
+            assert run.wait(60) == 130
+        finally:
+            run.kill()
+    assert subprocess.run([*command, "queue.world", "--max-time", "5"], timeout=60).returncode == 0
+
+
 def test_a_scheduler_that_is_not_there(project):
     project.write(QUEUE)
     code = "from dtsim.experiment import cluster; cluster._CONNECT_SECONDS = 1; from dtsim.cli import main; main()"

@@ -249,11 +249,12 @@ class Cluster:
         # The cluster may be what went wrong, and that error is the one to show.
         if self._is_open:
             with suppress(Exception, CancelledError):
+                # First, or a task that waits would start as soon as the one before it is interrupted.
+                self._wait_for(partial(self._client.cancel, [self._recipe, *self._jobs]))
                 self._client.run(_forget, self._run, on_error="ignore", callback_timeout=2)
         self._disconnect()
 
     def _disconnect(self) -> None:
-        """The scheduler drops the tasks of a client that has left."""
         if self._is_open:
             self._is_open = False
             with self._opened, suppress(Exception, CancelledError):
