@@ -6,6 +6,7 @@ import numbers
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,11 +16,12 @@ from dtsim.engines import ENGINES, usable_engine
 from dtsim.experiment import runner
 from dtsim.experiment.caveats import caveats
 from dtsim.experiment.checked import Models
+from dtsim.experiment.dating import calendar_settings
 from dtsim.experiment.manifest import read_run
 from dtsim.experiment.plan import plan
 from dtsim.experiment.request import LogMode, Request
 from dtsim.experiment.results import Results
-from dtsim.tables.cells import cell_text
+from dtsim.tables.cells import cell_text, plain
 
 PathLike = str | os.PathLike[str]
 Paths = Iterable[PathLike] | PathLike
@@ -75,6 +77,9 @@ class Model:
         replications: int | None = None,
         max_time: float | None = None,
         warm_up: float | None = None,
+        time_unit: str | None = None,
+        start: str | date | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
         parameters: Mapping[str, object] | None = None,
         minimize: str | None = None,
         maximize: str | None = None,
@@ -102,16 +107,17 @@ class Model:
         _require(out is not None or not resume, "resume needs out, the folder of the run")
         for name, count in (("jobs", jobs), ("only", only)):
             _require(
-                count is None or (isinstance(count, numbers.Integral) and 1 <= count < 2**62),
+                count is None or (isinstance(plain(count), numbers.Integral) and 1 <= count < 2**62),
                 f"{name} must be 1 or more",
             )
         given = {"seed": seed, "replications": replications, "maxTime": max_time, "warmUp": warm_up}
+        settings = {name: plain(value) for name, value in given.items() if value is not None}
         values, tables = self._split(parameters or {})
         request = Request(
             self._request.world,
             Path(environment) if environment is not None else None,
             self._request.folders,
-            {name: _python(value) for name, value in given.items() if value is not None},
+            settings | calendar_settings(time_unit, start, date_order),
             values,
             log if out is not None else "none",
             int(only) if only else None,
@@ -143,7 +149,7 @@ class Model:
 
     def _split(self, parameters: Mapping[str, object]) -> tuple[dict[str, object], dict[Path, bytes]]:
         """A table in memory becomes a CSV file in memory, so that it is read, sent and kept like any other."""
-        values, tables = {name: _python(value) for name, value in parameters.items()}, {}
+        values, tables = {name: plain(value) for name, value in parameters.items()}, {}
         for name, value in parameters.items():
             is_text = name in self._world.parameters and self._world.parameters[name].type is TEXT
             if is_text and hasattr(value, "items"):
@@ -171,11 +177,6 @@ def _require(condition: bool, message: str) -> None:
         raise ValueError(message)
 
 
-def _python(value: Any) -> Any:
-    """A NumPy number or array as Python's own."""
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
 def _as_csv(name: str, table: Any) -> bytes:
     if hasattr(table, "reset_index") and hasattr(table, "notna"):
         table = table.reset_index() if any(table.index.names) else table
@@ -186,7 +187,7 @@ def _as_csv(name: str, table: Any) -> bytes:
             raise failure(None, f"the column '{header}' of the table '{name}' is not a list of values")
         # DataFrame.to_dict() gives each column as a dict from the index to the value.
         values = cells.values() if isinstance(cells, Mapping) else cells
-        columns.append([str(header), *(cell_text(_python(cell)) for cell in values)])
+        columns.append([str(header), *(cell_text(cell) for cell in values)])
     if len({len(column) for column in columns}) > 1:
         raise failure(None, f"the columns of the table '{name}' differ in length")
     text = io.StringIO()

@@ -141,7 +141,7 @@ def test_a_fault_says_who_when_and_how_to_replay_it(project, engine):
                   Behavior { on GO { [ check(q > 0 or Chance(0.9), "Q must be positive", q) ] } }
                 }""",
             "rows.csv": "name,q\nLeeds,1\n\nYork,0\n",
-            "my a.world": 'World { Parameters { p: real } "a.kind": instances from "rows.csv" as stores at (2.5) { [ send(GO {}) ] } }',
+            "my a.world": 'World { Parameters { p: real } "a.kind": instances from "rows.csv" as stores at (2.5) { [ send(GO {}) ] } Outputs { given = p } }',
             "a.environment": "Environment { replications = 200  Scenarios { lean { } } }",
         }
     )

@@ -4,7 +4,7 @@ import io
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
@@ -37,8 +37,19 @@ plugin_option = click.option(
 engine_option = click.option(
     "--engine", type=click.Choice(["native", "interpreter"]), default="native", show_default=True
 )
+_CALENDAR_OPTIONS = (
+    click.option("--time-unit", metavar="UNIT", help="What 1 of time is, for the dates in tables.  [default: day]"),
+    click.option("--start", metavar="DATE", help="The date of time 0.  [default: the earliest in the tables]"),
+    click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Whether 01/02/2025 has the day first."),
+)
 minimize_option = click.option("--minimize", metavar="NAME", help="Say which scenarios could have the least of this.")
 maximize_option = click.option("--maximize", metavar="NAME", help="Say which scenarios could have the most of this.")
+
+
+def calendar_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_CALENDAR_OPTIONS):
+        command = option(command)
+    return command
 
 
 def objective_of(minimize: str | None, maximize: str | None) -> tuple[Literal["minimize", "maximize"], str] | None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dtsim.cli.console import ending_cleanly, kinds_option, tell_all
+from dtsim.cli.console import calendar_options, ending_cleanly, kinds_option, tell_all
 from dtsim.experiment.request import shell_line, written
 from dtsim.streams import printing_aside
 from dtsim.text import printable
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _PATH = click.Path(path_type=Path)
 _COUNT = click.IntRange(1, 10**9)
+_CALENDAR = ("time_unit", "start", "date_order")
 _OPTIONS = {
     "classes": click.option("--classes", type=_COUNT, metavar="N", help="The most virtual classes on a resource."),
     "solves": click.option("--solves", type=_COUNT, metavar="N", default=1, help="Solve so many times in a run."),
@@ -38,13 +39,14 @@ _METHODS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...], str]] = {
 
 @click.group()
 def rm() -> None:
-    """Compute revenue-management controls for a folder of tables."""
+    """Compute revenue-management controls for a folder of tables, or a workbook of them."""
 
 
 def _on_a_folder(command: Callable[..., None], *options: str) -> Callable[..., None]:
-    shared = [
+    shared: list[Callable[..., Any]] = [
         click.argument("folder", type=_PATH),
         *(_OPTIONS[name] for name in options),
+        calendar_options,
         kinds_option,
         click.option("--plugin", "plugins", multiple=True, type=_PATH, metavar="FILE.py", help="As for dtsim run."),
         click.option("--json", "as_json", is_flag=True, help="Print the results as JSON."),
@@ -57,7 +59,8 @@ def _on_a_folder(command: Callable[..., None], *options: str) -> Callable[..., N
 def _network(given: dict[str, Any]) -> Network:
     from dtsim.rm import Network
 
-    network = Network(given["folder"], kinds=given["folders"], plugins=given["plugins"])
+    calendar = {name: given[name] for name in _CALENDAR}
+    network = Network(given["folder"], kinds=given["folders"], plugins=given["plugins"], **calendar)
     tell_all(network.warnings)
     return network
 
@@ -75,8 +78,8 @@ def _add_method(method: str) -> None:
     def optimise(**given: Any) -> None:
         with ending_cleanly():
             with printing_aside(given["as_json"]):
-                controls = _controls(_network(given), method, given)
-            controls.write(out := given["out"] or given["folder"] / f"controls-{method}.csv")
+                controls = _controls(network := _network(given), method, given)
+            controls.write(out := given["out"] or network.home / f"controls-{method}.csv")
             if given["as_json"]:
                 found = {"method": method, "bound": controls.bound, "controls": controls.rows, "file": str(out)}
                 click.echo(json.dumps(found, indent=1))
@@ -120,7 +123,8 @@ def _typed(given: dict[str, Any]) -> str:
     words = ["dtsim", "rm", "compare", given["folder"]]
     for flag, name in (("--method", "methods"), ("--kinds", "folders"), ("--plugin", "plugins")):
         words += [word for value in given[name] for word in (flag, value)]
-    words += [word for name in ("replications", *_OPTIONS) if given[name] for word in (f"--{name}", given[name])]
+    names = [name for name in ("replications", *_OPTIONS, *_CALENDAR) if given[name]]
+    words += [word for name in names for word in (f"--{name.replace('_', '-')}", given[name])]
     return shell_line(list(map(str, words)))
 
 

@@ -9,6 +9,7 @@ import click
 
 from dtsim.cli.console import (
     FAULT,
+    calendar_options,
     ending_cleanly,
     engine_option,
     kinds_option,
@@ -21,7 +22,7 @@ from dtsim.cli.console import (
 )
 from dtsim.cli.report import write_report
 from dtsim.diagnostics import diagnostic
-from dtsim.experiment.request import Request, Written
+from dtsim.experiment.request import FLAGS, Request, Written
 from dtsim.streams import printing_aside
 from dtsim.text import counted
 
@@ -45,6 +46,7 @@ def _assignments(context: click.Context, option: click.Parameter, given: tuple[s
 @click.option("--replications", type=_COUNT, metavar="N", help="How often to run each scenario.")
 @click.option("--max-time", type=click.FloatRange(0), metavar="T", help="When a replication ends.")
 @click.option("--warm-up", type=click.FloatRange(0), metavar="T", help="When statistics start.")
+@calendar_options
 @click.option(
     "--set", "parameters", multiple=True, metavar="NAME=VALUE", callback=_assignments, help="Set a parameter."
 )
@@ -74,7 +76,7 @@ def run(world: Path, environment: Path | None, folders: tuple[Path, ...], **give
     given["objective"] = objective_of(given["minimize"], given["maximize"])
     if given["resume"] and not given["out"]:
         raise click.UsageError("--resume needs --out, the folder of the run")
-    flags = {"seed": "seed", "replications": "replications", "maxTime": "max_time", "warmUp": "warm_up"}
+    flags = {name: flag[2:].replace("-", "_") for name, flag in FLAGS.items()}
     settings = {name: given[flag] for name, flag in flags.items() if given[flag] is not None}
     request = Request(
         world,

@@ -4,15 +4,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
 
+from dtsim.check.environment import CALENDAR_SETTINGS
 from dtsim.check.symbols import World
 from dtsim.diagnostics import Span, did_you_mean, failure
 from dtsim.tables import dates
-from dtsim.tables.cells import Unreadable
+from dtsim.tables.cells import Unreadable, cell_text
 from dtsim.tables.dates import Calendar, DateOrder
 from dtsim.tables.units import TIME_UNITS
 from dtsim.text import listed
 
 _ORDERS: dict[str, DateOrder] = {"dmy": "dmy", "mdy": "mdy"}
+
+
+def calendar_settings(time_unit: object, start: object, date_order: object) -> dict[str, str]:
+    """Those of them that the command line or Python gives."""
+    pairs = zip(CALENDAR_SETTINGS, (time_unit, start, date_order), strict=True)
+    return {name: str(cell_text(value)) for name, value in pairs if value is not None}
 
 
 def calendar_for(world: World, given: Mapping[str, object]) -> Calendar:

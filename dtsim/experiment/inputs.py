@@ -1,6 +1,5 @@
 """Lays out settings, parameters and tables as the words that a lowered program reads."""
 
-import math
 import struct
 import sys
 from collections.abc import Hashable, Mapping, Sequence
@@ -14,36 +13,23 @@ from dtsim.engines.interface import Words
 from dtsim.experiment.census import Census, Rows
 from dtsim.experiment.settings import Settings
 from dtsim.experiment.values import Values
-from dtsim.lower.clock import ROUNDING, SIMPLEST
 from dtsim.lower.legend import KEPT_NAMES, REPLIES, SCRATCH_WORDS, Legend
 from dtsim.lower.streams import text_hash
 
 
 def _as_fraction(length: float) -> tuple[float, float]:
-    """The simple fraction that was meant, such as 7/10 or 1/12, if there is one: the host's side of `lower.clock`."""
-    if 1 / SIMPLEST <= length < SIMPLEST:
-        fraction = Fraction(length).limit_denominator(math.isqrt(int(SIMPLEST / length)))
-        if abs(fraction - Fraction(length)) <= length * ROUNDING:
-            return fraction.numerator, fraction.denominator
+    """The simple fraction that was meant, such as 7/10 or 1/12, if there is one."""
     fraction = Fraction(length).limit_denominator(10**7) if length < 2**29 else Fraction(0)
     return (fraction.numerator, fraction.denominator) if float(fraction) == length else (length, 1)
-
-
-def as_on_paper(time: float) -> float:
-    numerator, denominator = _as_fraction(time)
-    return numerator / denominator
 
 
 def run_inputs(settings: Settings) -> Settings:
     """The settings, and what the program wants worked out from them."""
     numerator, denominator = _as_fraction(settings["sampleEvery"])
-    end = as_on_paper(settings["maxTime"])
     return {
         **settings,
-        "maxTime": end,
-        "warmUp": as_on_paper(settings["warmUp"]),
         "seed": (int(settings["seed"]) + 2**63) % 2**64 - 2**63,
-        "horizon": min(end, sys.float_info.max),
+        "horizon": min(settings["maxTime"], sys.float_info.max),
         "sample origin": 0.0,
         "sample numerator": float(numerator),
         "sample denominator": float(denominator),

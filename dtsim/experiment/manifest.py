@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from dtsim.check.environment import CALENDAR_SETTINGS
 from dtsim.diagnostics import failure
 from dtsim.experiment import csvfiles, held
 from dtsim.experiment.batch import failure_from
@@ -66,7 +67,10 @@ def inputs(plan: Plan) -> Manifest:
         "environment": str(request.environment) if request.environment else None,
         "kinds": list(map(str, request.folders)),
         **plan.scenarios[0].settings,
-        "given": request.settings,
+        **({"timeUnit": plan.calendar.unit} if plan.calendar.is_unit_given or plan.calendar.start else {}),
+        **({"start": plan.calendar.label(0)} if plan.calendar.start else {}),
+        **({"dateOrder": plan.calendar.order} if plan.calendar.order else {}),
+        "given": dict(request.settings),
         "set": {name: written(value) for name, value in request.parameters.items()},
         "log": request.log,
         "only": request.only,
@@ -138,6 +142,8 @@ def difference(stored: Manifest, current: Manifest) -> str | None:
             and stored["settings"].get(name, value) != value
         ):
             return f"'{name}' has changed from {stored['settings'][name]} to {value}"
+    if any(stored["settings"].get(name) != current["settings"].get(name) for name in CALENDAR_SETTINGS):
+        return "its unit of time or its dates have changed"
     keys = ("name", "parameters", "settings")
     if [[each[key] for key in keys] for each in stored["scenarios"]] != [
         [each[key] for key in keys] for each in current["scenarios"]

@@ -75,7 +75,7 @@ def scenarios(
             if full_name in found:
                 raise failure(axes[0].span if axes else where, f"there are two scenarios named '{full_name}'")
             points.append(parameters := standing({**below, **swept}))
-            found[full_name] = Scenario(full_name, parameters, settings_for(evaluator, parameters, request.settings))
+            found[full_name] = Scenario(full_name, parameters, settings_for(evaluator, parameters, request))
         own = [Source(each, Level.SCENARIO, node.span, (node,)) for each, node in formulas.get(name, {}).items()]
         wiring.follow(common + (own or [Source(each, Level.SCENARIO, where) for each in values]), seen, points)
     report.extend(missed_ends.values())

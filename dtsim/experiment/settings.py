@@ -7,8 +7,9 @@ from types import MappingProxyType
 from dtsim.check.environment import SETTINGS
 from dtsim.check.symbols import INTEGER, World, rule_of
 from dtsim.diagnostics import Span, failure
-from dtsim.experiment.request import written
+from dtsim.experiment.request import Request, written
 from dtsim.experiment.values import Evaluator, Values
+from dtsim.lower.clock import as_on_paper
 
 Settings = dict[str, int | float]
 
@@ -75,9 +76,11 @@ def _place(world: World, name: str, given: Mapping[str, object]) -> Span | None:
     return node.span if node and name not in given else None
 
 
-def settings_for(evaluator: Evaluator, parameters: Values, given: Mapping[str, object]) -> Settings:
-    world = evaluator.world
+def settings_for(evaluator: Evaluator, parameters: Values, request: Request) -> Settings:
+    world, given = evaluator.world, request.settings
     settings = {name: setting(evaluator, name, parameters, given) for name in (*DEFAULTS, *world.environment.targets)}
+    if not request.literal:
+        settings |= {name: as_on_paper(settings[name]) for name in ("maxTime", "warmUp", "sampleEvery")}
     end, warm_up = settings["maxTime"], settings["warmUp"]
     if warm_up >= end and warm_up > 0:
         place = _place(world, "warmUp", given) or _place(world, "maxTime", given)

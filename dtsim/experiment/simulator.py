@@ -85,7 +85,7 @@ class Simulator:
         self._keep_going = keep_going
         self.is_steady = "steadyState" in plan.world.environment.targets
         samples = self.is_steady or any(math.isfinite(each.settings["sampleEvery"]) for each in plan.scenarios)
-        features = Features(plan.request.log != "none", samples, self.is_steady, story)
+        features = Features(plan.request.log != "none", samples, self.is_steady, story, plan.request.literal)
         compiled = on_own_thread(lambda: plan.checked.compiled(features, engine), 8 * _STACK_BASE)
         self._executable, self.legend = compiled
         self._functions = functions_for(plan, self.legend)

@@ -46,11 +46,11 @@ class Sources:
         beside = [each for each in self.files.beside(path.parent, "") if loose(each.stem) == loose(path.stem)]
         alike = [each for ending in endings for each in beside if each.suffix.lower() == ending and each.is_file()]
         exact = (self.files.find(each) for each in (path, *(path.with_suffix(each) for each in endings[1:])))
-        found = next(filter(None, exact), None)
-        if found is None and alike and (found := self.files.find_as(path, alike[0])):
-            report.note(Location(str(found)), f"this file is read as '{path.name}'")
+        found = next(filter(None, exact), None) or (self.files.find_as(path, alike[0]) if alike else None)
         if found is None:
             return None
+        if found.name != path.name and found.name in (each.name for each in alike):
+            report.note(Location(str(found)), f"this file is read as '{path.name}'")
         for other in (each for each in alike if each.name.casefold() != found.name.casefold()):
             report.warn(
                 Location(str(other)), f"'{other.name}' is not read, as '{found.name}' is", "keep only one of them"

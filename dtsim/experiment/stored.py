@@ -15,6 +15,7 @@ from dtsim.experiment.manifest import MANIFEST, read_manifest, read_run
 from dtsim.experiment.plan import Plan, plan
 from dtsim.experiment.request import Request
 from dtsim.experiment.results import ScenarioResults
+from dtsim.experiment.sources import split_sheet
 from dtsim.files import Files, portable
 from dtsim.nodes import walk
 from dtsim.resources import LIBRARIES
@@ -101,15 +102,19 @@ class StoredRun:
         named_by_model = {rows.table.path for census in self.plan.censuses for rows in census.values()}
         named_by_model |= {Path(kind.span.source.name) for kind in self.plan.world.kinds}
         paths = _parameters_in_paths(self.plan.world)
-        tables = {
-            name: moved(_path(x)) for name, x in asked.parameters.items() if name in paths and x and isinstance(x, str)
-        }
+        tables = {}
+        for name, value in asked.parameters.items():
+            path, sheet = (
+                split_sheet(_path(value)) if name in paths and value and isinstance(value, str) else (None, None)
+            )
+            if path and (copy := moved(path)):
+                tables[name] = copy.as_posix() + f"#{sheet}" * bool(sheet)
         return replace(
             asked,
             world=moved(asked.world) or asked.world,
             environment=asked.environment and (moved(asked.environment) or asked.environment),
             folders=tuple(filter(None, map(moved, asked.folders))),
-            parameters=asked.parameters | {name: path.as_posix() for name, path in tables.items() if path},
+            parameters=asked.parameters | tables,
             plugins=tuple(copy for path, copy in copies.items() if path.suffix == ".py" and path not in named_by_model),
         )
 
@@ -122,11 +127,12 @@ class StoredRun:
             world,
             _path(settings["environment"]) if settings["environment"] else None,
             folders,
-            {name: float(value) if isinstance(value, str) else value for name, value in settings["given"].items()},
+            {name: float(x) if x == "Infinity" else x for name, x in settings["given"].items()},
             {name: first.parameters[name] for name in settings["set"] if name in first.parameters},
             scenario=scenario or settings["scenario"],
             plugins=plugins,
             standard=next((each for each in libraries if each.name == "kinds" and each not in searched), None),
+            literal=self.manifest["version"].startswith(("0.1.", "0.2.")),
         )
 
 

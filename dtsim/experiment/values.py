@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
+from datetime import date, timedelta
 from functools import cache
 
 from dtsim.check import typed
@@ -12,7 +13,7 @@ from dtsim.check.symbols import BOOLEAN, INTEGER, REAL, TEXT, ListOf, Parameter,
 from dtsim.check.types import described
 from dtsim.diagnostics import did_you_mean, failure
 from dtsim.experiment.request import Plain, Value, Written
-from dtsim.tables.cells import Unreadable
+from dtsim.tables.cells import Unreadable, plain
 from dtsim.tables.columns import parser
 from dtsim.text import listed, normalised
 
@@ -92,8 +93,8 @@ def as_type(value: object, type_: Type) -> Value:
 def _plain(value: object, type_: Type) -> Plain:
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
-    elif hasattr(value, "dtype") and getattr(value, "ndim", 1) == 0 and hasattr(value, "item"):
-        value = value.item()
+    elif isinstance(value := plain(value), timedelta | date):
+        raise Unreadable("is a date or a duration", "give a number, in the model's unit of time")
     if isinstance(value, bool | str):
         if type_ is (BOOLEAN if isinstance(value, bool) else TEXT):
             return value if isinstance(value, bool) else normalised(value)

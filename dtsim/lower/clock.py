@@ -8,14 +8,15 @@ A random moment plus a fraction is no fraction, and takes the time of any such e
 import math
 import sys
 from collections.abc import Hashable
+from fractions import Fraction
 from functools import reduce
 
 from dtsim.core.builder import choice, greatest, least, op
 from dtsim.core.nodes import BOOL, INT, REAL, Expr, Global, ListOf, const
 from dtsim.lower.context import NOW, Code, outlined
 
-ROUNDING = 2.0**-48  # as a share of a time
-SIMPLEST = 1e10  # the most that a fraction's numerator times its denominator can be; few random reals are near one
+_ROUNDING = 2.0**-48  # as a share of a time
+_SIMPLEST = 1e10  # the most that a fraction's numerator times its denominator can be; few random reals are near one
 _FINEST = 2.0**45  # ticks from time 0; with more, rounding could reach from one to the next
 # A search is slow, so a place in the model that gives random times in a row is searched only for everyday steps:
 # four decimals, and twelfths, sevenths, minutes and the like.
@@ -27,6 +28,14 @@ _NEITHER = -math.inf
 _PENDING = Global(ListOf(REAL), "pending times")
 _REACH = Global(INT, "slots to search")
 _WINDOW, _FEWEST_SLOTS, _CELL_BITS = 16, 64, 12
+
+
+def as_on_paper(time: float) -> float:
+    """The same rule, for the times that are known before the run."""
+    if not 1 / _SIMPLEST <= time < _SIMPLEST:
+        return time
+    fraction = Fraction(time).limit_denominator(math.isqrt(int(_SIMPLEST / time)))
+    return float(fraction) if abs(fraction - Fraction(time)) <= time * _ROUNDING else time
 
 
 def start(b: Code) -> None:
@@ -44,12 +53,14 @@ def _nearest(value: Expr) -> Expr:
 
 def _is_on(grid: Expr, value: Expr, scale: Expr, finest: float = _FINEST) -> Expr:
     """`scale` is the size of the numbers that the value was worked out from."""
-    return (_abs(value * grid - _nearest(value * grid)) <= scale * grid * ROUNDING) & (scale * grid < finest)
+    return (_abs(value * grid - _nearest(value * grid)) <= scale * grid * _ROUNDING) & (scale * grid < finest)
 
 
 def moment(b: Code, site: Hashable, when: Expr, absolute: bool) -> Expr:
     """The time of an event, from its delay or, if `absolute`, from the time that was asked for."""
     time = b.let(when if absolute else NOW + when)
+    if b.features.literal:
+        return time
     step, scale = b.let(time - NOW) if absolute else when, b.let(_abs(time))
     return _settle(b, site, True, time, scale, step, scale if absolute else _abs(step))
 
@@ -79,7 +90,7 @@ def _on_grid(b: Code, is_event: bool, time: Expr, scale: Expr, step: Expr) -> Ex
 
 
 def _after_random(b: Code, time: Expr) -> Expr:
-    found = b.variable(choice(_abs(time - NOW) <= NOW * ROUNDING, NOW, time))
+    found = b.variable(choice(_abs(time - NOW) <= NOW * _ROUNDING, NOW, time))
     if b.facts.times.steps_can_meet:
         with b.if_((found > NOW) & (found <= b.input("horizon", REAL))):
             b.set(found, _shared(b, time))
@@ -108,8 +119,8 @@ def _refine(b: Code, value: Expr, scale: Expr, reach: Expr) -> None:
             following = b.let(whole * new + old)
             b.set(old, new)
             b.set(new, following)
-        b.return_if(~(bottom * bottom * scale <= SIMPLEST))
-        b.break_if(_abs(size * bottom - top) <= scale * bottom * ROUNDING)
+        b.return_if(~(bottom * bottom * scale <= _SIMPLEST))
+        b.break_if(_abs(size * bottom - top) <= scale * bottom * _ROUNDING)
         b.return_if(rest.eq(whole))
         b.set(rest, const(1.0) / (rest - whole))
     divisor, other = b.variable(bottom), b.variable(_GRID)
@@ -132,7 +143,7 @@ def _home(cell: Expr) -> Expr:
 
 @outlined(REAL)
 def _shared(b: Code, time: Expr) -> Expr:
-    near = b.let(time * ROUNDING)
+    near = b.let(time * _ROUNDING)
     with b.count(_cell(time + near) + 1, _cell(time - near)) as cell:
         home = b.let(_home(cell))
         with b.count(home + _REACH, home) as slot:
@@ -173,8 +184,8 @@ def _make_room(b: Code, time: Expr) -> None:
 def slack(*times: Expr) -> Expr:
     """How far rounding may have moved these times or lengths of time from each other. It is finite."""
     if any(each is NOW for each in times):
-        return NOW * ROUNDING
-    return greatest(NOW, least(reduce(least, map(_abs, times)), sys.float_info.max)) * ROUNDING
+        return NOW * _ROUNDING
+    return greatest(NOW, least(reduce(least, map(_abs, times)), sys.float_info.max)) * _ROUNDING
 
 
 def compare(b: Code, sign: str, left: Expr, right: Expr) -> Expr:

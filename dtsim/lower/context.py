@@ -44,7 +44,7 @@ class Lowering:
         self.world = world
         self.features = features
         self.samplers = samplers
-        self.facts = Facts(world, samplers)
+        self.facts = Facts(world, samplers, features.literal)
         self.legend = Legend(world, features, Texts(list(world.groups.values())), families=self.facts.families())
         self.tags = Numbering[Hashable]()
         self._functions: dict[Hashable, Function] = {}

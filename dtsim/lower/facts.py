@@ -45,8 +45,8 @@ class Index:
 
 
 class Facts:
-    def __init__(self, world: World, samplers: Kind | None) -> None:
-        self.world = world
+    def __init__(self, world: World, samplers: Kind | None, literal: bool) -> None:
+        self.world, self._literal = world, literal
         self.effects = Analysis([*world.kinds, *([samplers] if samplers else [])])
         self.numbers = {kind: number for number, kind in enumerate(world.kinds)}
         self._members = [(group, kind) for group in world.groups.values() for kind in group.kinds]
@@ -112,7 +112,7 @@ class Facts:
 
     @cached_property
     def times(self) -> Times:
-        return Times(self.world, self._nodes)
+        return Times(self.world, [] if self._literal else self._nodes)
 
     @cached_property
     def events_go_stale(self) -> bool:

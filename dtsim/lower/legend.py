@@ -191,6 +191,7 @@ class Features:
     samples: bool = False
     sampled_outputs: bool = False
     story: bool = False
+    literal: bool = False  # whether times are plain reals, as they were in the run that is replayed
 
     @property
     def names_senders(self) -> bool:

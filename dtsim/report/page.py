@@ -1,5 +1,6 @@
 """Puts the page together."""
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,8 +11,9 @@ from markupsafe import Markup
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 
+from dtsim.check.environment import CALENDAR_SETTINGS
 from dtsim.experiment.caveats import caveats
-from dtsim.experiment.request import Value, shell_line, written
+from dtsim.experiment.request import Value, written
 from dtsim.experiment.settings import DEFAULTS
 from dtsim.experiment.stored import StoredRun
 from dtsim.experiment.wording import heading, remarks_on
@@ -108,6 +110,11 @@ class Page:
         }
         shown = {name: written(value) for name, value in found.items()}
         shown |= {name: "varies" for each in scenarios for name in shown if each.settings[name] != found[name]}
+        calendar, stored = self._study.stored.plan.calendar, self._study.stored.manifest["settings"]
+        for name in {"warmUp", "maxTime"} & shown.keys():
+            if shown[name] != "varies" and (date := calendar.label(found[name])):
+                shown[name] += f" ({date})"
+        shown |= {name: str(stored[name]) for name in CALENDAR_SETTINGS if name in stored}
         for name, value in scenarios[0].parameters.items():
             if all(each.parameters[name] == value for each in scenarios):
                 shown[f"parameter {name}"] = _abridged(value)
@@ -118,7 +125,11 @@ class Page:
         request = stored.on_copies()
         chosen = ["--scenario", request.scenario] if request.scenario else []
         only = stored.manifest["settings"]["only"]
-        return shell_line(["cd", "model"]) + " && " + request.command(*chosen, *(["--only", str(only)] if only else []))
+        return (
+            "cd model"
+            + ("; " if os.name == "nt" and "PROMPT" not in os.environ else " && ")
+            + request.command(*chosen, *(["--only", str(only)] if only else []))
+        )
 
     def _files(self) -> Iterator[File]:
         plan, room = self._study.stored.plan, _MOST_SOURCE

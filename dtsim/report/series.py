@@ -2,12 +2,14 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, num2date
 
 from dtsim.check.symbols import Form
 from dtsim.experiment import csvfiles
@@ -82,6 +84,23 @@ class Timelines:
     def _colour(self, scenario: str) -> str:
         return COLOURS[[each.name for each in self.scenarios].index(scenario)]
 
+    @property
+    def _axis_label(self) -> str:
+        calendar = self.study.stored.plan.calendar
+        return "date" if calendar.start else f"time ({calendar.unit})" if calendar.is_unit_given else "time"
+
+    def _time_axis(self, axes: Axes) -> None:
+        calendar = self.study.stored.plan.calendar
+        first, last = map(calendar.moment_at, axes.set_xlim(left=0))
+        if first and last and first < last:
+            with warnings.catch_warnings(action="ignore"):
+                ticks = AutoDateLocator(minticks=2, maxticks=5).tick_values(first, last)
+            moments = (each.replace(tzinfo=None) for each in num2date(ticks))
+            times = [calendar.time_of(each) for each in moments if first <= each <= last]
+            # A date takes the room of three numbers.
+            times = times[:: math.ceil(len(times) / 4) or 1]
+            axes.set_xticks(times, [str(calendar.label(time)).replace(" ", "\n") for time in times])
+
     def _banded(self, title: str, curves: Curves) -> Chart:
         def draw(axes: Axes) -> list[Any]:
             artists = []
@@ -89,12 +108,12 @@ class Timelines:
                 (time, mean, margin), colour = _thinned(curve), self._colour(scenario)
                 axes.fill_between(time, mean - margin, mean + margin, color=colour, alpha=0.22, linewidth=0)
                 artists += axes.plot(time, mean, color=colour, linewidth=1.5, marker="." * (len(time) <= 25))
-            axes.set_xlim(left=0)
+            self._time_axis(axes)
             return artists
 
         is_long = any(len(curve.time) > _MOST_POINTS for curve in curves.values())
         note = "Neighbouring intervals are averaged, to fit the chart." * is_long
-        return Chart(title, "time", title, draw, self._legend(curves), note=note)
+        return Chart(title, self._axis_label, title, draw, self._legend(curves), note=note)
 
     def warm_ups(self) -> Iterator[Chart]:
         def suits(name: str) -> bool:
@@ -117,13 +136,13 @@ class Timelines:
                 artists += axes.plot(*_thinned(Curve(whole.time[: len(smooth)], smooth, smooth))[:2], color=colour)
                 if len(later := _known(whole.mean[len(whole.mean) // 2 :])):
                     axes.axhline(later.mean(), color=colour, linestyle=":", linewidth=1)
-            axes.set_xlim(left=0)
+            self._time_axis(axes)
             marked = [axes.axvline(warm_up, color="#333333", linestyle="--")] if warm_up else []
             return artists[: len(self._legend(curves))] + marked
 
         legend = self._legend(curves) + [f"warmUp = {written(float(warm_up))}"] * bool(warm_up)
         note = f"A moving average of {2 * reach + 1:,} intervals."
-        return Chart(f"Warm-up of {name}", "time", f"{name}, smoothed", draw, legend, note=note)
+        return Chart(f"Warm-up of {name}", self._axis_label, f"{name}, smoothed", draw, legend, note=note)
 
 
 def _known(values: Reals) -> Reals:

@@ -39,7 +39,7 @@ def comparison(
     made_by: str,
 ) -> Run:
     # These files exist only in memory, and in the run folder's copy of the model, where it can be run again.
-    beside = network.folder.absolute()
+    beside = network.home.absolute()
     world = beside / "comparison.world"
     tables = {beside / f"controls-{number}.csv": each.table() for number, each in enumerate(controls.values())}
     files = {FCFS: ""} | {name: path.name for name, path in zip(controls, tables, strict=True)}
@@ -48,8 +48,8 @@ def comparison(
     )
     models, environment = Models(), beside / "comparison.environment"
     models.fixed.provide(environment, f"Environment {{ Scenarios {{\n{scenarios}}} }}\n".encode())
-    models.fixed.provide(world, world_here())
-    settings: dict[str, int | float] = {"seed": seed, "replications": replications}
+    models.fixed.provide(world, world_here("." if network.home == network.folder else network.folder.name))
+    settings = {**network.request.settings, "seed": seed, "replications": replications}
     request = replace(
         network.request, world=world, environment=environment, settings=settings, parameters={}, made_by=made_by
     )

@@ -16,12 +16,14 @@ from dtsim.diagnostics import Diagnostic, failure
 from dtsim.engines import usable_engine
 from dtsim.experiment import runner
 from dtsim.experiment.checked import Models
+from dtsim.experiment.dating import calendar_settings
 from dtsim.experiment.plan import plan
 from dtsim.experiment.request import Request
 from dtsim.optimise import gradient
 from dtsim.optimise.choice_based import Demand
 from dtsim.optimise.emsr import Reals
 from dtsim.resources import shipped
+from dtsim.tables.reading import WORKBOOK_ENDINGS
 
 _OBSERVER = 'Parameters { describes: boolean }  "rm/observer.kind": 1 instance with { describes = describes }\n}'
 _CUSTOMERS_AT_ONCE, _CUSTOMERS_TO_ESTIMATE, _MOST_PATHS_TO_ESTIMATE = 100_000, 100_000, 2000
@@ -29,9 +31,10 @@ _CUSTOMERS_AT_ONCE, _CUSTOMERS_TO_ESTIMATE, _MOST_PATHS_TO_ESTIMATE = 100_000, 1
 _ESTIMATING_SEED = 7 << 40
 
 
-def world_here() -> bytes:
+def world_here(folder: str = ".") -> bytes:
     """The generic world, for tables that are beside it."""
-    return (shipped("worlds") / "network.world").read_bytes().replace(b'= "airline"', b'= "."')
+    quoted = folder.replace('"', '""')
+    return (shipped("worlds") / "network.world").read_bytes().replace(b'= "airline"', f'= "{quoted}"'.encode())
 
 
 class Product(NamedTuple):
@@ -60,17 +63,27 @@ class _Customer(NamedTuple):
 
 
 class Network:
-    """The tables in a folder, read and checked. Kinds of the user's own are looked for there, and in `kinds`.
+    """The tables in a folder or a workbook, read and checked. The user's kinds are looked for there, and in `kinds`.
 
     Demand is counted at each customer's first choice, with the prices and capacities of time 0.
     """
 
-    def __init__(self, folder: str | os.PathLike[str], *, kinds: Any = (), plugins: Any = ()) -> None:
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        kinds: Any = (),
+        plugins: Any = (),
+        time_unit: str | None = None,
+        start: Any = None,
+        date_order: str | None = None,
+    ) -> None:
         self.folder = Path(folder)
-        if not self.folder.is_dir():
-            raise failure(
-                None, f"there is no folder '{folder}'", "it holds resources.csv, products.csv and segments.csv"
-            )
+        is_workbook = self.folder.suffix.lower() in WORKBOOK_ENDINGS and self.folder.is_file()
+        if not is_workbook and not self.folder.is_dir():
+            hint = "it holds resources.csv, products.csv and segments.csv; a workbook with those sheets will do too"
+            raise failure(None, f"there is no folder '{folder}'", hint)
+        self.home = self.folder.parent if is_workbook else self.folder
         self.resources: list[str] = []
         self.capacities: list[int] = []
         self.class_counts: list[int] = []
@@ -80,9 +93,9 @@ class Network:
         self._grid: list[float] = []
         self._paths: list[list[_Customer]] = []
         world = shipped("worlds") / "network.world"
-        folders = (self.folder, *map(Path, kinds))
+        folders, settings = (self.home, *map(Path, kinds)), calendar_settings(time_unit, start, date_order)
         self.request = Request(
-            world, None, folders, {}, {"folder": str(self.folder)}, plugins=tuple(map(Path, plugins))
+            world, None, folders, settings, {"folder": str(self.folder)}, plugins=tuple(map(Path, plugins))
         )
         self._observed = Models()
         self._observed.fixed.provide(world, world.read_bytes().rstrip().removesuffix(b"}") + _OBSERVER.encode())
@@ -94,7 +107,7 @@ class Network:
         functions = (self._see_resource, self._see_product, self._see_segment, self._see_times, self._see_path)
         request = replace(
             self.request,
-            settings={"seed": seed, "replications": count},
+            settings={**self.request.settings, "seed": seed, "replications": count},
             parameters=self.request.parameters
             | {"controls": "default" if self._needs_controls else "", "describes": describes},
             functions=dict(zip(names, functions, strict=True)),
@@ -108,7 +121,8 @@ class Network:
     @cached_property
     def _needs_controls(self) -> bool:
         """Controls change no customer's wishes, but a table of changes may refer to them."""
-        return any(self.folder.glob("changes.*"))
+        planned = plan(replace(self.request, parameters=self.request.parameters | {"controls": ""}), self._observed)
+        return bool(planned.censuses[0][planned.world.groups["changes"]].kinds)
 
     def _see_resource(self, name: str, capacity: int, classes: int) -> bool:
         self.resources.append(name)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from datetime import timedelta
 from decimal import Decimal
+from typing import Any
 
 from dtsim.tables.table import Exact, Percentage
 from dtsim.text import normalised
@@ -38,9 +39,17 @@ class NotANumber(Unreadable):
     pass
 
 
+def plain(value: Any) -> Any:
+    """A NumPy number or array as Python's own. NumPy would give a date or a duration in nanoseconds as an integer."""
+    if (sort := getattr(getattr(value, "dtype", None), "kind", "")) in ("m", "M") and type(value).__module__ == "numpy":
+        value = value.astype(f"{sort}8[us]")
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def cell_text(value: object) -> str:
     """A value from a workbook or from Python, as it would be written in a cell."""
-    if value is None or value != value:
+    value = plain(value)
+    if value is None or type(value).__name__ == "NAType" or value != value:
         return ""
     if isinstance(value, bool):
         return "true" if value else "false"
