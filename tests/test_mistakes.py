@@ -118,3 +118,44 @@ def test_a_timer_that_every_instance_would_hear(project, count, call, is_warned)
     project.write({"a.kind": kind, "a.world": f'World {{ "a.kind": {count} instances }}'})
     done = project.dtsim("check", "a.world")
     assert (done.exit_code, "add ', self' for this instance alone" in done.stderr) == (0, is_warned)
+
+
+@pytest.mark.parametrize(
+    ("place", "written", "advice"),
+    [
+        ("value", "RandomExponential(2)", "write RandomExp(mean)"),
+        ("value", "RandomExponentail(2)", "write RandomExp(mean)"),
+        ("value", "np.random.exponential(2)", "write RandomExp(mean)"),
+        ("value", "random.gauss(0, 1)", "write RandomNorm(mean, sd)"),
+        ("value", "RandomNormal(0, 1)", "write RandomNorm(mean, sd)"),
+        ("value", "RandomLogNormal(1, 1)", "write RandomLogNorm(mean, sd)"),
+        ("value", "RandomPoison(1)", "did you mean 'RandomPoisson'?"),
+        ("value", "RandomPareto(1, 2)", "there are Random, RandomInt"),
+        ("value", "Uniform(0, 1)", "write Random(low, high)"),
+        ("value", "COUNTIF(a, true)", "write HowMany("),
+        ("value", "Mean(a, true, 1)", "write Average("),
+        ("value", "Time()", "write Now()"),
+        ("value", "env.now", "write 'Now()'"),
+        ("value", "ticks", "write 'Now()'"),
+        ("value", "math.sqrt(2)", "did you mean 'Sqrt'?"),
+        ("value", "Log10(2)", "write Log(x) / Log(10)"),
+        ("value", "Sign(2)", "write If(x > 0"),
+        ("value", "Pow(2, 3)", "write x ^ y"),
+        ("type", "Float", "write 'real'"),
+        ("type", "string", "write 'text'"),
+        ("form", "Mean", "write 'average'"),
+        ("form", "max", "write 'maximum'"),
+        ("setting", "duration", "write 'maxTime'"),
+        ("setting", "end_time", "write 'maxTime'"),
+        ("setting", "minTime", "'warmUp'"),
+        ("setting", "reps", "write 'replications'"),
+        ("setting", "warmup", "did you mean 'warmUp'?"),
+    ],
+)
+def test_a_hint_goes_by_meaning(project, place, written, advice):
+    words = {"value": "1", "type": "real", "form": "sum", "setting": "seed", place: written}
+    kind = "Kind a {{ Attributes {{ x: {type} = {value} }} Statistics {{ s: {form} }} }}".format(**words)
+    environment = f"Environment {{ {words['setting']} = 1 }}"
+    project.write({"a.kind": kind, "a.world": 'World { "a.kind": 1 instance }', "a.environment": environment})
+    done = project.dtsim("check", "a.world", "a.environment")
+    assert done.stderr.count("error:") == 1 and advice in done.stderr

@@ -3,9 +3,20 @@
 from collections.abc import Sequence
 
 from dtsim.check import decisions, expressions, names, typed
+from dtsim.check.hints import hint_for
 from dtsim.check.namespace import dotted
 from dtsim.check.scope import Place, Scope, unknown
-from dtsim.check.signatures import ACTIONS, BREEDERS, FUNCTIONS, INTRINSICS, QUERIES, SAMPLERS, SPECIAL, Signature
+from dtsim.check.signatures import (
+    ACTIONS,
+    BREEDERS,
+    BUILT_IN,
+    FUNCTIONS,
+    INTRINSICS,
+    QUERIES,
+    SAMPLERS,
+    SPECIAL,
+    Signature,
+)
 from dtsim.check.symbols import (
     BOOLEAN,
     INSTANCE,
@@ -24,7 +35,7 @@ from dtsim.check.symbols import (
     Variable,
 )
 from dtsim.check.types import common, described, is_scalar, item_of
-from dtsim.diagnostics import Span, did_you_mean
+from dtsim.diagnostics import Span
 from dtsim.syntax import ast
 from dtsim.text import counted
 
@@ -61,6 +72,8 @@ def of_a_routine(scope: Scope, node: ast.Call) -> typed.Expression | None:
     """A call of a function or procedure of the model; None if the name is not one."""
     callee = node.callee
     if isinstance(callee, ast.Member):
+        if foreign := names.of_a_module(scope, callee, "function"):
+            return foreign
         owner, word = expressions.infer(scope, callee.owner), callee.name.word
         if not isinstance(owner.type, Kind):
             return expressions.without_members(scope, owner, word)
@@ -147,14 +160,8 @@ def _unknown_function(scope: Scope, node: ast.Call, name: ast.Name) -> typed.Exp
         return unknown(node.span)
     kinds = [each for each in (scope.kind, *(c.type for c in scope.candidates)) if isinstance(each, Kind)]
     own = [word for kind in kinds for word in kind.routines if " " not in word]
-    hint = did_you_mean(name.word, [*ACTIONS, *FUNCTIONS, *SAMPLERS, *QUERIES, *SPECIAL, *BREEDERS, *own])
-    if name.word in ("len", "length", "Length"):
-        hint = "write Size(list)"
-    elif name.word in ("print", "println", "printf"):
-        hint = 'write log("label", value), and look in the run\'s log.jsonl'
-    elif name.word.lower() in ("first", "filter", "any", "where"):
-        hint = "use a query: Best(over, condition, 0) is the first that matches, and Exists says whether any does"
-    elif name.word in scope.names.event_names():
+    hint = hint_for(name.word, "function", BUILT_IN, own)
+    if name.word in scope.names.event_names():
         hint = f"an event is written with braces: {name.word} {{ field = value }}"
     elif any(name.word == word for _, word in scope.names.decisions):
         hint = f"it is a decision: call an attribute that holds one of its trees, declared as rule: {name.word}"

@@ -101,7 +101,8 @@ def infer(scope: Scope, node: ast.Expression, hint: Type | None = None) -> typed
         case ast.Operation():
             return _operation(scope, node)
         case ast.Member():
-            return names.of_the_world(scope, node, hint) or _member(scope, infer(scope, node.owner), node)
+            found = names.of_a_module(scope, node, "value") or names.of_the_world(scope, node, hint)
+            return found or _member(scope, infer(scope, node.owner), node)
         case ast.Index():
             return names.of_the_world(scope, node, hint) or _index(scope, infer(scope, node.owner), node)
         case ast.Call():

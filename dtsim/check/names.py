@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable
 
 from dtsim.check import decisions, expressions, typed
+from dtsim.check.hints import MODULES, Sort, hint_for
 from dtsim.check.namespace import dotted
 from dtsim.check.scope import Place, Scope, unknown
+from dtsim.check.signatures import BUILT_IN
 from dtsim.check.symbols import (
     INSTANCE,
     INTEGER,
@@ -25,8 +27,6 @@ from dtsim.diagnostics import Span, did_you_mean
 from dtsim.syntax import ast
 from dtsim.text import listed
 
-_FOREIGN_WORDS = {"True": "true", "False": "false", "None": "none", "null": "none", "this": "self"}
-_FOREIGN_WORDS |= {"yes": "true", "no": "false", "now": "Now()", "Now": "Now()", "time": "Now()"}
 _OUT_OF_PLACE = {
     "self": "there is no 'self' in {place}",
     "event": "'event' can only be read in a handler",
@@ -129,6 +129,18 @@ def resolve(scope: Scope, name: ast.Name, hint: Type | None = None) -> typed.Exp
     return scope.error(name.span, f"unknown name '{word}'", _hint_for(scope, word))
 
 
+def of_a_module(scope: Scope, node: ast.Member, sort: Sort) -> typed.Expression | None:
+    """Reports another language's `np.random.normal` or `env.now`. None for anything else."""
+    root = node.owner.owner if isinstance(node.owner, ast.Member) else node.owner
+    if not isinstance(root, ast.Name) or root.word not in MODULES or scope.names.loader.incomplete:
+        return None
+    if any(each.type is UNKNOWN for each in scope.candidates) or root.word in _visible(scope):
+        return None
+    word, built_in = node.name.word, BUILT_IN if sort == "function" else ()
+    hint = f"write {word}(...) alone" if word in built_in else hint_for(word, sort, built_in)
+    return scope.error(root.span, f"unknown name '{root.word}'", hint) if hint else None
+
+
 def _extends(scope: Scope) -> bool:
     return isinstance(scope.unit.syntax, ast.Kind) and scope.unit.syntax.parent is not None
 
@@ -143,11 +155,9 @@ def _hint_for(scope: Scope, word: str) -> str | None:
         return f"an event is written with braces: {word} {{}}"
     if word == "row":
         return "'row' has a meaning only in the 'with' block of instances from a table"
-    if word in _FOREIGN_WORDS:
-        return f"write '{_FOREIGN_WORDS[word]}'"
     if scope.kind and not scope.world and word in scope.names.loader.parameters:
         return f"a kind cannot see the world's parameters: declare an attribute, and set it: with {{ {word} = {word} }}"
-    if close := did_you_mean(word, _visible(scope)):
+    if close := hint_for(word, "value", ["Infinity"], _visible(scope)):
         return close
     if kind := next((kind for (_, name), kind in scope.names.kinds.items() if name == word), None):
         if hint := _by_group(scope, kind, "STATISTIC"):
@@ -159,7 +169,7 @@ def _hint_for(scope: Scope, word: str) -> str | None:
 
 
 def _visible(scope: Scope) -> list[str]:
-    words = [word for block in scope.blocks for word in block] + ["Infinity"]
+    words = [word for block in scope.blocks for word in block]
     for type_ in (scope.kind, *(candidate.type for candidate in scope.candidates)):
         words += type_.attributes if isinstance(type_, Kind) else type_.fields if isinstance(type_, Event) else ()
     if scope.world:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
+from dtsim.check.hints import hint_for
 from dtsim.check.loader import Loader, Unit
 from dtsim.check.symbols import (
     BOOLEAN,
@@ -24,8 +25,6 @@ from dtsim.syntax import ast
 from dtsim.text import listed
 
 BASIC_TYPES = {str(basic): basic for basic in (INTEGER, REAL, BOOLEAN, TEXT, STREAM, INSTANCE)}
-_FOREIGN_TYPES = {"int": INTEGER, "long": INTEGER, "float": REAL, "double": REAL, "number": REAL}
-_FOREIGN_TYPES |= {"bool": BOOLEAN, "str": TEXT, "string": TEXT}
 Named = TypeVar("Named", Kind, Event, Decision)
 
 
@@ -112,11 +111,8 @@ class Namespace:
         if stored:
             self.stored_events.add(stored)
         if not found and not stored:
-            names = [*BASIC_TYPES, *self.kind_names(origin), *self.event_names(), *(x for _, x in self.decisions)]
-            foreign = _FOREIGN_TYPES.get(word.lower())
-            hint = f"write '{foreign}'" if foreign else did_you_mean(word, names)
-            if word == "list":
-                hint = "say what it holds, as in: list of real"
+            own = [*self.kind_names(origin), *self.event_names(), *(x for _, x in self.decisions)]
+            hint = hint_for(word, "type", BASIC_TYPES, own)
             self.unknown(written, "type", hint or f"a kind is looked for in a file named {word}.kind")
         return found or stored or UNKNOWN
 

@@ -89,3 +89,4 @@ ACTIONS = {
     "log": (('"label"',), 0),
     "check": (("condition", '"message"'), 0),
 }
+BUILT_IN = (*FUNCTIONS, *SPECIAL, *QUERIES, *SAMPLERS, *BREEDERS, *ACTIONS)

@@ -3,17 +3,15 @@
 from collections.abc import Iterable
 
 from dtsim.check import expressions, typed
+from dtsim.check.hints import hint_for
 from dtsim.check.scope import Scope
 from dtsim.check.symbols import INTEGER, REAL, Form, Kind, Statistic
 from dtsim.check.types import described, is_scalar
-from dtsim.diagnostics import did_you_mean
 from dtsim.syntax import ast
 from dtsim.text import listed
 
 _FORMS = {form.value: form for form in Form if form is not Form.MEAN_FINAL}
 _MOST_KEYS_COMBINED = 6
-_FOREIGN_FORMS = {"mean": "average", "avg": "average", "min": "minimum", "max": "maximum", "total": "sum"}
-_FOREIGN_FORMS |= {"median": "quantile(0.5)"}
 
 
 def declare(scope: Scope, kind: Kind, syntax: ast.Kind, declared: Iterable[ast.Statistic]) -> None:
@@ -45,7 +43,7 @@ def _statistic(scope: Scope, kind: Kind, node: ast.Statistic) -> Statistic:
     if node.subject:
         statistic.subject = expressions.quantity(scope, expressions.infer(scope, node.subject), "a statistic")
     if form is None:
-        hint = f"write '{_FOREIGN_FORMS[word]}'" if word in _FOREIGN_FORMS else did_you_mean(word, _FORMS)
+        hint = hint_for(word, "form", _FORMS)
         scope.error(node.form.span, f"unknown form of statistic '{word}'", hint or f"there are {listed(_FORMS)}")
     elif form.observes and not node.subject:
         scope.error(node.span, f"'{word}' needs something to follow", f"write {word} of EXPRESSION")
