@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from dtsim.check import expressions, typed
+from dtsim.check.hints import hint_for
 from dtsim.check.kinds import once_each
 from dtsim.check.scope import Place, Scope
 from dtsim.check.symbols import (
@@ -42,7 +43,7 @@ def known_settings(report: Report, syntax: ast.Environment, parameters: list[str
             known.append(node)
         else:
             hint = f"set a parameter in: Parameters {{ {word} = ... }}" if word in parameters else None
-            hint = hint or did_you_mean(word, _ALL_SETTINGS) or f"there are {listed(_ALL_SETTINGS, most=20)}"
+            hint = hint or hint_for(word, "setting", _ALL_SETTINGS) or f"there are {listed(_ALL_SETTINGS, most=20)}"
             report.error(node.name.span, f"unknown setting '{word}'", hint)
     return known
 
