@@ -315,3 +315,33 @@ def test_the_editors_grammar_is_up_to_date():
 def test_a_broadcast_is_drawn_as_one(project):
     project.write({"a.kind": "Kind a { Events { event E {} } Behavior { on START { [ send(E {}) ] } on E { } } }"})
     assert "a ── E to all ─> a" in project.dtsim("tree", "a.kind", "--events").stdout
+
+
+def test_a_story_tells_of_creations(project, engine):
+    kind = """Kind a { Attributes { id: text; sizes: list of real } Key { id }
+        Behavior { on START { ask (id == "mother") { yes: { [ create(a { id = "child"; sizes = [1, 2] }) ] } } } } }"""
+    project.write({"a.kind": kind, "a.world": 'World { at (2) { [ create(a { id = "mother" }) ] } }'})
+    project.json("a.world", "--out", "r", *QUICKLY)
+    mother = project.dtsim("explain", "r", "--instance", "a[mother]", "--engine", engine)
+    assert '\nCreated by the world at time 2, with { id = "mother" }\n' in mother.stdout and not mother.stderr
+    assert '\n  creates a[child] { id = "child", sizes = [1, 2] }\n' in mother.stdout
+    for start in (0, 5):
+        child = project.dtsim("explain", "r", "--instance", "a[child]", "--from", start, "--engine", engine).stdout
+        assert child.count("\nCreated by a[mother] at time 2, with") == 1
+
+
+@pytest.mark.parametrize(
+    "step", ['ask "Größer?" (i > 5) { }', '[ append(seen, i); log("seen", seen) ]', "[ send(E {}, self) ]"]
+)
+def test_the_default_log_is_cut_by_size(project, monkeypatch, step):
+    monkeypatch.setattr("dtsim.experiment.plan._MOST_LOG_BYTES", 30_000)
+    kind = f"""Kind a {{ Attributes {{ seen: list of integer }} Events {{ event E {{}} }}
+        Behavior {{ on START {{ for (i in 1 .. 1000) {{ {step} }} }} on E {{ }} }} }}"""
+    world = 'World { Parameters { n: integer } "a.kind": 1 instance }'
+    project.write({"a.kind": kind, "a.world": world, "a.environment": "Environment { Sweep { n = 1 .. 3 } }"})
+    for out, *more in (("one", *QUICKLY), ("two", "--jobs", 2), ("all", "--log", "all")):
+        done = project.dtsim("run", "a.world", "a.environment", "--out", out, *more)
+        assert ("log was cut" in done.stderr) == (out != "all")
+    assert project.results_in("one") == project.results_in("two")
+    assert 25_000 < len(project.results_in("one")["log.jsonl"]) <= 30_000 < len(project.results_in("all")["log.jsonl"])
+    assert {line["scenario"] for line in project.log("one")} == {"n=1", "n=2", "n=3"}

@@ -2,18 +2,19 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from dtsim.check.symbols import BOOLEAN, INTEGER, NOTHING, REAL, TEXT, Decision, Event, Kind, ListOf, Type
+from dtsim.check.types import is_reference
 from dtsim.diagnostics import Diagnostic, diagnostic
 from dtsim.engines.interface import Words
 from dtsim.experiment import held
 from dtsim.experiment.request import key_name, written
-from dtsim.lower.legend import NOBODY, Legend, Texts
+from dtsim.lower.legend import NOBODY, Channel, Legend, Texts
 from dtsim.lower.problems import PYTHON_FAILED, Problem
 
 _FAULT_WIDTH = 8
@@ -50,6 +51,7 @@ class Reader:
         self.words: list[int] = words.tolist()
         self.reals: list[float] = words.view(np.float64).tolist()
         self.position = 0
+        self.needed = 0  # how many words there must be, at least, for the last list that was begun
 
     def word(self) -> int:
         self.position += 1
@@ -69,6 +71,9 @@ class Reader:
         if type_ is TEXT:
             return self.texts[word]
         if isinstance(type_, ListOf):
+            self.needed = self.position + word * _width(type_.item)
+            if self.needed > len(self.words):
+                raise IndexError
             return [self.value(type_.item) for _ in range(word)]
         if isinstance(type_, Decision):
             shape = held.shape_of(type_, iter([self.word() for _ in range(2 * word)]))
@@ -76,6 +81,10 @@ class Reader:
             return Followed(tree.get("name") or " ".join(held.source(tree).split()))
         name = self.word()
         return Who(word, name, self.texts.label(word, name))
+
+
+def _width(item: Type) -> int:
+    return sum(map(_width, item.fields.values())) if isinstance(item, Event) else 1 + is_reference(item)
 
 
 class Records:
@@ -86,17 +95,22 @@ class Records:
 
     def __init__(self, texts: Texts, read: Callable[[Reader], None]) -> None:
         self._texts, self._read = texts, read
-        self._unread = np.zeros(0, np.int64)
+        self._unread: list[Words] = []
+        self._lacking = 0
 
     def receive(self, words: Words) -> None:
-        words = np.concatenate((self._unread, words))
+        self._unread.append(words)
+        self._lacking -= len(words)
+        if self._lacking > 0:
+            return
+        words = np.concatenate(self._unread)
         reader, done = Reader(self._texts, words), 0
         try:
             while True:
                 self._read(reader)
                 done = reader.position
         except IndexError:
-            self._unread = words[done:]
+            self._unread, self._lacking = [words[done:]], reader.needed - len(words)
 
 
 def name_by_key(legend: Legend, words: Words) -> int:
@@ -106,6 +120,12 @@ def name_by_key(legend: Legend, words: Words) -> int:
     values = [reader.value(part.type) for part in kind.key]
     parts = (legend.texts[each.name] if isinstance(each, Who) and each.name else written(each) for each in values)
     return legend.texts.number(key_name(list(parts)))
+
+
+def shared_names(legend: Legend, received: Mapping[Channel, Words]) -> list[str]:
+    """The labels on the channel `shared names`."""
+    rows = received.get(Channel("shared names"), np.zeros(0, np.int64)).reshape(-1, 2).tolist()
+    return list(dict.fromkeys(f"{legend.texts.locate(who)[0].name}[{legend.texts[name]}]" for who, name in rows))
 
 
 def jsonable(value: Any) -> Any:

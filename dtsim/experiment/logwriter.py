@@ -3,16 +3,23 @@
 import json
 import math
 import tempfile
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
-from dtsim.check.symbols import BOOLEAN, INSTANCE, INTEGER, REAL, TEXT, Type
+from dtsim.check.symbols import BOOLEAN, INSTANCE, INTEGER, REAL, TEXT, ListOf, Type
+from dtsim.engines.interface import Words
 from dtsim.experiment.decoding import Reader, Records, jsonable
 from dtsim.lower.legend import NOBODY, Answer, Delivery, Legend, LogMark, Note
 
 _MOST_LINES_HELD = 5_000
 _MARK = "open\n"
+_PUNCTUATION = len("]}\n")  # the most that follows a line's start or an answer
+
+
+class _Full(Exception):
+    pass
 
 
 def _json(value: Any) -> str:
@@ -79,12 +86,15 @@ class _Lines:
 
 
 class LogWriter:
-    def __init__(self, legend: Legend, scenario: str, path: Path) -> None:
+    """The log ends before the first line or answer that would take it beyond `most_bytes`."""
+
+    def __init__(self, legend: Legend, scenario: str, path: Path, most_bytes: float) -> None:
         self.cut_at: float | None = None
+        self._room, self._time = most_bytes, 0.0
         self._legend = legend
         self._scenario = _json(scenario)
         self._start = ""
-        self.receive = Records(legend.texts, self._record).receive
+        self._records = Records(legend.texts, self._record)
         self._entries = list(legend.log_entries)
         self._fixed = [self._fixed_text(entry) for entry in self._entries]
         self._fields = [
@@ -116,10 +126,31 @@ class LogWriter:
         value = reader.value(type_)
         return repr(value) if type_ is REAL and math.isfinite(value) else _json(value)
 
+    def receive(self, words: Words) -> None:
+        if self._room >= 0:
+            with suppress(_Full):
+                self._records.receive(words)
+
+    def _fitted(self, text: str) -> str:
+        self._take((len(text) if text.isascii() else len(text.encode())) + _PUNCTUATION)
+        return text
+
+    def _take(self, size: int) -> None:
+        self._room -= size
+        if self._room < 0:
+            self.cut_at = self._time if self.cut_at is None else self.cut_at
+            raise _Full
+
+    def _logged_value(self, reader: Reader, type_: Type) -> Any:
+        """A list that cannot fit is not waited for."""
+        if isinstance(type_, ListOf) and (size := reader.words[reader.position]) > self._room:
+            self._take(size)
+        return reader.value(type_)
+
     def _record(self, reader: Reader) -> None:
         tag = reader.word()
         if tag >= 0 and isinstance(self._entries[tag], Answer):
-            self._lines.open[-1][2].append(self._fixed[tag])
+            self._lines.open[-1][2].append(self._fitted(self._fixed[tag]))
         elif tag == LogMark.END:
             self._lines.end()
         elif tag == LogMark.REPLICATION:
@@ -129,15 +160,16 @@ class LogWriter:
         elif tag == LogMark.CUT:
             self.cut_at = reader.value(REAL)
         elif isinstance(entry := self._entries[tag], Delivery):
-            time, word = reader.value(REAL), reader.word
+            self._time, word = reader.value(REAL), reader.word
             sender, receiver = self._who(word(), word()), self._who(word(), word())
             data = ", ".join([name + self._field(reader, type_) for name, type_ in self._fields[tag]])
-            head = f'{self._start}{time!r}, "event": {self._fixed[tag]}, "sender": {sender}, "receiver": {receiver}'
-            self._lines.begin(f'{head}, "data": {{{data}}}, "path": [')
+            head = f'"event": {self._fixed[tag]}, "sender": {sender}, "receiver": {receiver}'
+            self._lines.begin(self._fitted(f'{self._start}{self._time!r}, {head}, "data": {{{data}}}, "path": ['))
         elif isinstance(entry, Note):
-            time, who, *values = [reader.value(type_) for type_ in (REAL, INSTANCE, *entry.types)]
+            self._time = reader.value(REAL)
+            who, *values = [self._logged_value(reader, type_) for type_ in (INSTANCE, *entry.types)]
             rest = f'"log": {self._fixed[tag]}, "instance": {_json(who)}, "values": {_json(values)}'
-            self._lines.add(f"{self._start}{time!r}, {rest}}}\n")
+            self._lines.add(self._fitted(f"{self._start}{self._time!r}, {rest}}}\n"))
 
     def close(self) -> None:
         self._lines.close()

@@ -21,7 +21,7 @@ from dtsim.experiment.results import ScenarioResults
 from dtsim.experiment.settings import UNLIMITED, Settings
 from dtsim.experiment.simulator import Simulator
 from dtsim.experiment.stored import StoredRun
-from dtsim.lower.legend import NOBODY, Answered, Asked, Delivery, Legend, Note, Posted, Seen, State, StoryMark
+from dtsim.lower.legend import NOBODY, Answered, Asked, Created, Delivery, Legend, Note, Posted, Seen, State, StoryMark
 from dtsim.text import counted, listed, normalised
 
 _MOST_LINES_AN_EVENT = 200
@@ -60,13 +60,14 @@ class _OpenQuestion:
 
 
 class _Teller:
-    def __init__(self, legend: Legend, hero: str, write: Callable[[str], None]) -> None:
+    def __init__(self, legend: Legend, hero: str, start: float, write: Callable[[str], None]) -> None:
         self.was_made, self.events = False, 0
         self._entries, self._hero, self._write = list(legend.story_entries), hero, write
         self._state: dict[str, Any] | None = None
         self._questions: list[_OpenQuestion] = []
         self._depth = self._lines = 0
-        self._time = 0.0
+        self._time, self._start = 0.0, start
+        self._origin: str | None = None
         self.receive = Records(legend.texts, self._record).receive
 
     def _record(self, reader: Reader) -> None:
@@ -85,6 +86,13 @@ class _Teller:
                 self._answer(self._questions.pop(), entry.branch)
             case Posted():
                 self._post(entry.action, *[reader.value(each) for each in (entry.action.event.type, REAL, INSTANCE)])
+            case Created():
+                time, creator, made = [reader.value(each) for each in (REAL, INSTANCE, INSTANCE)]
+                given = {each.name: reader.value(each.type) for each in entry.attributes}
+                if entry.is_hero:
+                    self._was_created(time, creator, given)
+                else:
+                    self._detail(f"creates {_with_fields(made.label, given)}")
             case Note():
                 values = _told_apart([reader.value(type_) for type_ in entry.types])
                 self._detail(f"logs {', '.join([shown(entry.label), *values])}")
@@ -108,7 +116,21 @@ class _Teller:
         elif self._state is not None:
             self._line(f"{_INDENT}leaves the simulation")
 
+    def _was_created(self, time: float, creator: Who, given: dict[str, Any]) -> None:
+        """Instances may have one name in turn. Of those made before the story starts, only the last is told."""
+        who = "the world" if creator.identity == NOBODY else creator.label
+        self._origin = f"Created by {who} at time {_time(time)}" + f", with {shown(given, _short)}" * bool(given)
+        if time >= self._start:
+            self.tell_origin()
+
+    def tell_origin(self) -> None:
+        if self._origin:
+            self._write("")
+            self._write(self._origin)
+        self._origin = None
+
     def _changes(self, state: dict[str, Any]) -> None:
+        self.tell_origin()
         if self._state is None and state:
             self._write("")
             self._write("At first:")
@@ -230,7 +252,7 @@ def explain(
             write(each)
         title.clear()
 
-    teller = _Teller(simulator.legend, hero, write_under_title)
+    teller = _Teller(simulator.legend, hero, wanted.start, write_under_title)
     batch = simulator.simulate(Task(0, number, number), run_inputs(settings) | inputs, story=teller.receive).batch
     told = [
         diagnostic("note", each.diagnostic.location, _failed(each.time, each.diagnostic)) for each in batch.failures
@@ -240,6 +262,7 @@ def explain(
         rows = plan.censuses[0].get(plan.world.groups[hero.partition("[")[0]])
         hint = did_you_mean(hero.partition("[")[2][:-1], rows.names[:5000] if rows else ()) or "indexes start at 0"
         raise failure(None, f"there is no instance '{hero}' in replication {number}{until}", hint)
+    teller.tell_origin()
     write_under_title("")
     write(f"{counted(teller.events, 'event')}.")
     if not _agrees(batch, scenario):

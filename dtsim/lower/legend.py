@@ -102,6 +102,7 @@ class Channel(NamedTuple):
     fault values    the values of each fault's problem, described
     log             a LogMark or the number of a log entry, then what goes with it
     story           the number of a story entry, then what goes with it
+    shared names    the identity and the name of a replication's first created instance that took a living one's name
     naming          a kind + 1 and its key, described; the host replies with the name
     call            the number of an external function and its arguments, described
     reply           nothing; each flush puts the next page of the reply at REPLIES, and gives its size
@@ -179,8 +180,16 @@ class Posted:
     action: typed.Post
 
 
+@dataclass(frozen=True)
+class Created:
+    """Followed by the time, the creator, the new instance and the value given to each attribute."""
+
+    attributes: tuple[Attribute, ...]
+    is_hero: bool  # or else the hero is the creator
+
+
 # A story is about one instance, so its deliveries have no receiver, and its notes only their values.
-StoryEntry = StoryMark | State | Delivery | Asked | Seen | Answered | Posted | Note
+StoryEntry = StoryMark | State | Delivery | Asked | Seen | Answered | Posted | Created | Note
 
 
 @dataclass(frozen=True)

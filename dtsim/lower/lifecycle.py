@@ -4,7 +4,7 @@ from dtsim.check import symbols
 from dtsim.check.symbols import Attribute, Group, Kind
 from dtsim.check.types import is_reference
 from dtsim.core.builder import alive, choice, op, pack, word
-from dtsim.core.nodes import INT, NULL, REAL, REF, Expr, Global, ListOf, const
+from dtsim.core.nodes import BOOL, INT, NULL, REAL, REF, TRUE, Expr, Global, ListOf, const
 from dtsim.lower import (
     events,
     expressions,
@@ -97,6 +97,11 @@ def create(b: Code, kind: Kind, values: list[tuple[Attribute, Expr]], place: Exp
     b.increase(count)
     for attribute, value in values:
         give(b, instance, attribute, value, place)
+    if b.features.story:
+        # The story calls it by its name, which its key gives.
+        if kind.key:
+            register_key(b, kind.key_owner, instance, place)
+        story.created(b, instance, tuple(attribute for attribute, _ in values))
     _LAUNCH.call(b, kind, instance, place, place=place)
     return instance
 
@@ -104,6 +109,9 @@ def create(b: Code, kind: Kind, values: list[tuple[Attribute, Expr]], place: Exp
 def _launch(b: Code, kind: Kind, instance: Expr, place: Expr) -> None:
     if kind.key:
         register_key(b, kind.key_owner, instance, place)
+        home = b.world.homes[kind]
+        if b.legend.families[kind.root] and (home.from_table or _keys_can_read_alike(b, kind)):
+            _watch_name(b, home, instance, place)
     if kind.key and statistics.accumulates(kind):
         statistics.open_own(b, kind.root, instance, place)
     story.mark(b, StoryMark.MADE, instance)
@@ -116,6 +124,33 @@ def _launch(b: Code, kind: Kind, instance: Expr, place: Expr) -> None:
 
 
 _LAUNCH = Outlined(_launch, None, None)
+
+
+def _keys_can_read_alike(b: Code, kind: Kind) -> bool:
+    """A reference in a key reads as its instance's name, which an instance of another group may have too."""
+    named = [set(group.kinds) for group in b.world.groups.values() if group.can_have_names]
+    families = (set(b.facts.kinds_of(part.type)) for part in kind.key if is_reference(part.type))
+    return any(sum(not family.isdisjoint(kinds) for kinds in named) > 1 for family in families)
+
+
+@outlined()
+def _watch_name(b: Code, group: Group, instance: Expr, place: Expr) -> None:
+    """Tell the host if a created instance has a living one's name. Statistics go by name, so theirs are pooled."""
+    told, noted = Global(BOOL, ("name shared", group.number)), Global(BOOL, ("names noted", group.number))
+    b.return_if(told)
+    with b.if_(~noted):
+        b.set(noted, TRUE)
+        with b.count(founder_count(group)) as index:
+            with b.if_(alive(member := b.let(FOUNDERS[first_founder(group) + index]))):
+                _note_name(b, "holder", group, member, place)
+    name = b.let(instances.name_word(b, instance))
+    entry = hashing.find(b, const(b.tag("holder", group)), name)
+    with b.if_(entry.ne(NULL)):
+        with b.if_(alive(hashing.INSTANCE.of(entry))):
+            b.set(told, TRUE)
+            b.emit(b.channel("shared names"), IDENTITY.of(instance), name)
+    if _keys_can_read_alike(b, group.kind):
+        _note_name(b, "holder", group, instance, place)
 
 
 def _key_words(b: Code, owner: Kind, values: list[Expr]) -> list[Expr]:
@@ -158,9 +193,13 @@ def register_key(b: Code, owner: Kind, instance: Expr, place: Expr) -> None:
                 register_name(b, group, instance, place)
 
 
-@outlined()
 def register_name(b: Code, group: Group, instance: Expr, place: Expr) -> None:
-    key = const(b.tag("name", group)), b.let(instances.name_word(b, instance))
+    _note_name(b, "name", group, instance, place)
+
+
+@outlined()
+def _note_name(b: Code, table: str, group: Group, instance: Expr, place: Expr) -> None:
+    key = const(b.tag(table, group)), b.let(instances.name_word(b, instance))
     b.return_if(key[1].eq(0))
     entry = b.variable(hashing.find(b, *key))
     with b.if_(entry.eq(NULL)):

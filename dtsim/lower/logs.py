@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from dtsim.check import symbols
 from dtsim.check.symbols import Event
+from dtsim.check.types import is_sequence
 from dtsim.core.builder import alive, choice
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, TRUE, Expr, Global, const
 from dtsim.lower import instances
@@ -18,7 +19,8 @@ _LINES_LEFT, _ANSWERS_LEFT = Global(INT, "lines left"), Global(INT, "answers lef
 _OPEN, _SKIPPED = Global(INT, "open lines"), Global(INT, "skipped lines")
 # Who scheduled the event now being delivered, in case it has been removed since.
 SCHEDULER = (Global(INT, "scheduler's identity"), Global(INT, "scheduler's name"))
-_ANSWERS_A_LINE = 100
+# The host cuts the log by its size. This bound on answers and lists' items only ends the work of emitting them.
+_ANSWERS_A_LINE, _SPARE_ANSWERS = 100, 1_000_000
 
 
 def start(b: Code, lines: Expr) -> None:
@@ -27,7 +29,7 @@ def start(b: Code, lines: Expr) -> None:
         with b.if_(lines > 0):
             b.set(LOGGING, TRUE)
             b.set(_LINES_LEFT, lines)
-            b.set(_ANSWERS_LEFT, choice(lines < 2**50, lines * _ANSWERS_A_LINE, lines))
+            b.set(_ANSWERS_LEFT, choice(lines < 2**50, lines * _ANSWERS_A_LINE + _SPARE_ANSWERS, lines))
             b.emit(b.channel("log"), int(LogMark.REPLICATION), REPLICATION)
 
 
@@ -112,6 +114,11 @@ def note(b: Code, label: str, types: tuple[symbols.Type, ...], values: list[Expr
 
 @outlined(hint="rare")
 def _note(b: Code, types: tuple[symbols.Type, ...], entry: Expr, *values: Expr) -> None:
+    for items in (value for value, type_ in zip(values[1:], types, strict=True) if is_sequence(type_)):
+        with b.if_(items.size > _ANSWERS_LEFT):
+            b.set(_LINES_LEFT, 0)
+        with b.else_():
+            b.set(_ANSWERS_LEFT, _ANSWERS_LEFT - items.size)
     with b.if_(_take(b, FALSE)):
         b.emit(b.channel("log"), entry, NOW)
         for value, type_ in zip(values, (symbols.INSTANCE, *types), strict=True):

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 
 from dtsim.check import symbols, typed
 from dtsim.check.expressions import ORDERINGS
-from dtsim.check.symbols import Event, Kind
+from dtsim.check.symbols import Attribute, Event, Kind
 from dtsim.check.types import is_scalar
 from dtsim.core.nodes import BOOL, REAL, Expr, Global, Trouble
 from dtsim.lower import instances, logs
 from dtsim.lower.context import MUTED, NOW, Code, outlined
-from dtsim.lower.legend import Answered, Asked, Delivery, Note, Posted, Seen, State, StoryEntry, StoryMark
+from dtsim.lower.legend import Answered, Asked, Created, Delivery, Note, Posted, Seen, State, StoryEntry, StoryMark
 
 # Whether the innermost handler under way is the hero's.
 _FOLLOWING = Global(BOOL, "following")
@@ -113,6 +113,14 @@ def answered(b: Code, branch: int) -> None:
 
 def posted(b: Code, node: typed.Post, value: Expr, when: Expr, target: Expr) -> None:
     _tell_if_following(b, Posted(node), (value, node.event.type), (when, symbols.REAL), (target, symbols.INSTANCE))
+
+
+def created(b: Code, instance: Expr, given: tuple[Attribute, ...]) -> None:
+    values = [(NOW, symbols.REAL), (b.myself, symbols.INSTANCE), (instance, symbols.INSTANCE)]
+    told = [*values, *((instances.attribute(b, instance, each), each.type) for each in given)]
+    _tell_if_following(b, Created(given, is_hero=False), *told)
+    with b.if_(_is_hero(b, instance)):
+        _tell(b, Created(given, is_hero=True), *told)
 
 
 def note(b: Code, label: str, types: tuple[symbols.Type, ...], values: list[Expr]) -> None:
