@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dtsim.check import environment as environments
-from dtsim.check import review
+from dtsim.check import leavers, mirrors, review
 from dtsim.check import world as worlds
+from dtsim.check.effects import Analysis
 from dtsim.check.kinds import KindChecker
 from dtsim.check.loader import Loader, Unit
 from dtsim.check.namespace import Namespace
@@ -39,11 +40,15 @@ def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[W
         world = _world(names, checker.kinds, unit, environment)
         if len(loader.kinds) == known:
             break
-    review.effects(names.report, world.kinds, world.code())
+    analysis = Analysis(world.kinds)
+    review.effects(names.report, analysis, world.kinds, world.code())
     names.report.extend(loader.report.diagnostics)
     if not names.report.failed:
         review.unhandled_events(names, world.kinds, world.code(), ())
-        review.timers_with_no_target(names.report, world)
+        askers = [(kind, code_of(kind)) for kind in world.kinds]
+        blocks = [(group.kind, tuple(group.bindings)) for group in world.groups.values()]
+        mirrors.review(names.report, analysis, [*askers, *blocks, (None, world.code())])
+        leavers.review(names.report, analysis, world.kinds)
         review.idle_temperature(names.report, world)
     return world, names
 
@@ -80,11 +85,14 @@ def check_kind(loader: Loader, unit: Unit, neighbours: Sequence[Unit] = ()) -> N
         if len(loader.kinds) == known:
             break
     code = tuple(map(code_of, checker.kinds))
-    review.effects(names.report, checker.kinds, code)
+    analysis = Analysis(checker.kinds)
+    review.effects(names.report, analysis, checker.kinds, code)
     names.report.extend(loader.report.diagnostics)
     if not names.report.failed:
         handled = {handler.event.word for _, syntax in others for handler in syntax.handlers}
         review.unhandled_events(names, checker.kinds, code, handled)
+        mirrors.review(names.report, analysis, zip(checker.kinds, code, strict=True))
+        leavers.review(names.report, analysis, checker.kinds)
     return names
 
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from enum import Enum
+from itertools import islice
 
 from dtsim.check import typed
 from dtsim.check.symbols import Attribute, Kind, Routine, Variable, routines_of
 from dtsim.check.types import is_reference
 from dtsim.nodes import Node, walk
+
+_MOST_NEARBY = 300
 
 
 class Effect(Enum):
@@ -60,6 +63,23 @@ class Analysis:
 
     def attributes_read(self, code: object) -> set[Attribute]:
         return {node.attribute for node in self.reached(code) if isinstance(node, typed.AttributeOf)}
+
+
+def nearby(code: object) -> list[Node]:
+    """The first nodes of the code and of what it calls: a look that takes the same time however large the model is."""
+    found: list[Node] = []
+    pending, entered = [code], set[Routine]()
+    for tree in pending:
+        for node in islice(walk(tree), _MOST_NEARBY - len(found)):
+            found.append(node)
+            if isinstance(node, typed.Call) and node.routine not in entered:
+                entered.add(node.routine)
+                pending += [each.tree for each in node.targets()]
+    return found
+
+
+def read_nearby(code: object) -> set[Attribute]:
+    return {node.attribute for node in nearby(code) if isinstance(node, typed.AttributeOf)}
 
 
 def _callees(code: object) -> list[Routine]:

@@ -5,15 +5,14 @@ from collections.abc import Collection
 from dtsim.check import typed
 from dtsim.check.effects import Analysis, Effect, Effects
 from dtsim.check.namespace import Namespace
-from dtsim.check.symbols import Event, Kind, Statistic, World, code_of
+from dtsim.check.symbols import Event, Kind, Statistic, World
 from dtsim.diagnostics import Report, Span
 from dtsim.nodes import walk
 
 _OF_RULE = "it may read only the instance's own attributes, directly or through its functions"
 
 
-def effects(report: Report, kinds: list[Kind], code: object) -> None:
-    analysis = Analysis(kinds)
+def effects(report: Report, analysis: Analysis, kinds: list[Kind], code: object) -> None:
     changing = analysis.of(code)
     for kind in kinds:
         for statistic in kind.statistics.values():
@@ -59,32 +58,6 @@ def unhandled_events(names: Namespace, kinds: list[Kind], code: object, handled_
             if event not in handled and event.name not in handled_elsewhere:
                 hint = f"add a handler to the kind that should get it: on {event} {{ ... }}"
                 names.report.warn(span, f"nobody handles the event {event}", hint)
-
-
-def timers_with_no_target(report: Report, world: World) -> None:
-    """A random delay that one of many draws for its own kind is nearly always meant for itself alone."""
-    for kind in world.kinds:
-        groups = [group for group in world.groups.values() if any(each.extends(kind) for each in group.kinds)]
-        if not groups or (len(groups) == 1 and groups[0].single):
-            continue
-        for node in walk(code_of(kind)):
-            if isinstance(node, typed.Post) and not node.target and _is_a_timer(node, kind, world.kinds):
-                message = f"this has no target, so every '{kind}' gets each one's {node.event.type}"
-                hint = "add ', self' for this instance alone; to tell them all, have its handler 'send' another event"
-                report.warn(node.span, message, hint)
-
-
-def _is_a_timer(post: typed.Post, sender: Kind, kinds: list[Kind]) -> bool:
-    event = post.event.type
-    if not isinstance(event, Event) or event.shuffled or event.fields or event not in sender.handlers:
-        return False
-    listeners = [kind for kind in kinds if event in kind.handlers]
-    handlers = tuple(kind.handlers[event].tree for kind in listeners)
-    return (
-        any(isinstance(node, typed.Draw) for node in walk((post.time,)))
-        and all(kind.root is sender.root for kind in listeners)
-        and not any(isinstance(node, typed.FieldOf) for node in walk(handlers))
-    )
 
 
 def idle_temperature(report: Report, world: World) -> None:

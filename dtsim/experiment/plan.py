@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING
 from dtsim.check import symbols, typed
 from dtsim.check.symbols import UNKNOWN, Group, ListOf, World
 from dtsim.diagnostics import Diagnostic, ModelError, Report, Span, did_you_mean, failure
-from dtsim.experiment import census
+from dtsim.experiment import census, traps
 from dtsim.experiment.census import Census
 from dtsim.experiment.checked import Checked, Models
 from dtsim.experiment.request import Request
@@ -25,7 +26,10 @@ from dtsim.tables.table import Table
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
+    from dtsim.experiment.results import Run
+
 _MOST_LOG_LINES = 1_000_000
+_MOST_LOG_BYTES, _LOG_BYTES_A_SCENARIO, _LOG_BYTES_A_LINE = 50_000_000, 25_000_000, 500
 # Tables that have been read, with what was said of them, for when the model is checked again with more kinds.
 Parsed = dict[Path, tuple[Table, list[Diagnostic]]]
 
@@ -45,11 +49,23 @@ class Plan:
     def world(self) -> World:
         return self.checked.world
 
+    def caveats(self, run: Run) -> list[Diagnostic]:
+        """What a finished run shows to be wrong with the model."""
+        return traps.after_the_run(self, run)
+
     def log_lines(self, scenario: int) -> int:
         """The most that `--log first` keeps. Unless the environment says, a large sweep shares a million lines."""
         lines = int(self.scenarios[scenario].settings["maxLogLines"])
         stated = "maxLogLines" in self.world.environment.settings
         return lines if stated else max(1, min(lines, _MOST_LOG_LINES // len(self.scenarios)))
+
+    def log_bytes(self, scenario: int) -> float:
+        """Likewise its size. An environment that asks for more lines gets room for them."""
+        if self.request.log == "all":
+            return math.inf
+        stated = "maxLogLines" in self.world.environment.settings
+        share = min(_LOG_BYTES_A_SCENARIO, _MOST_LOG_BYTES // len(self.scenarios))
+        return max(share, self.log_lines(scenario) * _LOG_BYTES_A_LINE if stated else 0)
 
 
 @no_collecting()
@@ -94,7 +110,9 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
         files.read(found, None, MAX_TABLE_BYTES)
     used = checked.files.copy()
     used.absorb(files)
-    return Plan(request, checked, used, spelt_out, [taken[each] for each in tables], report.diagnostics)
+    planned = Plan(request, checked, used, spelt_out, [taken[each] for each in tables], report.diagnostics)
+    planned.warnings = traps.before_the_run(planned)
+    return planned
 
 
 def _can_find_its_tables(world: World) -> bool:

@@ -1,0 +1,41 @@
+"""Searches of directed graphs, in linear time and with no recursion."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TypeVar
+
+Vertex = TypeVar("Vertex", bound=Hashable)
+
+
+def reversed_edges(edges: Mapping[Vertex, Sequence[Vertex]]) -> dict[Vertex, list[Vertex]]:
+    backwards = defaultdict(list)
+    for source, targets in edges.items():
+        for target in targets:
+            backwards[target].append(source)
+    return backwards
+
+
+def spread(edges: Mapping[Vertex, Sequence[Vertex]], starts: Iterable[Vertex], found: dict[Vertex, Vertex]) -> None:
+    """Adds to `found` each new vertex that can be reached, with the start that leads to it."""
+    for start in starts:
+        pending = [start]
+        while pending:
+            if (vertex := pending.pop()) not in found:
+                found[vertex] = start
+                pending += edges.get(vertex, ())
+
+
+def components(edges: Mapping[Vertex, Sequence[Vertex]]) -> dict[Vertex, Vertex]:
+    """For each vertex, one that stands for its strongly connected component. This is Kosaraju's algorithm."""
+    finished, seen = [], set()
+    pending = [(vertex, False) for vertex in edges]
+    while pending:
+        vertex, is_done = pending.pop()
+        if is_done:
+            finished.append(vertex)
+        elif vertex not in seen:
+            seen.add(vertex)
+            pending += [(vertex, True), *((each, False) for each in edges.get(vertex, ()))]
+    found: dict[Vertex, Vertex] = {}
+    spread(reversed_edges(edges), reversed(finished), found)
+    return found
