@@ -125,7 +125,7 @@ def _run(request: Request, given: dict[str, Any]) -> None:
         from dtsim.cli.summary import show
 
         show(finished, {name for name, group in planned.world.groups.items() if not group.kind.declares_statistics})
-    tell_all(caveats(finished))
+    tell_all([*planned.caveats(finished), *caveats(finished)])
     if given["report"] and finished.folder:
         click.echo(write_report(finished.folder, given["objective"])[0], err=given["as_json"])
     if failures := [failure for scenario in finished.scenarios for failure in scenario.failures]:

@@ -68,6 +68,7 @@ class Batch:
     failures: list[Failure] = field(default_factory=list)
     steady: dict[str, Any] | None = None
     log_cut_at: float | None = None
+    shared_names: list[str] = field(default_factory=list)  # that two living instances had at once
     logged: bool = False
     seconds: float = 0.0
 

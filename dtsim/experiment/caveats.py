@@ -32,7 +32,7 @@ def caveats(run: Run) -> Iterator[Diagnostic]:
         yield diagnostic(
             "note",
             None,
-            f"the log was cut at its limit of lines, at time {times}; --log all keeps everything",
+            f"the log was cut at its limit of lines or of size, at time {times}; --log all keeps everything",
         )
 
 

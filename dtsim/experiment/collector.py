@@ -149,6 +149,7 @@ class Collector:
             failures=list(self.failures),
             steady=self._batches[0].steady if self._batches else None,
             log_cut_at=self.log_cut_at,
+            shared_names=[name for batch in self._batches for name in batch.shared_names],
         )
 
     def branches(self) -> list[Branch]:

@@ -89,6 +89,7 @@ class ScenarioResults:
     failures: list[Failure]
     steady: dict[str, Any] | None
     log_cut_at: float | None
+    shared_names: list[str] = field(default_factory=list)
     details: Callable[[], Summary] = _nothing
     series: Callable[[], Summary] = _nothing
     branches: Callable[[], list[Branch]] = list

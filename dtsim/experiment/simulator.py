@@ -124,7 +124,7 @@ class Simulator:
     ) -> Outcome:
         scenario, legend = self.plan.scenarios[task.scenario], self.legend
         chunks: dict[Channel, list[Words]] = defaultdict(list)
-        writer = LogWriter(legend, scenario.name, log) if log else None
+        writer = LogWriter(legend, scenario.name, log, self.plan.log_bytes(task.scenario)) if log else None
 
         def host(number: int, words: Words) -> int:
             channel = legend.channels[number]
@@ -172,6 +172,7 @@ class Simulator:
         batch = Batch(task, namer.names, rows[:, 0], reals[:, 1], rows[:, 2], rows[:, 3], reals[:, 4:][:, namer.picks])
         batch.details = namer.details(received, batch.replications)
         batch.held = namer.held(received, batch.replications)
+        batch.shared_names = decoding.shared_names(self.legend, received)
         batch.failures = [self._failure(task.scenario, fault) for fault in faults]
         return Outcome(batch, received, faults)
 
