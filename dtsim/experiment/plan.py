@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING
 from dtsim.check import symbols, typed
 from dtsim.check.symbols import UNKNOWN, Group, ListOf, World
 from dtsim.diagnostics import Diagnostic, Location, ModelError, Report, failure
-from dtsim.experiment import census
+from dtsim.experiment import census, traps
 from dtsim.experiment.census import Census, CensusTaker
 from dtsim.experiment.checked import Checked, Models
 from dtsim.experiment.dating import calendar_for, starting_with
@@ -29,7 +30,10 @@ from dtsim.text import listed
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
+    from dtsim.experiment.results import Run
+
 _MOST_LOG_LINES = 1_000_000
+_MOST_LOG_BYTES, _LOG_BYTES_A_SCENARIO, _LOG_BYTES_A_LINE = 50_000_000, 25_000_000, 500
 
 
 @dataclass(eq=False)
@@ -48,11 +52,23 @@ class Plan:
     def world(self) -> World:
         return self.checked.world
 
+    def caveats(self, run: Run) -> list[Diagnostic]:
+        """What a finished run shows to be wrong with the model."""
+        return traps.after_the_run(self, run)
+
     def log_lines(self, scenario: int) -> int:
         """The most that `--log first` keeps. Unless the environment says, a large sweep shares a million lines."""
         lines = int(self.scenarios[scenario].settings["maxLogLines"])
         stated = "maxLogLines" in self.world.environment.settings
         return lines if stated else max(1, min(lines, _MOST_LOG_LINES // len(self.scenarios)))
+
+    def log_bytes(self, scenario: int) -> float:
+        """Likewise its size. An environment that asks for more lines gets room for them."""
+        if self.request.log == "all":
+            return math.inf
+        stated = "maxLogLines" in self.world.environment.settings
+        share = min(_LOG_BYTES_A_SCENARIO, _MOST_LOG_BYTES // len(self.scenarios))
+        return max(share, self.log_lines(scenario) * _LOG_BYTES_A_LINE if stated else 0)
 
 
 @no_collecting()
@@ -106,7 +122,9 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
         files.read(found, None, MAX_TABLE_BYTES)
     used = checked.files.copy()
     used.absorb(files)
-    return Plan(request, checked, used, spelt_out, censuses, calendar, report.diagnostics)
+    planned = Plan(request, checked, used, spelt_out, censuses, calendar, report.diagnostics)
+    planned.warnings = traps.before_the_run(planned)
+    return planned
 
 
 def _take_censuses(
