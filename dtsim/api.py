@@ -139,7 +139,7 @@ class Model:
         )
         finished = runner.run(planned, options)
         results = Results(finished)
-        for caveat in (*planned.caveats(finished), *caveats(finished)):
+        for caveat in caveats(finished):
             if caveat.severity == "warning":
                 warnings.warn(str(caveat), ModelWarning, stacklevel=2)
         if results.failures:

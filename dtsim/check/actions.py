@@ -75,7 +75,7 @@ def perform(scope: Scope, node: ast.Expression) -> typed.Step | None:
 
 
 def _built_in(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:
-    if word in ("log", "check"):
+    if word in ("log", "check", "warnIf"):
         return _remark(scope, node, word)
     usage, optional = ACTIONS[word]
     edits = bool(usage) and usage[0] == "list"
@@ -179,5 +179,5 @@ def _remark(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:
             scope.error(value.span, "a stream cannot be shown")
     if word == "log":
         return typed.Log(node.span, words.value, values)
-    condition = expressions.expect(scope, node.arguments[0], BOOLEAN, "the condition of check")
-    return typed.Check(node.span, condition, words.value, values)
+    condition = expressions.expect(scope, node.arguments[0], BOOLEAN, f"the condition of {word}")
+    return typed.Check(node.span, condition, words.value, values, word == "warnIf")

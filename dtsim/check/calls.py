@@ -236,6 +236,8 @@ def _special(scope: Scope, node: ast.Call, word: str, hint: Type | None) -> type
         instance = expressions.expect(scope, arguments[0], INSTANCE, "the first argument of Is")
         kind = _kind(scope, arguments[1])
         return typed.Is(span, BOOLEAN, instance, kind) if kind else unknown(span)
+    if word == "Given":
+        return _given(scope, node)
     if word == "Depth":
         return typed.Apply(span, INTEGER, word, (decisions.a_tree(scope, arguments[0], word),))
     items = expressions.infer(scope, arguments[0], ListOf(REAL))
@@ -244,6 +246,15 @@ def _special(scope: Scope, node: ast.Call, word: str, hint: Type | None) -> type
     if not isinstance(items.type, ListOf) and items.type is not UNKNOWN:
         return scope.error(items.span, f"{word} needs a list, but this is {described(items.type)}")
     return typed.Apply(span, INTEGER, word, (items,)) if word == "Size" else _search(scope, node, word, items)
+
+
+def _given(scope: Scope, node: ast.Call) -> typed.Expression:
+    asked = expressions.infer(scope, node.arguments[0])
+    if not isinstance(asked, typed.AttributeOf):
+        return asked if asked.type is UNKNOWN else scope.error(asked.span, "Given needs an attribute")
+    attribute = asked.attribute
+    attribute.given = attribute.given or Attribute(f"Given({attribute.name})", BOOLEAN, attribute.owner, attribute.span)
+    return typed.AttributeOf(node.span, BOOLEAN, asked.owner, attribute.given)
 
 
 def _search(scope: Scope, node: ast.Call, word: str, items: typed.Expression) -> typed.Expression:

@@ -105,7 +105,7 @@ def _own_effects(code: object) -> Iterator[Effect | Attribute | Variable]:
             case typed.Assign(target=place) | typed.Edit(items=place) | typed.Sort(items=place):
                 holder = typed.holder(place)
                 if isinstance(holder, typed.AttributeOf):
-                    yield holder.attribute
+                    yield from filter(None, (holder.attribute, holder.attribute.given))
                 elif isinstance(holder, typed.Local):
                     yield holder.variable
 

@@ -34,6 +34,7 @@ SPECIAL = {
     "Is": ("instance", "kind"),
     "Find": ("kind", "key"),
     "Depth": ("tree",),
+    "Given": ("attribute",),
 }
 BREEDERS = {"RandomTree": ("decision",), "Mutate": ("tree",), "Crossover": ("tree", "other")}
 QUERIES = {
@@ -88,5 +89,6 @@ ACTIONS = {
     "record": (("statistic",), 0),
     "log": (('"label"',), 0),
     "check": (("condition", '"message"'), 0),
+    "warnIf": (("condition", '"message"'), 0),
 }
 BUILT_IN = (*FUNCTIONS, *SPECIAL, *QUERIES, *SAMPLERS, *BREEDERS, *ACTIONS)

@@ -178,6 +178,7 @@ class Attribute:
     type: Type
     owner: Kind
     span: Span
+    given: Attribute | None = None  # a hidden boolean, if the model asks whether this one was given a value
 
 
 @dataclass(eq=False, repr=False)

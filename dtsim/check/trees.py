@@ -21,7 +21,7 @@ def always_returns(steps: typed.Tree) -> bool:
 
 def _returns(step: typed.Step) -> bool:
     match step:
-        case typed.Return() | typed.Check(condition=typed.Literal(value=False)):
+        case typed.Return() | typed.Check(condition=typed.Literal(value=False), warns=False):
             return True
         case typed.While(condition=typed.Literal(value=True)):
             return not _breaks(step.tree)

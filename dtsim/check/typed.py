@@ -248,9 +248,12 @@ class Log(Step):
 
 @node
 class Check(Step):
+    """`check` fails unless its condition holds. `warnIf` is a warning if its condition does."""
+
     condition: Expression
     message: str
     values: tuple[Expression, ...]
+    warns: bool
 
 
 @node

@@ -68,7 +68,7 @@ class Batch:
     failures: list[Failure] = field(default_factory=list)
     steady: dict[str, Any] | None = None
     log_cut_at: float | None = None
-    shared_names: list[str] = field(default_factory=list)  # that two living instances had at once
+    warnings: list[Diagnostic] = field(default_factory=list)
     logged: bool = False
     seconds: float = 0.0
 
@@ -108,12 +108,15 @@ class Batch:
         )
         found["task"] = Task(*found["task"])
         found["held"] = [Holding(*each) for each in found["held"]]
+        found["warnings"] = list(map(diagnostic_from, found["warnings"]))
         found["failures"] = list(map(failure_from, found["failures"]))
         return Batch(**found | {part: [Sheet(**sheet) for sheet in found[part]] for part in ("details", "series")})
 
 
-def failure_from(stored: dict[str, Any]) -> Failure:
-    told = stored["diagnostic"]
+def diagnostic_from(told: dict[str, Any]) -> Diagnostic:
     location = Location(**told["location"]) if told["location"] else None
-    diagnostic = Diagnostic(told["severity"], location, told["message"], told["hint"], tuple(told["notes"]))
-    return Failure(stored["scenario"], stored["replication"], stored["time"], diagnostic)
+    return Diagnostic(told["severity"], location, told["message"], told["hint"], tuple(told["notes"]))
+
+
+def failure_from(stored: dict[str, Any]) -> Failure:
+    return Failure(stored["scenario"], stored["replication"], stored["time"], diagnostic_from(stored["diagnostic"]))

@@ -15,6 +15,7 @@ from dtsim.text import counted, listed
 
 
 def caveats(run: Run) -> Iterator[Diagnostic]:
+    yield from run.warnings
     for scenario in run.scenarios:
         where = f" in the scenario '{scenario.name}'" if len(run.scenarios) > 1 else ""
         yield from _missed_targets(run, scenario, where)

@@ -33,6 +33,22 @@ class Rows:
     places: dict[Attribute | Column, int] = field(default_factory=dict)  # the column of each
     picker: int | None = None  # the column that picks the kinds
 
+    def lacking(self, group: Group, row: int, names: Sequence[str]) -> str | None:
+        """Says which of these attributes the row gives no value: its references, or all if it gives none of them."""
+        bound = {attribute for attribute, _ in group.bindings}
+        named = [each for name in names if (each := self.kinds[row].attributes.get(name))]
+        empty = [
+            each for each in named if each not in bound and (each not in self.values or self.values[each][row] is None)
+        ]
+        causes = [
+            f"the column '{self.table.headers[self.places[each]]}' is empty in this row"
+            if each in self.places
+            else f"the table has no column '{each.name}'"
+            for each in empty
+            if len(empty) == len(names) or is_reference(each.type)
+        ]
+        return "; ".join(causes[:2]) or None
+
 
 Census = dict[Group, Rows]
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtsim.check.questions import Site
+from dtsim.diagnostics import Diagnostic, Location
 from dtsim.experiment import held
 from dtsim.experiment.batch import Batch, Failure, Integers, Reals, Sheet
 from dtsim.experiment.inputs import run_inputs
@@ -53,6 +54,7 @@ class Collector:
         self.failures: list[Failure] = []
         self.log_cut_at: float | None = None
         self.held = held.Tally()
+        self.warnings: dict[Location | None, Diagnostic] = {}  # the first from each place
         self._questions = questions
         self._taken: Integers | int = 0
         self._batches: list[Batch] = []
@@ -78,6 +80,7 @@ class Collector:
         self.next = batch.failures[0].replication if stopped else batch.task.last + 1
         self.failures += [] if stopped else batch.failures
         self.log_cut_at = batch.log_cut_at if self.log_cut_at is None else self.log_cut_at
+        self.warnings = {each.location: each for each in batch.warnings} | self.warnings
         self._taken = self._taken + batch.branches
         self._admit([sheet for sheet in batch.details if sheet.named])
         for sheet in batch.details:
@@ -158,7 +161,6 @@ class Collector:
             failures=list(self.failures),
             steady=self._batches[0].steady if self._batches else None,
             log_cut_at=self.log_cut_at,
-            shared_names=[name for batch in self._batches for name in batch.shared_names],
         )
 
     def branches(self) -> list[Branch]:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from dtsim.check.symbols import BOOLEAN, INTEGER, NOTHING, REAL, TEXT, Decision, Event, Kind, ListOf, Type
 from dtsim.check.types import is_reference
-from dtsim.diagnostics import Diagnostic, diagnostic
+from dtsim.diagnostics import Diagnostic, Severity, diagnostic
 from dtsim.engines.interface import Words
 from dtsim.experiment import held
 from dtsim.experiment.request import key_name, written
-from dtsim.lower.legend import NOBODY, Channel, Legend, Texts
+from dtsim.lower.legend import NOBODY, Legend, Texts
 from dtsim.lower.problems import PYTHON_FAILED, Problem
 
 _FAULT_WIDTH = 8
@@ -122,12 +122,6 @@ def name_by_key(legend: Legend, words: Words) -> int:
     return legend.texts.number(key_name(list(parts)))
 
 
-def shared_names(legend: Legend, received: Mapping[Channel, Words]) -> list[str]:
-    """The labels on the channel `shared names`."""
-    rows = received.get(Channel("shared names"), np.zeros(0, np.int64)).reshape(-1, 2).tolist()
-    return list(dict.fromkeys(f"{legend.texts.locate(who)[0].name}[{legend.texts[name]}]" for who, name in rows))
-
-
 def jsonable(value: Any) -> Any:
     """With NaN as null, and an infinity as a text, which is all that JSON has room for."""
     if isinstance(value, float):
@@ -166,6 +160,28 @@ class Fault:
     suspects: tuple[Who, ...]
 
 
+def _worded(severity: Severity, legend: Legend, problem: Problem, place: int, told: list[Any]) -> Diagnostic:
+    if problem == PYTHON_FAILED:
+        message = told[0]
+    elif problem.labels is None:
+        message = problem.message.format(*map(shown, told))
+    else:
+        pairs = ", ".join(f"{label} = {shown(value)}" for label, value in zip(problem.labels, told[1:], strict=True))
+        message = f"{problem.message} ({pairs})" if pairs else problem.message
+    return diagnostic(severity, legend.places[place] or legend.world.span, message, problem.hint)
+
+
+def warnings(legend: Legend, words: Words) -> list[tuple[Diagnostic, Problem, Who]]:
+    """The first of each, with the instance that it is about."""
+    reader, found = Reader(legend.texts, words), {}
+    while reader.position < len(words):
+        problem, place = legend.problems[reader.word()], reader.word()
+        told = [reader.value(type_) for type_ in problem.types]
+        if (problem, place) not in found:
+            found[problem, place] = _worded("warning", legend, problem, place, told), problem, told[0]
+    return list(found.values())
+
+
 def faults(legend: Legend, rows: Words, values: Words) -> list[Fault]:
     reader, found = Reader(legend.texts, values), []
     for row in rows.reshape(-1, _FAULT_WIDTH):
@@ -173,16 +189,7 @@ def faults(legend: Legend, rows: Words, values: Words) -> list[Fault]:
         problem = legend.problems[number]
         told = [reader.value(type_) for type_ in problem.types]
         running = Who(identity, name, legend.texts.label(identity, name))
-        if problem == PYTHON_FAILED:
-            message = told[0]
-        elif problem.labels is None:
-            message = problem.message.format(*map(shown, told))
-        else:
-            pairs = ", ".join(
-                f"{label} = {shown(value)}" for label, value in zip(problem.labels, told[1:], strict=True)
-            )
-            message = f"{problem.message} ({pairs})" if pairs else problem.message
-        error = diagnostic("error", legend.places[place] or legend.world.span, message, problem.hint)
+        error = _worded("error", legend, problem, place, told)
         suspects = [*(each for each in told[:1] if isinstance(each, Who)), running]
         suspects = [each for each in dict.fromkeys(suspects) if each.identity >= 0]
         handling = legend.world.events[event - 1] if event else None

@@ -14,7 +14,7 @@ import numpy as np
 from dtsim.check.environment import CALENDAR_SETTINGS
 from dtsim.diagnostics import failure
 from dtsim.experiment import csvfiles, held
-from dtsim.experiment.batch import failure_from
+from dtsim.experiment.batch import diagnostic_from, failure_from
 from dtsim.experiment.decoding import jsonable
 from dtsim.experiment.plan import Plan
 from dtsim.experiment.request import written
@@ -107,6 +107,7 @@ def manifest(run: Run, fixed: Manifest) -> Manifest:
     }
     found |= {**fixed, "outputs": run.outputs, "objective": run.objective, "targets": run.targets}
     found |= {"random": run.is_random} if run.targets else {}
+    found |= {"warnings": [asdict(each) for each in run.warnings]} if run.warnings else {}
     stored: Manifest = jsonable({**found, "scenarios": scenarios})
     return stored
 
@@ -218,7 +219,10 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
     objective = (stored["objective"][0], stored["objective"][1]) if stored["objective"] else None
     state, seconds = stored["state"], stored["seconds"]
     targets, is_random = stored["targets"], stored.get("random")
-    return Run(stored["engine"], scenarios, stored["outputs"], state, seconds, objective, targets, folder, is_random)
+    warnings = list(map(diagnostic_from, stored.get("warnings", ())))
+    return Run(
+        stored["engine"], scenarios, stored["outputs"], state, seconds, objective, targets, folder, is_random, warnings
+    )
 
 
 def _held(path: Path, scenario: str) -> list[held.HeldTree]:

@@ -30,8 +30,6 @@ from dtsim.text import listed
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
-    from dtsim.experiment.results import Run
-
 _MOST_LOG_LINES = 1_000_000
 _MOST_LOG_BYTES, _LOG_BYTES_A_SCENARIO, _LOG_BYTES_A_LINE = 50_000_000, 25_000_000, 500
 
@@ -51,10 +49,6 @@ class Plan:
     @property
     def world(self) -> World:
         return self.checked.world
-
-    def caveats(self, run: Run) -> list[Diagnostic]:
-        """What a finished run shows to be wrong with the model."""
-        return traps.after_the_run(self, run)
 
     def log_lines(self, scenario: int) -> int:
         """The most that `--log first` keeps. Unless the environment says, a large sweep shares a million lines."""

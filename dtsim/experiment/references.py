@@ -48,6 +48,7 @@ class _Directory:
         self._wanted, self._known = wanted, {each.name: dict(_named(each, members, fits)) for each in groups}
         for identities in self._known.values():
             identities.pop("", None)
+        self._unnamed = next((x.name for x, (_, kinds) in members.items() if x.name in self._known and kinds), None)
         self._only = next(iter(self._known.values())) if len(self._known) == 1 else {}
 
     @cached_property
@@ -87,4 +88,6 @@ class _Directory:
             raise Unreadable("is ambiguous: it fits more than one instance", f"write {listed(options, 'or')}")
         names = list({name: 0 for identities in self._known.values() for name in itertools.islice(identities, 5000)})
         hint = did_you_mean(cell, names) or (f"there are {listed(names)}" if names else None)
+        if not names and self._unnamed:
+            hint = f"the table of '{self._unnamed}' has no column 'name', so none has one"
         raise Unreadable(f"is unknown: it is not the name of {described(self._wanted)}", hint)

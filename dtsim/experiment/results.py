@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from dtsim.check.symbols import rule_of
-from dtsim.diagnostics import did_you_mean
+from dtsim.diagnostics import Diagnostic, did_you_mean
 from dtsim.experiment import comparison, precision
 from dtsim.experiment.batch import Failure, Integers, Reals
 from dtsim.experiment.comparison import Interval
@@ -90,7 +90,6 @@ class ScenarioResults:
     failures: list[Failure]
     steady: dict[str, Any] | None
     log_cut_at: float | None
-    shared_names: list[str] = field(default_factory=list)
     details: Callable[[], Summary] = _nothing
     series: Callable[[], Summary] = _nothing
     branches: Callable[[], list[Branch]] = list
@@ -131,6 +130,7 @@ class Run:
     targets: dict[str, str] = field(default_factory=dict)  # each Target's key, and its statistic
     folder: Path | None = None
     is_random: bool | None = None  # whether the model draws; None if that was not asked
+    warnings: list[Diagnostic] = field(default_factory=list)  # what the run showed of the model
 
     @property
     def statistics(self) -> list[str]:

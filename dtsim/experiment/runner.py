@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Literal
 
 from dtsim.check.questions import sites
-from dtsim.diagnostics import Diagnostic, ModelError, diagnostic, did_you_mean, failure
+from dtsim.diagnostics import Diagnostic, ModelError, Report, diagnostic, did_you_mean, failure
 from dtsim.experiment import folder as folders
-from dtsim.experiment import precision
+from dtsim.experiment import precision, traps
 from dtsim.experiment.batch import Batch, Failure, Task
 from dtsim.experiment.collector import Collector
 from dtsim.experiment.folder import RunFolder
@@ -318,6 +318,10 @@ class _Runner:
 
     def _conclude(self, state: Literal["finished", "failed"]) -> Run:
         finished = self.snapshot(state)
+        warned = Report({x: y for each in reversed(self.collectors) for x, y in each.warnings.items()}.values())
+        finished.warnings = warned.diagnostics + (
+            traps.after_the_run(self.plan, finished) if state == "finished" else []
+        )
         if self.folder:
             self.folder.conclude(finished)
         return finished

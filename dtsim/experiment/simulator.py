@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dtsim.diagnostics import failure
+from dtsim.diagnostics import Diagnostic, failure
 from dtsim.engines.interface import Machine, Words
 from dtsim.experiment import decoding
 from dtsim.experiment.batch import Batch, Failure, Task
@@ -26,6 +26,7 @@ from dtsim.experiment.settings import UNLIMITED, Settings
 from dtsim.experiment.sheets import Namer, Received
 from dtsim.lower.context import NOW
 from dtsim.lower.legend import Channel, Features
+from dtsim.lower.problems import Problem
 
 T = TypeVar("T")
 _STACK_BASE, _STACK_A_CALL, _LARGEST_STACK, _STACK_MARGIN = 8 * 2**20, 2048, 2**30, 2 * 2**20
@@ -180,9 +181,26 @@ class Simulator:
         batch = Batch(task, namer.names, rows[:, 0], reals[:, 1], rows[:, 2], rows[:, 3], reals[:, 4:][:, namer.picks])
         batch.details = namer.details(received, batch.replications)
         batch.held = namer.held(received, batch.replications)
-        batch.shared_names = decoding.shared_names(self.legend, received)
+        warned = decoding.warnings(self.legend, received.get(Channel("warnings"), nothing))
+        batch.warnings = [self._with_rows(told, task.scenario, problem, [who]) for told, problem, who in warned]
         batch.failures = [self._failure(task.scenario, fault) for fault in faults]
         return Outcome(batch, received, faults)
+
+    def _with_rows(
+        self, told: Diagnostic, scenario: int, problem: Problem, suspects: Sequence[decoding.Who]
+    ) -> Diagnostic:
+        """With the rows that the instances come from, and what those lack of the values that a `check` shows."""
+        for suspect in (each for each in suspects if each.identity >= 0):
+            group, index = self.legend.texts.locate(suspect.identity)
+            rows = self.plan.censuses[scenario].get(group)
+            if rows and index < len(rows.table):
+                line = rows.table.lines[index]
+                note = f"{rows.table.name}:{line}: {suspect} comes from row {line} of this table"
+                hint = told.hint or (
+                    rows.lacking(group, index, problem.labels or ()) if suspect is suspects[0] else None
+                )
+                told = replace(told, hint=hint, notes=(*told.notes, note))
+        return told
 
     def _failure(self, scenario: int, fault: decoding.Fault) -> Failure:
         name, request = self.plan.scenarios[scenario].name, self.plan.request
@@ -198,13 +216,9 @@ class Simulator:
                 ]
             )
         ]
-        for suspect in fault.suspects:
-            group, index = self.legend.texts.locate(suspect.identity)
-            rows = self.plan.censuses[scenario].get(group)
-            if rows and index < len(rows.table):
-                line = rows.table.lines[index]
-                notes.append(f"{rows.table.path}:{line}: {suspect} comes from row {line} of this table")
+        error = self._with_rows(fault.diagnostic, scenario, fault.problem, fault.suspects)
+        notes += error.notes
         environment = self.plan.world.environment
         chosen = ["--scenario", name] if environment.scenarios or environment.sweep else []
         notes.append(f"to replay it: {request.command(*chosen, '--only', str(fault.replication))}")
-        return Failure(name, fault.replication, fault.time, replace(fault.diagnostic, notes=tuple(notes)))
+        return Failure(name, fault.replication, fault.time, replace(error, notes=tuple(notes)))

@@ -22,6 +22,7 @@ from dtsim.experiment.settings import UNLIMITED, Settings
 from dtsim.experiment.simulator import Simulator
 from dtsim.experiment.stored import StoredRun
 from dtsim.lower.legend import NOBODY, Answered, Asked, Created, Delivery, Legend, Note, Posted, Seen, State, StoryMark
+from dtsim.tables.dates import Calendar
 from dtsim.text import counted, listed, normalised
 
 _MOST_LINES_AN_EVENT = 200
@@ -60,13 +61,15 @@ class _OpenQuestion:
 
 
 class _Teller:
-    def __init__(self, legend: Legend, hero: str, start: float, write: Callable[[str], None]) -> None:
+    def __init__(
+        self, legend: Legend, hero: str, start: float, calendar: Calendar, write: Callable[[str], None]
+    ) -> None:
         self.was_made, self.events = False, 0
         self._entries, self._hero, self._write = list(legend.story_entries), hero, write
         self._state: dict[str, Any] | None = None
         self._questions: list[_OpenQuestion] = []
         self._depth = self._lines = 0
-        self._time, self._start = 0.0, start
+        self._time, self._start, self._calendar = 0.0, start, calendar
         self._origin: str | None = None
         self.receive = Records(legend.texts, self._record).receive
 
@@ -97,6 +100,10 @@ class _Teller:
                 values = _told_apart([reader.value(type_) for type_ in entry.types])
                 self._detail(f"logs {', '.join([shown(entry.label), *values])}")
 
+    def _when(self, time: float) -> str:
+        date = self._calendar.label(time)
+        return f"time {_time(time)}" + f" ({date})" * bool(date)
+
     def _line(self, text: str) -> None:
         self._write(_INDENT * min(self._depth + len(self._questions), 30) + text)
 
@@ -119,7 +126,7 @@ class _Teller:
     def _was_created(self, time: float, creator: Who, given: dict[str, Any]) -> None:
         """Instances may have one name in turn. Of those made before the story starts, only the last is told."""
         who = "the world" if creator.identity == NOBODY else creator.label
-        self._origin = f"Created by {who} at time {_time(time)}" + f", with {shown(given, _short)}" * bool(given)
+        self._origin = f"Created by {who} at {self._when(time)}" + f", with {shown(given, _short)}" * bool(given)
         if time >= self._start:
             self.tell_origin()
 
@@ -148,7 +155,7 @@ class _Teller:
         origin = "the world" if sender.identity == NOBODY else self._who(sender)
         if not self._depth:
             self._write("")
-        when = "meanwhile" if self._depth else f"time {_time(time)}"
+        when = "meanwhile" if self._depth else self._when(time)
         self._line(f"{when}: {_with_fields(name, fields)} from {origin}")
         self._depth, self._time, self.events = self._depth + 1, time, self.events + 1
 
@@ -180,7 +187,7 @@ class _Teller:
             self._detail(f"sends {event} to {whom}")
         else:
             time = when if action.how == "addEventAt" else self._time + when
-            self._detail(f"schedules {event} for {whom}, at time {_time(time)}")
+            self._detail(f"schedules {event} for {whom}, at {self._when(time)}")
 
 
 def _with_fields(event: str, fields: dict[str, Any]) -> str:
@@ -252,7 +259,7 @@ def explain(
             write(each)
         title.clear()
 
-    teller = _Teller(simulator.legend, hero, wanted.start, write_under_title)
+    teller = _Teller(simulator.legend, hero, wanted.start, plan.calendar, write_under_title)
     batch = simulator.simulate(Task(0, number, number), run_inputs(settings) | inputs, story=teller.receive).batch
     told = [
         diagnostic("note", each.diagnostic.location, _failed(each.time, each.diagnostic)) for each in batch.failures
@@ -280,5 +287,8 @@ def _agrees(batch: Batch, scenario: ScenarioResults) -> bool:
     rows = np.flatnonzero(np.isin(scenario.replications, batch.replications))
     if not len(rows):
         return True
+    # Up to 0.2, a replication that ended in its warm-up was stored as zeros.
+    if batch.end_times[0] < scenario.settings["warmUp"]:
+        return bool(batch.end_times[0] == scenario.end_times[rows[0]])
     stored = [scenario.column(name)[rows[0]] for name in batch.names]
     return np.array_equal(stored, batch.values[0], equal_nan=True)

@@ -119,22 +119,7 @@ def _creators(world: World) -> dict[Kind, list[tuple[Kind | None, bool]]]:
 
 @deep_recursion()
 def after_the_run(plan: Plan, run: Run) -> list[Diagnostic]:
-    return [*_shared_names(plan, run), *_keys_never_had(plan, run)]
-
-
-def _shared_names(plan: Plan, run: Run) -> Iterator[Diagnostic]:
-    labels = list(dict.fromkeys(label for scenario in run.scenarios for label in scenario.shared_names))
-    for group in plan.world.groups.values() if labels else ():
-        if shared := [label for label in labels if label.startswith(f"{group.name}[")]:
-            message = (
-                "a created instance was named by its key as a living one was named already, "
-                f"so their statistics are pooled: {listed(shared, most=3)}"
-            )
-            hint = (
-                "give it another key, or rename the other, or let created ones join a line of their own "
-                f'above this one: "{group.kind.name}.kind": 0 instances as NAME'
-            )
-            yield diagnostic("warning", group.span, message, hint)
+    return list(_keys_never_had(plan, run))
 
 
 def _keys_never_had(plan: Plan, run: Run) -> Iterator[Diagnostic]:

@@ -1,4 +1,4 @@
-"""Raising a fault, and saying whose it was."""
+"""Raising a fault or a warning, and saying whose it was."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ QUIET = Global(BOOL, "quiet faults")
 
 def fail(b: Code, problem: Problem, place: Expr, *values: Expr) -> None:
     if values:
-        _tell(b, problem.types, *values)
+        _tell(b, "fault values", problem.types, *values)
     b.do("fail", b.legend.problems.number(problem), place=place)
 
 
@@ -29,11 +29,19 @@ def fail_if(b: Code, condition: Expr, problem: Problem, place: Expr, *values: Ex
         fail(b, problem, place, *values)
 
 
+def warn(b: Code, problem: Problem, place: Expr, *values: Expr) -> None:
+    number = b.legend.problems.number(problem)
+    told = Global(BOOL, ("warned", number))
+    with b.if_(~told & ~QUIET):
+        b.set(told, const(True))
+        _tell(b, "warnings", (symbols.INTEGER, symbols.INTEGER, *problem.types), const(number), place, *values)
+
+
 @outlined(hint="rare")
-def _tell(b: Code, types: tuple[symbols.Type, ...], *values: Expr) -> None:
+def _tell(b: Code, channel: str, types: tuple[symbols.Type, ...], *values: Expr) -> None:
     b.return_if(QUIET)
     for value, type_ in zip(values, types, strict=True):
-        instances.describe(b, b.channel("fault values"), value, type_)
+        instances.describe(b, b.channel(channel), value, type_)
 
 
 def readable(b: Code, instance: Expr, type_: symbols.Type, what: str, place: Expr) -> None:

@@ -102,7 +102,7 @@ class Channel(NamedTuple):
     fault values    the values of each fault's problem, described
     log             a LogMark or the number of a log entry, then what goes with it
     story           the number of a story entry, then what goes with it
-    shared names    the identity and the name of a replication's first created instance that took a living one's name
+    warnings        problem, place, and the problem's values, described; each at most once in a replication
     naming          a kind + 1 and its key, described; the host replies with the name
     call            the number of an external function and its arguments, described
     reply           nothing; each flush puts the next page of the reply at REPLIES, and gives its size

@@ -57,10 +57,18 @@ def adopt(b: Code, instance: Expr, kind: Kind) -> None:
     )
 
 
-def give(b: Code, instance: Expr, attribute: Attribute, value: Expr, place: Expr) -> None:
+def give(b: Code, instance: Expr, attribute: Attribute, value: Expr, place: Expr, by_default: bool = False) -> None:
     """Set an attribute of an instance that is being built."""
     lists.store(b, instances.attribute(b, instance, attribute), value, place)
     indexes.changed(b, instance, attribute)
+    if not by_default:
+        mark_given(b, instance, attribute)
+
+
+def mark_given(b: Code, instance: Expr, attribute: Attribute) -> None:
+    if attribute.given:
+        b.set(instances.attribute(b, instance, attribute.given), TRUE)
+        indexes.changed(b, instance, attribute.given)
 
 
 @outlined(REF)
@@ -86,7 +94,8 @@ def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr) 
                 streams.seed(b, instances.STREAM_STATE.of(holder), streams.mix(b, key, f"stream {attribute.name}"))
                 b.set(instances.attribute(b, instance, attribute), holder)
             elif default := kind.defaults.get(attribute):
-                give(b, instance, attribute, expressions.value(b, default), place)
+                is_own = default is attribute.owner.defaults.get(attribute)
+                give(b, instance, attribute, expressions.value(b, default), place, by_default=is_own)
     return instance
 
 
@@ -135,7 +144,7 @@ def _keys_can_read_alike(b: Code, kind: Kind) -> bool:
 
 @outlined()
 def _watch_name(b: Code, group: Group, instance: Expr, place: Expr) -> None:
-    """Tell the host if a created instance has a living one's name. Statistics go by name, so theirs are pooled."""
+    """Warn if a created instance has a living one's name. Statistics go by name, so theirs are pooled."""
     told, noted = Global(BOOL, ("name shared", group.number)), Global(BOOL, ("names noted", group.number))
     b.return_if(told)
     with b.if_(~noted):
@@ -148,7 +157,7 @@ def _watch_name(b: Code, group: Group, instance: Expr, place: Expr) -> None:
     with b.if_(entry.ne(NULL)):
         with b.if_(alive(hashing.INSTANCE.of(entry))):
             b.set(told, TRUE)
-            b.emit(b.channel("shared names"), IDENTITY.of(instance), name)
+            faults.warn(b, problems.SHARED_NAME, b.place(group.span), instance)
     if _keys_can_read_alike(b, group.kind):
         _note_name(b, "holder", group, instance, place)
 

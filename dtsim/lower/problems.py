@@ -6,7 +6,7 @@ from dtsim.check.symbols import INSTANCE, INTEGER, REAL, TEXT, Type
 
 
 class Problem(NamedTuple):
-    """Each `{}` in the message takes a value. With `labels`, it is a model's own `check` and is left as it is."""
+    """Each `{}` in the message takes a value. With `labels`, it is a model's own, and is left as it is."""
 
     message: str
     types: tuple[Type, ...] = ()
@@ -56,6 +56,11 @@ REPEATED_KEY = Problem(
     "repeated key: {} already has the key {}",
     (INSTANCE, TEXT),
     "a part that is none, 0 or empty may never have been given",
+)
+SHARED_NAME = Problem(
+    "a created instance was named by its key as a living one was named already, so their statistics are pooled: {}",
+    (INSTANCE,),
+    'give it another key, or let created ones join a line of their own above this: "FILE.kind": 0 instances as NAME',
 )
 NO_SUCH_NAME = Problem("the group '<group>' has no instance named {}", (TEXT,))
 NO_SUCH_MEMBER = Problem(

@@ -17,6 +17,7 @@ from dtsim.lower import (
     decisions,
     events,
     indexes,
+    lifecycle,
     lists,
     logs,
     problems,
@@ -28,7 +29,7 @@ from dtsim.lower import (
 )
 from dtsim.lower import expressions as ex
 from dtsim.lower.context import Code, core_type
-from dtsim.lower.faults import fail, fail_if
+from dtsim.lower.faults import fail, fail_if, warn
 from dtsim.lower.problems import Problem
 
 
@@ -136,6 +137,7 @@ def _changed(b: Code, place: typed.Expression) -> None:
     if isinstance(holder := typed.holder(place), typed.AttributeOf):
         breakdowns.forget_keys(b, holder.attribute)
         indexes.changed(b, b.myself, holder.attribute)
+        lifecycle.mark_given(b, b.myself, holder.attribute)
 
 
 def _post(b: Code, node: typed.Post) -> None:
@@ -182,10 +184,11 @@ def _sort(b: Code, node: typed.Sort) -> None:
 
 def _check(b: Code, node: typed.Check) -> None:
     """The values come after the instance that checks, so that the error can name its row."""
-    with b.if_(~ex.value(b, node.condition)):
+    condition = ex.value(b, node.condition)
+    with b.if_(condition if node.warns else ~condition):
         types = (symbols.INSTANCE, *(each.type for each in node.values))
         problem = Problem(node.message, types, labels=tuple(each.span.text for each in node.values))
-        fail(b, problem, b.place(node.span), b.myself, *ex.operands(b, node.values))
+        (warn if node.warns else fail)(b, problem, b.place(node.span), b.myself, *ex.operands(b, node.values))
 
 
 def _return(b: Code, node: typed.Return) -> None:

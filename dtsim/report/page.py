@@ -96,7 +96,9 @@ class Page:
             for x in failures[:1]
         ]
         warnings = [
-            f"{each.message[0].upper()}{each.message[1:]}." for each in caveats(run) if each.severity == "warning"
+            f"{each.message[0].upper()}{each.message[1:]}" + f" ({each.location})" * bool(each.location) + "."
+            for each in (*caveats(run), *self._study.stored.plan.warnings)
+            if each.severity == "warning" and each.message
         ]
         return state * (run.state != "finished") + failed + warnings
 
