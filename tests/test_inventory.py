@@ -409,11 +409,20 @@ def test_stock_is_conserved_in_any_network(chain, network):
     rows = [{"place": name} | policy | terms for name, (_, policy, terms) in zip(names[1:], network, strict=True)]
     # Every run has the same kinds in its tables, and so the same checked model.
     rows += [
-        {"place": "p1", "item": order, "policy": policy, "backlogOrder": order, "initial": 0, "supplier": "p0"} | more
+        {
+            "place": "p1",
+            "item": order,
+            "policy": policy,
+            "backlogOrder": order,
+            "initial": 0,
+            "supplier": "p0",
+            "leadTime": 0,
+        }
+        | more
         for order, policy, more in (
-            ("fifo", "rq", {"q": 1}),
-            ("lifo", "sS", {}),
-            ("smallestFirst", "baseStock", {}),
+            ("fifo", "rq", {"r": 0, "q": 1}),
+            ("lifo", "sS", {"s": 0, "S": 0}),
+            ("smallestFirst", "baseStock", {"S": 0}),
             ("byPriority", "manual", {}),
         )
     ]

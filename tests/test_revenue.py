@@ -158,7 +158,7 @@ def test_a_change_comes_before_the_customers_of_its_instant(network, change, rev
 
 
 def test_a_change_of_bid_price(network):
-    tables = {"controls": "resource,kind\nL,bidPrice", "changes": "time,resource,bidPrice\n2,L,150"}
+    tables = {"controls": "resource,kind,bidPrice\nL,bidPrice,0", "changes": "time,resource,bidPrice\n2,L,150"}
     assert values(network(segments=script(("low|high", [1, 2])), **tables), "revenue") == [400]
 
 

@@ -296,3 +296,79 @@ def test_numpy_and_pandas_durations_are_never_taken_for_numbers(project):
         model.run(parameters={"wait": two_days})
     with pytest.raises(dtsim.ModelError, match="'maxTime' must be a number"):
         model.run(max_time=two_days)
+
+
+@pytest.fixture(scope="module")
+def models():
+    return {name: dtsim.load(ROOT / "worlds" / f"{name}.world") for name in ("supply-chain", "network")}
+
+
+def warned(project, models, name, text):
+    """What a run says with this one table in place of the clean one."""
+    project.write({f"{each}.csv": clean for each, clean in (CHAIN | FLIGHT).items()} | {f"{name}.csv": text})
+    parameters = {PARAMETERS[each]: f"{each}.csv" for each in CHAIN} if name in CHAIN else {"folder": "."}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            model = models["supply-chain" if name in CHAIN else "network"]
+            model.run(parameters=parameters, max_time=3, replications=2, engine="interpreter")
+        except dtsim.ModelError as error:
+            return [str(error)]
+    return [str(each.message) for each in caught]
+
+
+def demand(amount, shape=""):
+    return f"place,item,rate,amount,amountShape\nNew York,bolts,2,{amount},{shape}"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("stocks", CHAIN["stocks"], None),
+        ("stocks", CHAIN["stocks"].replace("-2", ""), "'r' is not given.*the column 'r' is empty.*row 2"),
+        ("stocks", CHAIN["stocks"].replace(",9,", ",N/A,"), "'S' is not given.*row 3"),
+        ("stocks", CHAIN["stocks"].replace("rate", "initial").replace(",4,", ",-1,"), "initial stock of -1"),
+        ("stocks", CHAIN["stocks"].replace("uniform", "normal"), "raises the mean lead time"),
+        (
+            "items",
+            "name,productionTime,productionTimeShape\nbolts,1|1,normal\n00123,0,",
+            "raises the mean production time",
+        ),
+        ("items", "SKU\nbolts\n00123", "the table of 'items' has no column 'name'"),
+        ("demand", demand("2|4", "normal"), "raises the mean amount"),
+        ("demand", demand("0.4"), "rounding"),
+        ("demand", demand("0.4|2"), "rounding"),
+        ("demand", demand("0.5", "exponential"), "rounding"),
+        ("demand", demand("1|2.5", "uniform"), "rounding"),
+        ("demand", demand("2.3|0.1", "gamma"), "rounding"),
+        ("demand", demand("1|3", "uniform"), None),
+        ("demand", demand("10.3|2", "normal"), None),
+        ("demand", demand("0.4", "poisson"), None),
+        ("demand", "item,rate\nbolts,2", "the table has no column 'place'"),
+        ("history", "time,place,item,units\n1,New York,bolts,4\n2,New York,bolts,", "has no units.*row 3"),
+        ("history", "time,place,item\n1,New York,bolts", None),
+        ("history", "time,place,item\n45993,New York,bolts", "after the end of the run"),
+        ("history", "place,item,units\nNew York,bolts,4", "the table has no column 'time'"),
+        ("resources", FLIGHT["resources"], None),
+        ("resources", "name,classes\nAB,Y|M", "the table has no column 'capacity'"),
+        ("changes", "time,product,price\n9,Saver,100", "after the end of the run"),
+        ("changes", "time,resource,capacity,price\n1,AB,900,Infinity", "Infinity is taken as no change"),
+        ("controls", "resource,kind\nAB,bidPrice", "bid price is not given"),
+        ("segments", "products,arrivals,end,customers,sd\nSaver,normalCount,2,5,4", "moves the mean number"),
+        ("segments", "products,arrivals,end,customers,sd\nSaver,gammaBeta,2,5,4", None),
+    ],
+)
+def test_a_library_tells_of_a_default_or_a_cut_that_nobody_meant(project, models, name, text, words):
+    messages = warned(project, models, name, text)
+    assert [bool(re.search(words or "", each, re.S)) for each in messages] == [True] * bool(words), messages
+
+
+def test_a_blank_lead_time_is_told_unless_a_source_takes_time(project, models):
+    blank = CHAIN["stocks"].replace(",9,3,", ",9,,")
+    assert warned(project, models, "stocks", blank) == []
+    project.write({"items.csv": "name\nbolts\n00123"})
+    with pytest.warns(dtsim.ModelWarning, match="other stocks have a lead time"):
+        tables = {PARAMETERS[each]: f"{each}.csv" for each in CHAIN}
+        models["supply-chain"].run(parameters=tables, max_time=3, engine="interpreter", out="out")
+    assert project.dtsim("report", "out").exit_code == 0
+    assert "Other stocks have a lead time" in (project.path / "out/report.html").read_text()

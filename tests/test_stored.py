@@ -11,7 +11,8 @@ import pytest
 
 import dtsim
 
-STORED = sorted(Path(__file__).with_name("stored").iterdir())
+HERE = Path(__file__).with_name("stored")
+STORED = sorted(HERE.glob("*.0"))
 
 
 @pytest.fixture(params=STORED, ids=lambda path: path.name)
@@ -58,3 +59,14 @@ def test_a_run_today_has_all_of_its_files_columns_keys_and_numbers(project, old)
         assert now[name] == was[name]
     then, today = (json.loads(Path(folder, "run.json").read_text("utf-8")) for folder in ("old", "new"))
     assert keys(then) <= keys(today) and today["format"] == then["format"] == 1
+
+
+def test_a_run_whose_results_have_since_been_corrected_is_replayed_as_it_ran(project):
+    """Its table has a subtotal and a header with a space, and its third tick fell just after the end."""
+    old = shutil.copytree(HERE / "0.2.0-corrected", "old")
+    assert project.dtsim("report", old).exit_code == 0
+    story = project.dtsim("explain", old, "--instance", "clocks[Subtotal]")
+    assert (story.stderr, story.stdout.count("TICK from"), "tickLength = 0.1" in story.stdout) == ("", 2, True)
+    assert dtsim.open_run(old)["clocks.ticks"].tolist() == [6]
+    with pytest.warns(dtsim.ModelWarning, match="subtotals"):
+        assert dtsim.load("old/model/clocks.world").run(max_time=0.3)["clocks.ticks"].tolist() == [3 + 1]

@@ -195,7 +195,7 @@ def test_a_form(form):
         (
             "name,price\na,1\nb,2\nTotal,4",
             [1, 2, 4],
-            "t.csv:4:1: warning: this row looks like a total or a subtotal that does not add up",
+            "t.csv:4:1: warning: this row looks like a row of totals or subtotals that does not add up",
         ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -252,7 +252,8 @@ def operation(b: Code, node: typed.Apply, values: list[Expr]) -> Expr:
     if name not in (*COMPARISONS, "div", "%") or node.operands[0] not in b.facts.times:
         return arithmetic.apply(b, name, values, place)
     if name in COMPARISONS:
-        return clock.compare(b, name, *values)
+        is_exact = all(map(b.facts.times.is_reading, node.operands))
+        return arithmetic.apply(b, name, values, place) if is_exact else clock.compare(b, name, *values)
     time, length = map(b.let, values)
     plain = b.let(arithmetic.apply(b, name, [time, length], place))
     whole, is_even = clock.periods(b, time, length)

@@ -45,7 +45,7 @@ class Index:
 
 
 class Facts:
-    def __init__(self, world: World, samplers: Kind | None, literal: bool) -> None:
+    def __init__(self, world: World, samplers: Kind | None, literal: bool = False) -> None:
         self.world, self._literal = world, literal
         self.effects = Analysis([*world.kinds, *([samplers] if samplers else [])])
         self.numbers = {kind: number for number, kind in enumerate(world.kinds)}

@@ -20,6 +20,16 @@ def is_random(node: typed.Expression) -> bool:
     return isinstance(node, typed.Draw) and node.sampler in _ALWAYS_RANDOM
 
 
+def is_written_out(node: typed.Expression) -> bool:
+    """Whether it is a number, perhaps with a sign."""
+    parts = [each for each in walk(node) if not isinstance(each, typed.Literal | typed.Convert)]
+    return all(isinstance(each, typed.Apply) and each.name == "negative" for each in parts)
+
+
+def _is_now(node: typed.Expression) -> bool:
+    return isinstance(node, typed.Apply) and node.name == "Now"
+
+
 def _holds_reals(node: typed.Expression) -> bool:
     return node.type in (REAL, ListOf(REAL))
 
@@ -80,6 +90,13 @@ class Times:
         for pairs in given:
             for pair in pairs:
                 self._join(pair)
+        stores = [pair for pairs in given for pair in pairs]
+        stores += [pair for node in nodes if isinstance(node, typed.Create) for pair in node.values]
+        for node in nodes:
+            if isinstance(node, typed.Assign) and isinstance(node.target, typed.AttributeOf):
+                stores.append((node.target.attribute, node.target if node.operator else node.value))
+        self._readings = {attribute for attribute, value in stores if _is_now(value)}
+        self._readings -= {x for x, value in stores if not _is_now(value) and not is_written_out(value)}
         planned = [x for x in nodes if isinstance(x, typed.Post) and x.time and not is_random(x.time)]
         steps = {x.time.span.text if _is_one_step(x) and x.time else x for x in planned}
         # With a single fixed delay, moments that are equal on paper are worked out alike.
@@ -96,6 +113,10 @@ class Times:
 
     def __contains__(self, node: typed.Expression) -> bool:
         return node.type is REAL and self.holds(node)
+
+    def is_reading(self, node: typed.Expression) -> bool:
+        """Whether it is what the clock says or said. The calendar has settled whether two of those tie."""
+        return _is_now(node) or (isinstance(node, typed.AttributeOf) and node.attribute in self._readings)
 
     def holds(self, member: Attribute | typed.Expression) -> bool:
         return self._leader(member) == self._leader(_CLOCK)

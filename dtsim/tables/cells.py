@@ -12,7 +12,7 @@ from dtsim.text import normalised
 
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "wahr", "vrai", "verdadero", "vero"), True)
 _TRUTHS |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "falsch", "faux", "falso"), False)
-_NO_VALUE = frozenset(("n/a", "na", "n.a.", "#n/a", "nan", "null", "none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"))
+_NO_VALUE = frozenset(("n/a", "na", "n.a.", "#n/a", "null", "none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"))
 # A ledger writes a negative amount in brackets, or with the sign last.
 _LEDGER = re.compile(r"([$€£¥]?) ?\(([^()+-]*)\)|([^+-]*[0-9])-")
 _NUMBER = re.compile(

@@ -41,7 +41,7 @@ def without_totals(body: list[Row], name: str, literal: bool, report: Report) ->
         message = f"{_these(left_out, 'holds', 'hold')} the totals or subtotals of those above, and "
         report.warn(Location(name, left_out[0]), message + ("is left out" if len(left_out) == 1 else "are left out"))
     if kept:
-        message = f"{_these(kept, 'looks', 'look')} like a total or a subtotal that does not add up, and "
+        message = f"{_these(kept, 'looks', 'look')} like a row of totals or subtotals that does not add up, and "
         message += f"{'is' if len(kept) == 1 else 'are'} read like any other"
         report.warn(Location(name, kept[0]), message, "delete what is not data")
     return data
