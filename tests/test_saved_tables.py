@@ -163,6 +163,17 @@ def test_a_workbook_is_optimised_run_and_explained(project):
     assert "SET_PRICE { price = 100 }" in story.stdout and "warning" not in story.stderr
 
 
+def test_a_hidden_sheet_with_the_tables_name_is_read_and_told(project):
+    clean = both(project)[0]
+    book = openpyxl.load_workbook(
+        io.BytesIO(as_workbook({"Proposal": [["name"], ["nuts"]], "Items": rows_of(CHAIN["items"])}))
+    )
+    book["Items"].sheet_state = "hidden"
+    book.save("book.xlsx")
+    found = planned("supply-chain", **{PARAMETERS[name]: f"{name}.csv" for name in CHAIN} | {"itemTable": "book.xlsx"})
+    assert values(found) == values(clean) and any("'Items' is hidden" in each.message for each in found.warnings)
+
+
 def test_two_sheets_that_fit_equally_well_are_told(project):
     project.write({"book.xlsx": as_workbook({"2024": [["name"], ["type1"]], "2025": [["name"], ["type2"]]})})
     with pytest.raises(dtsim.ModelError, match=r"(?s)'2024' and '2025' fit equally well.*book.xlsx#2025"):
@@ -196,6 +207,15 @@ def told(project, **files):
             "error: .*names no kind.*\nhint: in the column 'kind', name partitioned,",
         ),
         ({"controls": "resource,kind,bid price\nAB,,90"}, "error: .*names no kind.*name bidPrice or dlp"),
+        ({"changes": "time,product,price\n1,Saver,2025-03-04"}, "warning: .*is read as a time, which 'price' is not"),
+        ({"changes": "time,product,price\n1,Saver,€1.250"}, "warning: .*may set off thousands"),
+        (
+            {"changes": "time,product,price\n1,Saver,9\n2-Mar-25,Saver,8"},
+            "warning: .*other cells of this column are plain",
+        ),
+        ({"changes": "time,product,price\n13/03/2025,Saver,9\n03/14/2025,Saver,8"}, "warning: .*differing orders"),
+        ({"items": "name,productionTime\nbolts,2-Mar-25\n00123,"}, "warning: .*is a length of time"),
+        ({"stocks": CHAIN["stocks"].replace(",9,", ",2 weeks,")}, "warning: .*which 'S' is not"),
         ({"changes": "time,product,price\n1,Saver,90%"}, "warning: .*90% is read as 0.9"),
         ({"items": "name,Production time (weeks)\nbolts,1\n00123,2"}, "warning: .* is in 'weeks', but"),
         ({"demand": "place,item,rate\n,,per year\nNew York,bolts,2"}, "warning: .* is in 'per year', but"),
@@ -260,6 +280,9 @@ def test_a_report_and_a_story_show_dates(project):
     page = (project.path / "out/report.html").read_text()
     assert "28 (2025-03-27)" in page and len(re.findall(r">2025-03-\d\d</text>", page)) >= 2
     assert "time 12.6042 (2025-03-11 14:30): COME" in project.dtsim("explain", "out", "--instance", "visit[B]").stdout
+    assert project.dtsim("explain", "out", "--instance", "visit[B]", "--from", "2025-03-12").stdout.endswith(
+        "0 events.\n"
+    )
     again = project.dtsim("run", "a.world", "a.environment", "--out", "out", "--resume", "--time-unit", "hour")
     assert again.exit_code == 1 and "timeUnit" in again.stderr
 
@@ -353,6 +376,8 @@ def demand(amount, shape=""):
         ("resources", "name,classes\nAB,Y|M", "the table has no column 'capacity'"),
         ("changes", "time,product,price\n9,Saver,100", "after the end of the run"),
         ("changes", "time,resource,capacity,price\n1,AB,900,Infinity", "Infinity is taken as no change"),
+        ("resources", "name,capacity,classes,expiry\nAB,9,Y|M,1", "all of their products have expired"),
+        ("stocks", CHAIN["stocks"].replace(",0.5", ",N/A"), "other stocks have a holding cost"),
         ("controls", "resource,kind\nAB,bidPrice", "bid price is not given"),
         ("segments", "products,arrivals,end,customers,sd\nSaver,normalCount,2,5,4", "moves the mean number"),
         ("segments", "products,arrivals,end,customers,sd\nSaver,gammaBeta,2,5,4", None),

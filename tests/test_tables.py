@@ -191,6 +191,11 @@ def test_a_form(form):
             (save([["name", "price"], ["a", 1], ["b", 2]], hidden=3), [1, 2], "t.csv:3:1: warning: row 3 is hidden")
             for save in SAVERS
         ),
+        *(
+            (f"name,price\na,1\nb,3\n{last}", [1, 3], "t.csv:4:1: warning: this row holds")
+            for last in (",4", "All nights,4", "Average,2")
+        ),
+        ("name,price\nGrand Total,4\na,1\nb,3", [1, 3], "t.csv:2:1: warning: this row holds"),
         ("name,price\na,1\nb,2\nTotal,3", [1, 2], "t.csv:4:1: warning: this row holds the totals"),
         (
             "name,price\na,1\nb,2\nTotal,4",
@@ -226,6 +231,8 @@ def test_a_workbooks_numbers_are_exact_whatever_its_texts_look_like():
         ("name;price\na;1,5\nb;2.5\nc;1,234", "row 4.*ambiguous"),
         ("name,price\na,1,5", "row 2 has more cells than the header"),
         ("name,price\na,1.2.3", "not a number"),
+        ("name,price\na,25-03-14", "the year could be first or last"),
+        ("name,price\na,20/01/1900", "a spreadsheet has taken for a date"),
         ("name,price\na,(-2)", "not a number"),
         ("name,price\na,03/04/2025", '(?s)3 April or 4 March.*dateOrder = "dmy"'),
         ("name,price\na,13/04/2025\nb,04/13/2025\nc,05/06/2025", "row 4.*ambiguous"),
@@ -341,3 +348,16 @@ def test_time_zones_count_where_the_start_has_one():
     start = datetime.fromisoformat("2025-03-30T00:00+01:00")
     assert prices("2025-03-30T04:00+02:00", start=start, unit="hour") == [3]
     assert read(xlsx([["price"], [timedelta(hours=36)]]), {"price": REAL}) == [[1.5]]
+
+
+def test_a_header_or_a_format_says_how_a_cell_is_meant():
+    assert read("s (units),S (units),lead_time_days\n1,2,3\n-,-,-", {"S": REAL, "s": REAL, "leadTime": REAL}) == [
+        [2],
+        [1],
+        [3],
+    ]
+    assert read('price (mm:ss)\n2:30\n"$1,250"', {"price": REAL}, calendar=Calendar("minute")) == [[2.5, 1250]]
+    book = openpyxl.load_workbook(io.BytesIO(xlsx([["price"], [1.25]])))
+    book.active["A2"].number_format = "h:mm"
+    book.save(buffer := io.BytesIO())
+    assert read(buffer.getvalue(), {"price": REAL}, calendar=Calendar("hour")) == [[30]]

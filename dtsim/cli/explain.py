@@ -1,12 +1,28 @@
 """`dtsim explain`."""
 
-import math
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from dtsim.cli.console import ending_cleanly, engine_option, plugin_option, tell_all
 from dtsim.text import printable
+
+if TYPE_CHECKING:
+    from dtsim.experiment.stored import StoredRun
+
+
+def _time(written: str, stored: "StoredRun") -> float:
+    from dtsim.tables import dates
+    from dtsim.tables.cells import Unreadable
+
+    with suppress(ValueError):
+        return float(written)
+    with suppress(Unreadable):
+        if moment := dates.date(written, stored.plan.calendar.order):
+            return stored.plan.calendar.time_of(moment)
+    raise click.UsageError(f"{written!r} is not a time, nor a date such as 2025-03-01 in a run that has dates")
 
 
 @click.command()
@@ -14,8 +30,8 @@ from dtsim.text import printable
 @click.option("--instance", required=True, metavar="NAME", help="As the log calls it: shop, client[17], stores[Leeds].")
 @click.option("--scenario", metavar="NAME", help="[default: the first]")
 @click.option("--replication", type=click.IntRange(1, 10**9), metavar="N", help="[default: the first]")
-@click.option("--from", "start", type=click.FloatRange(0), default=0.0, metavar="T", help="Start at this time.")
-@click.option("--to", "end", type=click.FloatRange(0), default=math.inf, metavar="T", help="End after this time.")
+@click.option("--from", "start", default="0", metavar="T", help="Start at this time or date.")
+@click.option("--to", "end", default="inf", metavar="T", help="End after this time or date.")
 @plugin_option
 @engine_option
 def explain(
@@ -23,14 +39,12 @@ def explain(
     instance: str,
     scenario: str | None,
     replication: int | None,
-    start: float,
-    end: float,
+    start: str,
+    end: str,
     plugins: tuple[Path, ...],
     engine: str,
 ) -> None:
     """Replay the RUN, and tell what one instance did and why."""
-    if not start <= end:
-        raise click.UsageError("--from must not be after --to")
     with ending_cleanly():
         from dtsim.engines import usable_engine
         from dtsim.experiment import story
@@ -39,5 +53,8 @@ def explain(
         stored = StoredRun(run)
         engine, notices = usable_engine(engine)
         tell_all(notices)
-        wanted = story.Wanted(instance, scenario, replication, start, end)
+        first, last = (_time(each, stored) for each in (start, end))
+        if not 0 <= first <= last:
+            raise click.UsageError("--from must not be after --to, nor before time 0")
+        wanted = story.Wanted(instance, scenario, replication, first, last)
         tell_all(story.explain(stored, wanted, engine, plugins, lambda line: print(printable(line))))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 from dtsim.check import typed
 from dtsim.check.loader import Loader
@@ -14,17 +15,18 @@ from dtsim.lower.times import Times
 from dtsim.nodes import walk
 from dtsim.resources import shipped
 from dtsim.syntax import ast
-from dtsim.tables.cells import is_no_value
+from dtsim.tables.cells import is_ambiguous, is_no_value, is_number
 from dtsim.tables.columns import is_numeric
-from dtsim.tables.dates import Calendar
+from dtsim.tables.dates import Calendar, orders_shown
 from dtsim.tables.spelling import loose, loose_code, spellings
 from dtsim.tables.table import Percentage, Table
 from dtsim.tables.units import SECONDS, is_unit, scale_in, time_unit_in
 from dtsim.text import listed
 
-# The last word of a name says that it is no share. In a user's own kind, a rate or an amount may well be one.
-_NO_SHARE = re.compile(r"(?:^|[a-z_])(?:[Pp]rices?|[Cc]osts?|[Ff]ares?|[Cc]apacity|[Ll]imits?|[Tt]ime)$")
-_NO_SHARE_IN_A_LIBRARY = ("rate", "amount", "customers")
+# A name's last word says that it is no share and no time. In a user's kind, a rate or an amount may well be one.
+_AMOUNT = re.compile(r"(?:^|[a-z_])(?:[Pp]rices?|[Cc]osts?|[Ff]ares?|[Cc]apacity|[Ll]imits?)$")
+_AMOUNTS_IN_A_LIBRARY = ("rate", "amount")
+_FROM_A_DATE_CELL = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d")
 
 
 class Review:
@@ -45,6 +47,7 @@ class Review:
                     if is_numeric(use.type) and use in rows.values:
                         self._unit(table, column, use)
                         self._percentages(table, column, use)
+                        self._dates(table, column, use, rows.values[use])
         self._spellings(census)
 
     def _unused_columns(self, table: Table, readers: dict[Group, Rows], only_misspelt: bool) -> None:
@@ -60,7 +63,7 @@ class Review:
                     if header
                     else "this column has no header, so nothing uses it"
                 )
-                if hint or not only_misspelt:
+                if hint or (len(table) and not only_misspelt):
                     self._report.warn(table.at(None, column), what, hint)
 
     def _unused_cells(self, table: Table, readers: dict[Group, Rows]) -> None:
@@ -126,11 +129,36 @@ class Review:
         elif not is_unit(unit) or scale:
             self._report.note(where, f"the column '{header}' is read as '{use.name}', with its numbers as they are")
 
+    def _dates(self, table: Table, column: int, use: Attribute | Column, values: list[Any]) -> None:
+        """A spreadsheet makes a date of `2-3`, and shows any number as one if its cell is so formatted."""
+        if column not in table.dates and column not in table.lengths:
+            return
+        cells, has_dates = table.columns[column], column in table.dates
+        row = next(row for row, cell in enumerate(cells) if cell and not is_no_value(cell) and not _is_plain(cell))
+        hint = None
+        if _is_an_amount(use) or (isinstance(use, Attribute) and use.owner.library and not self._times.holds(use)):
+            doubt = f"is read as a time, which '{use.name}' is not"
+        elif has_dates and any(map(_is_plain, cells)):
+            doubt = "is read as a date, though other cells of this column are plain numbers"
+        elif has_dates and isinstance(use, Attribute) and use.owner.library and isinstance(use.type, ListOf):
+            doubt = f"is read as a date, though '{use.name}' is a length of time"
+        elif has_dates and len(orders_shown(cells)) + any(map(_FROM_A_DATE_CELL.match, cells)) > 1:
+            doubt, hint = "is among dates in differing orders", "a spreadsheet may have swapped days and months"
+        elif has_dates and (early := [n for n, time in enumerate(values) if isinstance(time, float) and time < 0]):
+            row, doubt = early[0], f"is before the start, {self._calendar.label(0)}, and so a negative time"
+        else:
+            return
+        self._report.warn(table.at(row, column), f"{table.describe(row, column)}: '{cells[row][:60]}' {doubt}", hint)
+
     def _percentages(self, table: Table, column: int, use: Attribute | Column) -> None:
-        is_amount = _NO_SHARE.search(use.name) or (
-            use.name in _NO_SHARE_IN_A_LIBRARY and isinstance(use, Attribute) and use.owner.library
-        )
-        cells = table.columns[column] if is_amount and isinstance(use, Attribute) else ()
+        is_amount = isinstance(use, Attribute) and (_is_an_amount(use) or use.name.lower().endswith("time"))
+        cells = table.columns[column] if is_amount else ()
+        euros = table.columns[column] if table.separator == "," and "€" in "".join(table.columns[column]) else ()
+        if (
+            row := next((row for row, x in enumerate(euros) if "€" in x and "." in x and is_ambiguous(x)), None)
+        ) is not None:
+            message = f"{table.describe(row, column)}: the point in '{euros[row]}' may set off thousands"
+            self._report.warn(table.at(row, column), message, "write it with no mark, or with one more digit")
         row = next((row for row, cell in enumerate(cells) if "%" in cell or type(cell) is Percentage), None)
         if row is not None:
             message = f"{table.describe(row, column)}: a percentage is only a number here: 90% is read as 0.9"
@@ -175,6 +203,15 @@ class Review:
         questions = walk(tuple(code_of(kind) for kind in self._world.kinds if kind.library))
         words += [answer for each in questions if isinstance(each, typed.ManyWay) for answer, _ in each.branches]
         return {loose(word): word for word in words if isinstance(word, str) and loose(word)}
+
+
+def _is_an_amount(use: Attribute | Column) -> bool:
+    is_libraries = isinstance(use, Attribute) and bool(use.owner.library)
+    return bool(_AMOUNT.search(use.name)) or (is_libraries and use.name in _AMOUNTS_IN_A_LIBRARY)
+
+
+def _is_plain(cell: str) -> bool:
+    return all(is_number(item.strip()) for item in cell.split("|"))
 
 
 def _is_written_out(table: Table, column: int) -> bool:

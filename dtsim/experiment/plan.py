@@ -134,7 +134,7 @@ def _take_censuses(
     review = Review(checked.world, calendar, report)
     for each in taken.values():
         review.of(each)
-    timed = next((each.table for each in columns if each.has_times), None)
+    timed = next((each.table for each in columns if each.table.dates or each.table.lengths), None)
     if timed and not is_set and (calendar.start or not calendar.is_unit_given):
         settings = ["timeUnit"] * (not calendar.is_unit_given) + ["start"] * bool(calendar.start)
         report.note(Location(timed.name), f"{calendar}; set {listed(settings, 'or')} to change that")

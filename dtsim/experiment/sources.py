@@ -76,7 +76,7 @@ class Sources:
                 raise failure(named_at, f"out of memory while reading '{file.path}'")
             self._parsed[key] = table, told.diagnostics
         report.extend(self._parsed[key][1])
-        return replace(self._parsed[key][0], used=set())
+        return replace(self._parsed[key][0], used=set(), dates=set(), lengths=set())
 
     def of_scenarios(self, wanted: Path, expected: Expected, named_at: Span, report: Report) -> Table:
         if not (opened := self.open(wanted, named_at, report, in_any_form=False)):

@@ -13,7 +13,7 @@ from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Const, Exp
 from dtsim.lower import clock, events, instances, logs, problems
 from dtsim.lower.context import NOW, Code, Outlined, outlined
 from dtsim.lower.faults import fail_if
-from dtsim.lower.times import is_random, is_written_out
+from dtsim.lower.times import is_random
 
 _TICKET = Record("ticket")
 _HOLDERS, _ORPHANED = Field(_TICKET, "holders", INT), Field(_TICKET, "orphaned", BOOL)
@@ -147,7 +147,7 @@ def schedule(b: Code, route: Route, action: typed.Post, when: Expr, place: Expr,
     """`when` is the action's delay or time. The words are the sender, the target and the fields."""
     assert action.time
     absolute = action.how == "addEventAt"
-    if is_written_out(action.time) and not absolute:
+    if isinstance(when, Const) and (when.value or 0) < 0 and not absolute:
         fail_if(b, when < 0, problems.NEGATIVE_DELAY, place, when)
     if isinstance(when, Const) and when.value == 0 and not absolute:
         _schedule_now(b, route, place, *words)

@@ -20,10 +20,8 @@ def is_random(node: typed.Expression) -> bool:
     return isinstance(node, typed.Draw) and node.sampler in _ALWAYS_RANDOM
 
 
-def is_written_out(node: typed.Expression) -> bool:
-    """Whether it is a number, perhaps with a sign."""
-    parts = [each for each in walk(node) if not isinstance(each, typed.Literal | typed.Convert)]
-    return all(isinstance(each, typed.Apply) and each.name == "negative" for each in parts)
+def _unconverted(node: typed.Expression | None) -> typed.Expression | None:
+    return node.value if isinstance(node, typed.Convert) else node
 
 
 def _is_now(node: typed.Expression) -> bool:
@@ -41,6 +39,8 @@ def _same_unit(node: Node) -> Iterator[Iterable[Hashable]]:
             yield node, _CLOCK
         case typed.Apply() if node.name in _SAME_UNIT:
             yield [each for each in (node, *node.operands) if _holds_reals(each)]
+        case typed.Apply(name="*", operands=(typed.Convert(), step) | (step, typed.Convert())):
+            yield node, step
         case typed.Post() if node.time:
             yield node.time, _CLOCK
         case typed.Local():
@@ -96,7 +96,9 @@ class Times:
             if isinstance(node, typed.Assign) and isinstance(node.target, typed.AttributeOf):
                 stores.append((node.target.attribute, node.target if node.operator else node.value))
         self._readings = {attribute for attribute, value in stores if _is_now(value)}
-        self._readings -= {x for x, value in stores if not _is_now(value) and not is_written_out(value)}
+        self._readings -= {
+            x for x, value in stores if not _is_now(value) and not isinstance(_unconverted(value), typed.Literal)
+        }
         planned = [x for x in nodes if isinstance(x, typed.Post) and x.time and not is_random(x.time)]
         steps = {x.time.span.text if _is_one_step(x) and x.time else x for x in planned}
         # With a single fixed delay, moments that are equal on paper are worked out alike.
@@ -123,5 +125,4 @@ class Times:
 
 
 def _is_one_step(post: typed.Post) -> bool:
-    delay = post.time.value if isinstance(post.time, typed.Convert) else post.time
-    return post.how == "addEvent" and isinstance(delay, typed.Literal | typed.Parameter)
+    return post.how == "addEvent" and isinstance(_unconverted(post.time), typed.Literal | typed.Parameter)

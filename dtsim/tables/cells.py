@@ -62,6 +62,12 @@ def cell_text(value: object) -> str:
     return normalised(str(value))
 
 
+def is_time_only(shown: str) -> bool:
+    """Whether a workbook's format for a date shows no day. Its cell is then a length, which may pass 24 hours."""
+    letters = re.sub(r'"[^"]*"|\[[^hms]*\]', "", shown.lower())
+    return ":" in letters and "d" not in letters and "y" not in letters
+
+
 def formatted(number: str, shown: str) -> str:
     """A workbook's number, with what its format says of it: that it is a code such as 00123, or a percentage."""
     if len(shown) > 1 and not shown.strip("0") and number.isdigit():
@@ -135,7 +141,7 @@ def number(cell: str, mark: str | None) -> Decimal:
         raise NotANumber("is not a number", "mend the formula that gave it" if cell.startswith("#") else None)
     if len(set(readings.values())) == 1:
         return next(iter(readings.values()))
-    if mark in readings or (mark == "plain" and "," not in cell):
+    if mark in readings or (mark == "plain" and ("," not in cell or "$" in cell or "£" in cell)):
         return readings["," if mark == "," else "."]
     small, large = sorted(readings.values(), key=abs)
     hint = f"write {large:f} with no mark, or {small:f}0 with one more digit"

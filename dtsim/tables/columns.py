@@ -19,6 +19,7 @@ MOST_ERRORS_A_COLUMN = 10
 Parser = Callable[[str], Any]
 _NOT_AN_INTEGER = re.compile(r"[^0-9\n-]")
 _NOT_A_REAL = {".": re.compile(r"[^0-9\n.-]"), ",": re.compile(r"[^0-9\n,-]")}
+_MINUTES_FIRST = re.compile(r"(?i)m+:s|min")
 _MOST_DIGITS = {INTEGER: 18, REAL: 300}
 
 
@@ -44,9 +45,8 @@ class Columns:
     def __init__(self, table: Table, report: Report, calendar: Calendar) -> None:
         self.table, self.calendar = table, calendar
         self.numeric: set[int] = set()
-        self.has_times = False  # whether the calendar has been needed
         self._report = report
-        self._date = cache(lambda cell: dates.date(cell, self._date_order))
+        self._date = cache(lambda cell: dates.date(cell, self._date_order, bool(calendar.order)))
 
     def _cells(self, columns: Iterable[int]) -> Iterable[str]:
         return itertools.chain.from_iterable(self.table.columns[number] for number in columns)
@@ -65,7 +65,8 @@ class Columns:
 
     @cached_property
     def _date_order(self) -> dates.DateOrder | None:
-        return self.calendar.order or dates.order_shown(set(self._cells(range(len(self.table.columns)))))
+        shown = dates.orders_shown(set(self._cells(range(len(self.table.columns)))))
+        return self.calendar.order or (shown.pop() if len(shown) == 1 else None)
 
     def dates(self) -> list[datetime]:
         found = []
@@ -76,17 +77,19 @@ class Columns:
                         found.append(self._date(item))
         return list(filter(None, found))
 
-    def _number(self, type_: Type, cell: str) -> int | float:
+    def _number(self, column: int, type_: Type, cell: str) -> int | float:
         try:
             return cells.integer(cell, self._mark) if type_ is INTEGER else cells.real(cell, self._mark)
         except NotANumber:
             if (seconds := dates.length_in_seconds(cell)) is not None:
-                time = float(seconds / self.calendar.seconds)
+                is_in_minutes = cell.count(":") == 1 and _MINUTES_FIRST.match(self.table.unit(column))
+                time = float(seconds / (60 if is_in_minutes else 1) / self.calendar.seconds)
+                self.table.lengths.add(column)
             elif moment := self._date(cell):
                 time = self.calendar.time_of(moment)
+                self.table.dates.add(column)
             else:
                 raise
-        self.has_times = True
         if type_ is INTEGER and not time.is_integer():
             raise Unreadable(f"is {time:.6g} as a time, which is not a whole number", str(self.calendar))
         return int(time) if type_ is INTEGER else time
@@ -113,7 +116,7 @@ class Columns:
         if is_numeric(type_):
             if self._mark in (".", ","):
                 self._note_ambiguity(column, written)
-            item = partial(self._number, type_.item if isinstance(type_, ListOf) else type_)
+            item = partial(self._number, column, type_.item if isinstance(type_, ListOf) else type_)
             return self._parsed(column, written, _of_a_list(item) if isinstance(type_, ListOf) else item)
         parse = parser(type_, None, reference)
         return self._parsed(column, written, cache(parse) if type_ is BOOLEAN else parse)

@@ -70,18 +70,18 @@ def _match(cell: str) -> re.Match[str] | None:
     return next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
 
 
-def order_shown(cells: Iterable[str]) -> DateOrder | None:
-    """The order of day and month, if some of the cells have a day above 12, and those agree."""
+def orders_shown(cells: Iterable[str]) -> set[DateOrder]:
+    """The order of day and month in each cell that has a day above 12."""
     shown = set[DateOrder]()
     for cell in cells:
         if found := re.search(r"(?<![\d/.-])(\d{1,2})([-/])(\d{1,2})\2\d\d", cell[:_LONGEST]):
             if (int(found[1]) > 12) != (int(found[3]) > 12):
                 shown.add("dmy" if int(found[1]) > 12 else "mdy")
-    return shown.pop() if len(shown) == 1 else None
+    return shown
 
 
-def date(cell: str, order: DateOrder | None) -> datetime | None:
-    """None if the cell is not written like a date."""
+def date(cell: str, order: DateOrder | None, is_set: bool = True) -> datetime | None:
+    """None if the cell is not written like a date. The order `is_set` by the user, or else shown by other cells."""
     if not (found := _match(cell)):
         return None
     parts = found.groupdict()
@@ -91,6 +91,8 @@ def date(cell: str, order: DateOrder | None) -> datetime | None:
             return None
         day = int(parts.get("day") or 1)
     elif parts.get("first"):
+        if found["gap"] == "-" and len(found["year"]) == len(found["first"]) == 2 and not is_set:
+            raise Unreadable("is ambiguous: the year could be first or last", HOW_TO_SETTLE)
         day, month = _day_and_month(
             int(found["first"]), int(found["next"]), order or ("dmy" if found["gap"] == "." else None)
         )
@@ -98,6 +100,8 @@ def date(cell: str, order: DateOrder | None) -> datetime | None:
         day, month = int(parts.get("day") or 1), int(found["month"])
     # As spreadsheets take a year of two digits.
     year = int(found["year"]) + (0 if len(found["year"]) > 2 else 2000 if int(found["year"]) < 50 else 1900)
+    if year == 1900:
+        raise Unreadable("is a small number that a spreadsheet has taken for a date", "give the cell a number's format")
     try:
         if (seconds := _seconds_of(found)) > DAY or not 1000 <= year <= 9000:
             raise ValueError

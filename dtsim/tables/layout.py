@@ -52,7 +52,9 @@ class Expected:
 
 def table_in(grid: Grid, path: Path, sheet: str | None, expected: Expected, report: Report) -> Table:
     name, merges = name_of(path, sheet), () if expected.literal else grid.merges
-    filled = [row for row in grid.rows if "".join(row[1]).strip()]
+    filled = [
+        row for row in grid.rows if "".join(row[1]).strip(None if expected.literal or len(row[1]) == 1 else " \t\n-=")
+    ]
     if len(filled) > 1 and all(filled[end][1][0].startswith("```") for end in (0, -1)):
         # Pasted from a chat or a page of Markdown.
         filled = filled[1:-1]
@@ -70,6 +72,8 @@ def table_in(grid: Grid, path: Path, sheet: str | None, expected: Expected, repo
     units = [] if expected.literal else _units(headers, body)
     if units:
         report.note(Location(name, body.pop(0)[0]), "this row holds the columns' units, and is not data")
+    if not body:
+        report.note(Location(name, header_line), "this table has no rows")
     body = totals.without_totals(body, name, expected.literal, report)
     if hidden := [line for line, _ in body if line in grid.hidden] if grid.hidden else []:
         which = f"row {hidden[0]} is" if len(hidden) == 1 else f"rows {listed(map(str, hidden), most=4)} are"

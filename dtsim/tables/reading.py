@@ -88,12 +88,14 @@ class TableFile:
         if len(self.sheets) < 2 or not self._book:
             return next(iter(visible), None)
         with self._reading():
-            leading = {name: self._book.grid(name, ROWS_ABOVE_A_HEADER).rows for name in visible}
+            leading = {name: self._book.grid(name, ROWS_ABOVE_A_HEADER).rows for name in self.sheets}
         scores = {name: max((expected.matches(row) for _, row in rows), default=-1) for name, rows in leading.items()}
         for name in () if expected.literal else filter(None, map(self.sheet_named, names)):
-            if scores.get(name, 0) > 0:
+            if scores[name] > 0:
+                if name not in visible:
+                    report.warn(Location(str(self.path)), f"the sheet '{name}' is hidden, but is read for its name")
                 return name
-        best, *tied = [name for name in visible if scores[name] == max(scores.values())]
+        best, *tied = [name for name in visible if scores[name] == max(map(scores.__getitem__, visible))]
         if tied and scores[best] > 0:
             message = f"the sheets {listed(map(repr, (best, *tied)))} fit equally well; '{best}' was read"
             report.warn(

@@ -44,7 +44,10 @@ class Table:
     sheet: str | None = None
     units: Sequence[str] = ()
     literal: bool = False
+    # The columns that have been found, and those in which a date or a length of time has been read.
     used: set[int] = field(default_factory=set)
+    dates: set[int] = field(default_factory=set)
+    lengths: set[int] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -62,10 +65,9 @@ class Table:
         `others` are the other names in use. A header that is more like one of those is not this name's.
         """
         written = [spellings(header) for header in self.headers]
-        names = {each: spellings(each) for each in (*others, name)}
+        names = {each: spellings(each, has_unit=False) for each in (*others, name)}
         for level in range(2 if self.literal else len(names[name])):
-            # A name's own brackets are part of it.
-            forms = {each: spelt[min(level, 2)] for each, spelt in names.items()}
+            forms = {each: spelt[level] for each, spelt in names.items()}
             found = [n for n, header in enumerate(written) if header[level] == forms[name] and header[level]]
             found = [n for n in found if not any(_alike(written[n], spelt, level) for spelt in names.values())]
             if found:

@@ -1,4 +1,4 @@
-"""Tells totals and subtotals from data: such a row says that it is one, and its numbers add up those above."""
+"""Tells totals and subtotals from data: such a row says that it is one, and its numbers add up other rows'."""
 
 import math
 import re
@@ -15,6 +15,7 @@ _WORD = (
 )
 _LABEL = re.compile(rf"(?:{_WORD})(?:[\s:-]+(?:for |of )?(?P<after>.*))?|(?P<before>.*?)[\s:-]+(?:{_WORD}):?", re.I)
 _TELLTALE = re.compile("tota|sum|gesamt|計|计")
+_FOOTER = re.compile(r"(?i)|(?:all|overall)\b.*|(?P<mean>average|mean):?")
 _LITERAL = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale")
 _LONGEST_LABEL = 200
 
@@ -23,10 +24,15 @@ def without_totals(body: list[Row], name: str, literal: bool, report: Report) ->
     if literal:
         label = body[-1][1][0].strip().casefold().rstrip(":") if body else ""
         return body[:-1] if label in _LITERAL and _adds_up(body[-1][1], body[:-1]) else body
-    if not _TELLTALE.search("\n".join(["\n".join(cells) for _, cells in body]).lower()):
-        return body
     data: list[Row] = []
     starts, left_out, kept = [0], [], []
+    if len(body) > 2 and _label(body[0][1], ()) and _adds_up(body[0][1], body[1:]):
+        left_out, body = [body[0][0]], body[1:]
+    if len(body) > 2 and (footer := _FOOTER.fullmatch(body[-1][1][0].strip())) and body[-2][1][0].strip():
+        if _adds_up(body[-1][1], body[:-1], len(body) - 1 if footer["mean"] else 1):
+            left_out, body = [*left_out, body[-1][0]], body[:-1]
+    if not _TELLTALE.search("\n".join(["\n".join(cells) for _, cells in body]).lower()):
+        data, body = body, []
     for line, cells in body:
         above = data[-1][1] if data else ()
         if (is_sure := _label(cells, above)) is not None:
@@ -35,10 +41,10 @@ def without_totals(body: list[Row], name: str, literal: bool, report: Report) ->
                 left_out.append(line)
                 starts += [len(data)] * (starts[-1] < len(data))
                 continue
-            kept += [line] * (is_sure and bool(data))
+            kept += [line] * (is_sure and len(body) > 1)
         data.append((line, cells))
-    if left_out:
-        message = f"{_these(left_out, 'holds', 'hold')} the totals or subtotals of those above, and "
+    if left_out := sorted(left_out):
+        message = f"{_these(left_out, 'holds', 'hold')} the totals or subtotals of others, and "
         report.warn(Location(name, left_out[0]), message + ("is left out" if len(left_out) == 1 else "are left out"))
     if kept:
         message = f"{_these(kept, 'looks', 'look')} like a row of totals or subtotals that does not add up, and "
@@ -69,7 +75,7 @@ def _label(cells: Sequence[str], above: Sequence[str]) -> bool | None:
     return found
 
 
-def _adds_up(cells: Sequence[str], rows: list[Row]) -> bool:
+def _adds_up(cells: Sequence[str], rows: list[Row], divisor: int = 1) -> bool:
     def value(row: Sequence[str], column: int, mark: str) -> float:
         cell = row[column] if column < len(row) else ""
         cell = cell.strip() if type(cell) is str else cell
@@ -78,7 +84,7 @@ def _adds_up(cells: Sequence[str], rows: list[Row]) -> bool:
     def column_adds_up(column: int, mark: str) -> bool:
         try:
             parts = math.fsum(value(row, column, mark) for _, row in rows)
-            return math.isclose(parts, value(cells, column, mark), rel_tol=1e-6, abs_tol=0.005)
+            return math.isclose(parts / divisor, value(cells, column, mark), rel_tol=1e-6, abs_tol=0.005)
         except (Unreadable, ArithmeticError, ValueError):
             return False
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import xlrd
 
-from dtsim.tables.cells import cell_text, formatted
+from dtsim.tables.cells import cell_text, formatted, is_time_only
 from dtsim.tables.layout import Grid, Merge
 
 
@@ -29,6 +29,6 @@ class Book:
         shown = self._book.format_map[self._book.xf_list[cell.xf_index].format_key].format_str or ""
         if cell.ctype == xlrd.XL_CELL_NUMBER:
             return formatted(cell_text(cell.value), shown)
-        if cell.value < 1 or "[h" in shown.lower():
+        if cell.value < 1 or (is_time_only(shown) and cell.value < 1000):
             return cell_text(timedelta(milliseconds=round(cell.value * 86_400_000)))
         return cell_text(xlrd.xldate_as_datetime(cell.value, self._book.datemode))

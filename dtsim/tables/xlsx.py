@@ -3,13 +3,15 @@
 import io
 import itertools
 import re
+from datetime import datetime, timedelta
 from functools import cache
 from typing import Any
 
 import openpyxl
 from openpyxl.utils import range_boundaries
+from openpyxl.utils.datetime import to_excel
 
-from dtsim.tables.cells import cell_text, formatted
+from dtsim.tables.cells import cell_text, formatted, is_time_only
 from dtsim.tables.layout import Grid, Merge
 from dtsim.tables.table import Uncalculated
 
@@ -60,5 +62,12 @@ class Book:
 
 
 def _text(cell: Any, literal: bool) -> str:
+    if (
+        isinstance(cell.value, datetime)
+        and is_time_only(cell.number_format)
+        and cell.value.year <= 1904
+        and not literal
+    ):
+        return cell_text(timedelta(milliseconds=round(to_excel(cell.value, cell.parent.parent.epoch) * 86_400_000)))
     text = cell_text(cell.value)
     return formatted(text, cell.number_format) if text and cell.data_type == "n" and not literal else text
