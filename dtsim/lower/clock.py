@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import reduce
 
 from dtsim.core.builder import choice, greatest, least, op
-from dtsim.core.nodes import BOOL, INT, REAL, Expr, Global, ListOf, const
+from dtsim.core.nodes import BOOL, FALSE, INT, REAL, Const, Expr, Global, ListOf, const
 from dtsim.lower.context import NOW, Code, outlined
 
 _ROUNDING = 2.0**-48  # as a share of a time
@@ -22,11 +22,12 @@ _FINEST = 2.0**45  # ticks from time 0; with more, rounding could reach from one
 # four decimals, and twelfths, sevenths, minutes and the like.
 _MOST_MISSES, _EVERYDAY = 8, 2.0**6 * 3**2 * 5**4 * 7
 _GRID = Global(REAL, "ticks in a unit of time")
+_LAST_DRAW = Global(REAL, "last draw that is surely random")
 _NEITHER = -math.inf
 
 # A hash table of the pending times that are a random moment plus a fraction. A time that has passed is a free slot.
 _PENDING = Global(ListOf(REAL), "pending times")
-_REACH = Global(INT, "slots to search")
+_REACH, _LATEST = Global(INT, "slots to search"), Global(REAL, "latest pending time")
 _WINDOW, _FEWEST_SLOTS, _CELL_BITS = 16, 64, 12
 
 
@@ -40,6 +41,10 @@ def as_on_paper(time: float) -> float:
 
 def start(b: Code) -> None:
     b.set(_GRID, 1)
+
+
+def note_draw(b: Code, value: Expr) -> None:
+    b.set(_LAST_DRAW, value)
 
 
 def _abs(value: Expr) -> Expr:
@@ -61,8 +66,20 @@ def moment(b: Code, site: Hashable, when: Expr, absolute: bool) -> Expr:
     time = b.let(when if absolute else NOW + when)
     if b.features.literal:
         return time
-    step, scale = b.let(time - NOW) if absolute else when, b.let(_abs(time))
-    return _settle(b, site, True, time, scale, step, scale if absolute else _abs(step))
+    found, known = b.variable(time), Global(REAL, ("ticks in the last step", site))
+    with b.if_(FALSE if absolute else (when * _GRID).eq(known)):
+        # The same step as last time, which the grid therefore knows.
+        with b.if_(_is_on(_GRID, time, time)):
+            b.set(found, _nearest(time * _GRID) / _GRID)
+        with b.else_():
+            b.set(found, _after_random(b, time))
+    with b.else_():
+        with b.if_(when.ne(_LAST_DRAW)):
+            step, scale = b.let(time - NOW) if absolute else when, b.let(_abs(time))
+            b.set(found, _settle(b, site, True, time, scale, step, scale if absolute else _abs(step)))
+            if not absolute:
+                b.set(known, choice(_is_on(_GRID, step, step), step * _GRID, math.nan))
+    return found
 
 
 def total(b: Code, site: Hashable, result: Expr, left: Expr, right: Expr) -> Expr:
@@ -73,7 +90,7 @@ def total(b: Code, site: Hashable, result: Expr, left: Expr, right: Expr) -> Exp
 def _settle(b: Code, site: Hashable, is_event: bool, time: Expr, scale: Expr, step: Expr, step_scale: Expr) -> Expr:
     found, misses = b.variable(_on_grid(b, is_event, time, scale, step)), Global(INT, ("misses", site))
     with b.if_(found.eq(_NEITHER)):
-        with b.if_((misses < _MOST_MISSES) | _is_on(const(_EVERYDAY), step, scale, _FINEST / 16)):
+        with b.if_((misses < _MOST_MISSES) | _is_on(const(_EVERYDAY), step, step_scale, _FINEST / 256)):
             b.set(found, _search(b, is_event, time, scale, step, step_scale))
             b.set(misses, choice(found.eq(_NEITHER), misses + 1, 0))
         b.set(found, choice(found.eq(_NEITHER), time, found))
@@ -90,11 +107,7 @@ def _on_grid(b: Code, is_event: bool, time: Expr, scale: Expr, step: Expr) -> Ex
 
 
 def _after_random(b: Code, time: Expr) -> Expr:
-    found = b.variable(choice(_abs(time - NOW) <= NOW * _ROUNDING, NOW, time))
-    if b.facts.times.steps_can_meet:
-        with b.if_((found > NOW) & (found <= b.input("horizon", REAL))):
-            b.set(found, _shared(b, time))
-    return found
+    return _shared(b, time) if b.facts.times.steps_can_meet else time
 
 
 @outlined(REAL, "cold")
@@ -144,10 +157,14 @@ def _home(cell: Expr) -> Expr:
 @outlined(REAL)
 def _shared(b: Code, time: Expr) -> Expr:
     near = b.let(time * _ROUNDING)
-    with b.count(_cell(time + near) + 1, _cell(time - near)) as cell:
-        home = b.let(_home(cell))
-        with b.count(home + _REACH, home) as slot:
-            b.return_if(_abs(_PENDING[slot] - time) <= near, _PENDING[slot])
+    b.return_if((time <= NOW + near) | (time > b.input("horizon", REAL) + near), time)
+    with b.if_(time - near > _LATEST):
+        b.set(_LATEST, time)
+    with b.else_():
+        with b.count(_cell(time + near) + 1, _cell(time - near)) as cell:
+            home = b.let(_home(cell))
+            with b.count(home + _REACH, home) as slot:
+                b.return_if(_abs(_PENDING[slot] - time) <= near, _PENDING[slot])
     with b.if_(~_remember(b, time)):
         _make_room(b, time)
     return time
@@ -183,7 +200,7 @@ def _make_room(b: Code, time: Expr) -> None:
 
 def slack(*times: Expr) -> Expr:
     """How far rounding may have moved these times or lengths of time from each other. It is finite."""
-    if any(each is NOW for each in times):
+    if any(each is NOW or (isinstance(each, Const) and not each.value) for each in times):
         return NOW * _ROUNDING
     return greatest(NOW, least(reduce(least, map(_abs, times)), sys.float_info.max)) * _ROUNDING
 

@@ -28,7 +28,7 @@ from dtsim.lower import (
     streams,
 )
 from dtsim.lower.context import NOW, Code, core_type, input_at, outlined
-from dtsim.lower.times import COMPARISONS
+from dtsim.lower.times import COMPARISONS, is_random
 from dtsim.nodes import walk
 
 _LONGEST_WRITTEN_OUT = 8
@@ -312,7 +312,10 @@ def _draw(b: Code, node: typed.Draw) -> Expr:
         stream = running_stream(b)
     if isinstance(node.type, Decision):
         return breeding.breed(b, node.sampler, node.type, values, stream, b.place(node.span))
-    return routines.sample(b, node.sampler, values, stream, b.place(node.span))
+    drawn = routines.sample(b, node.sampler, values, stream, b.place(node.span))
+    if is_random(node) and b.facts.times.may_pass_on(node):
+        clock.note_draw(b, drawn)
+    return drawn
 
 
 def _call(b: Code, node: typed.Call) -> Expr:

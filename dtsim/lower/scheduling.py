@@ -151,15 +151,19 @@ def schedule(b: Code, route: Route, action: typed.Post, when: Expr, place: Expr,
         fail_if(b, when < 0, problems.NEGATIVE_DELAY, place, when)
     if isinstance(when, Const) and when.value == 0 and not absolute:
         _schedule_now(b, route, place, *words)
-    elif is_random(action.time):
-        _schedule(b, route, absolute, when if absolute else NOW + when, when, place, *words)
+    elif is_random(action.time) or b.features.literal:
+        _schedule(b, route, absolute, when if absolute else NOW + when, NOW, when, place, *words)
     else:
-        _schedule(b, route, absolute, clock.moment(b, action, when, absolute), when, place, *words)
+        _schedule(
+            b, route, absolute, clock.moment(b, action, when, absolute), NOW + clock.slack(NOW), when, place, *words
+        )
 
 
 @outlined()
-def _schedule(b: Code, route: Route, absolute: bool, time: Expr, when: Expr, place: Expr, *words: Expr) -> None:
-    with b.if_(time > NOW):
+def _schedule(
+    b: Code, route: Route, absolute: bool, time: Expr, now_until: Expr, when: Expr, place: Expr, *words: Expr
+) -> None:
+    with b.if_(time > now_until):
         # What lies beyond the end of the run need not wait in the calendar.
         with b.if_(time <= b.input("horizon", REAL)):
             _enter(b, route, time, None, place, *words)

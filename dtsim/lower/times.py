@@ -99,6 +99,7 @@ class Times:
         self._readings -= {
             x for x, value in stores if not _is_now(value) and not isinstance(_unconverted(value), typed.Literal)
         }
+        self._direct = {x.time for x in nodes if isinstance(x, typed.Post)}
         planned = [x for x in nodes if isinstance(x, typed.Post) and x.time and not is_random(x.time)]
         steps = {x.time.span.text if _is_one_step(x) and x.time else x for x in planned}
         # With a single fixed delay, moments that are equal on paper are worked out alike.
@@ -115,6 +116,10 @@ class Times:
 
     def __contains__(self, node: typed.Expression) -> bool:
         return node.type is REAL and self.holds(node)
+
+    def may_pass_on(self, draw: typed.Expression) -> bool:
+        """Whether it may become a delay by way of a function or a variable."""
+        return draw in self and draw not in self._direct
 
     def is_reading(self, node: typed.Expression) -> bool:
         """Whether it is what the clock says or said. The calendar has settled whether two of those tie."""
