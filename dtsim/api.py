@@ -18,7 +18,7 @@ from dtsim.experiment.caveats import caveats
 from dtsim.experiment.checked import Models
 from dtsim.experiment.dating import calendar_settings
 from dtsim.experiment.manifest import read_run
-from dtsim.experiment.plan import plan
+from dtsim.experiment.planner import plan
 from dtsim.experiment.request import LogMode, Request
 from dtsim.experiment.results import Results
 from dtsim.tables.cells import cell_text, plain

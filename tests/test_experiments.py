@@ -12,10 +12,10 @@ from models import MARKET, QUEUE
 from scipy import stats
 
 import dtsim
+from dtsim.experiment.batch_means import transient
 from dtsim.experiment.comparison import could_be_least, paired, unpaired
 from dtsim.experiment.intervals import Moments, estimate
 from dtsim.experiment.precision import judge
-from dtsim.experiment.steady import transient
 
 
 def half_width(values, confidence=0.95):

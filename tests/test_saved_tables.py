@@ -15,7 +15,7 @@ from conftest import ROOT
 
 import dtsim
 from dtsim.experiment.checked import Models
-from dtsim.experiment.plan import plan
+from dtsim.experiment.planner import plan
 from dtsim.experiment.request import Request, Written
 
 CHAIN = {

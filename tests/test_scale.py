@@ -5,7 +5,7 @@ import pytest
 import dtsim
 from dtsim.check import typed
 from dtsim.experiment.checked import Models
-from dtsim.experiment.plan import plan
+from dtsim.experiment.planner import plan
 from dtsim.experiment.request import Request
 from dtsim.lower.facts import Facts
 from dtsim.nodes import walk

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dtsim.check import decisions, expressions, names, typed
+from dtsim.check import expressions, names, tree_values, typed
 from dtsim.check.hints import hint_for
 from dtsim.check.namespace import dotted
 from dtsim.check.scope import Place, Scope, unknown
@@ -79,7 +79,7 @@ def of_a_routine(scope: Scope, node: ast.Call) -> typed.Expression | None:
             return expressions.without_members(scope, owner, word)
         if word not in owner.type.routines:
             if (held := names.member(owner, word, callee.span)) and isinstance(held.type, Decision):
-                return decisions.follow(scope, node, held)
+                return tree_values.follow(scope, node, held)
             message = f"the kind '{owner.type}' has no function '{word}'"
             return names.no_such_member(scope, owner.type, callee.name, message, owner.type.routines)
         return _routine(scope, node, owner, owner.type.routines[word])
@@ -102,7 +102,7 @@ def of_a_routine(scope: Scope, node: ast.Call) -> typed.Expression | None:
     if found and isinstance(found.type, Kind):
         return _routine(scope, node, found, found.type.routines[callee.word])
     held = names.lookup(scope, callee) if scope.names.decisions else None
-    return decisions.follow(scope, node, held) if held and isinstance(held.type, Decision) else None
+    return tree_values.follow(scope, node, held) if held and isinstance(held.type, Decision) else None
 
 
 def _super(scope: Scope, node: ast.Call) -> typed.Expression:
@@ -142,7 +142,7 @@ def built_in(scope: Scope, node: ast.Call, hint: Type | None) -> typed.Expressio
     if word in SAMPLERS:
         return _draw(scope, node, word) if scope.during_run(node.span, "a random number") else unknown(node.span)
     if word in BREEDERS:
-        return decisions.breed(scope, node, word, hint)
+        return tree_values.breed(scope, node, word, hint)
     if word in QUERIES:
         return _query(scope, node, word) if takes(scope, node, QUERIES[word]) else unknown(node.span)
     if word in SPECIAL:
@@ -239,7 +239,7 @@ def _special(scope: Scope, node: ast.Call, word: str, hint: Type | None) -> type
     if word == "Given":
         return _given(scope, node)
     if word == "Depth":
-        return typed.Apply(span, INTEGER, word, (decisions.a_tree(scope, arguments[0], word),))
+        return typed.Apply(span, INTEGER, word, (tree_values.a_tree(scope, arguments[0], word),))
     items = expressions.infer(scope, arguments[0], ListOf(REAL))
     if word == "Size" and isinstance(items.type, Decision):
         return typed.Apply(span, INTEGER, word, (items,))

@@ -1,35 +1,17 @@
 """Checks decisions: their named trees, the questions and leaves on offer, and what is done with their trees."""
 
-import re
 from dataclasses import replace
 from decimal import Decimal
 
-from dtsim.check import calls, expressions, trees, typed
-from dtsim.check.scope import Place, Scope, unknown
-from dtsim.check.signatures import BREEDERS
-from dtsim.check.symbols import (
-    INTEGER,
-    NOTHING,
-    REAL,
-    STREAM,
-    UNKNOWN,
-    Decision,
-    Kind,
-    Part,
-    Routine,
-    Threshold,
-    Twig,
-    Variable,
-)
-from dtsim.check.types import described
-from dtsim.diagnostics import Span, did_you_mean
+from dtsim.check import expressions, trees, typed
+from dtsim.check.questions import source_of
+from dtsim.check.scope import Place, Scope
+from dtsim.check.symbols import INTEGER, NOTHING, REAL, UNKNOWN, Decision, Part, Routine, Threshold, Twig, Variable
 from dtsim.nodes import walk
 from dtsim.syntax import ast
-from dtsim.text import listed
 
 DEFAULT_DEPTH, MAX_DEPTH = 4, 12
 _MOST_NOTCHES, _MOST_DECIMALS = 10**9, 15
-_POWER_OR_COMMENT = re.compile(r"[\s\u200b\ufeff]*[/^]")
 
 
 def check(scope: Scope, decision: Decision, node: ast.Decision) -> None:
@@ -128,108 +110,6 @@ def _as(offer: Part, written: Part) -> list[int]:
     notches = [threshold.notch_of(x) for x in numbers if isinstance(x, int | float)] if threshold else [0]
     wanted = source_of(written, 0)
     return [n for n in notches if n is not None and source_of(offer, n) == wanted]
-
-
-def source_of(part: Part, notch: int) -> tuple[str, ...]:
-    """The condition, or each step, as written, with the threshold's value in place of its name."""
-    found = []
-    for node in part.code:
-        text, (start, end) = node.span.source.text, node.span[1:]
-        margin = start - text.rfind("\n", 0, start) - 1
-        margin = min(margin, len(text[start - margin : start]) - len(text[start - margin : start].lstrip()))
-        piece = text[start:end]
-        if threshold := part.threshold:
-            value = threshold.text(notch)
-            uses = {x.span[1:] for x in walk(node) if isinstance(x, typed.Local) and x.variable is threshold.variable}
-            for first, last in sorted(uses, reverse=True):
-                # A minus sign binds more loosely than a power.
-                is_base = value.startswith("-") and _POWER_OR_COMMENT.match(text, last, end)
-                piece = piece[: first - start] + (f"({value})" if is_base else value) + piece[last - start :]
-        found.append(piece.replace("\n" + " " * margin, "\n"))
-    return tuple(found)
-
-
-def literal(span: Span, decision: Decision, part: int) -> typed.Expression:
-    return typed.TreeLiteral(span, decision, part)
-
-
-def named(scope: Scope, name: ast.Name, wanted: Decision | None) -> typed.Expression | None:
-    """A tree by its name: one of the decision that is wanted here, or else of the kind's own."""
-    own = (each for each in scope.names.decisions.values() if scope.kind and scope.kind.extends(each.owner))
-    having = [each for each in ([wanted] if wanted else own) if name.word in each.named]
-    if len(having) > 1:
-        message = f"the decisions {listed(map(str, having))} each have a tree '{name.word}'"
-        return scope.error(name.span, message, f"say which first, as in: let chosen: {having[0]} = {name.word}")
-    return literal(name.span, having[0], list(having[0].named).index(name.word)) if having else None
-
-
-def follow(scope: Scope, node: ast.Call, tree: typed.Expression) -> typed.Expression:
-    """A tree decides for the instance that holds it or, if that is of another kind, for the caller."""
-    decision = tree.type
-    assert isinstance(decision, Decision)
-    routine, bound = decision.routine, None
-    owner: typed.Expression = typed.Self(node.span, scope.kind or UNKNOWN)
-    if isinstance(tree, typed.AttributeOf) and _can_follow(tree.owner, decision):
-        owner = tree.owner
-        if not isinstance(owner, typed.Self):
-            bound = Variable("", owner.type)
-            tree = replace(tree, owner=typed.Local(owner.span, owner.type, bound))
-    if not _can_follow(owner, decision) or (scope.place is Place.DEFAULT and not bound):
-        where = f"only an instance of '{decision.owner}' can follow a tree of '{decision}'"
-        return scope.error(node.span, where + ", and not in a default" * (scope.place is Place.DEFAULT))
-    if not routine.result and (bound or not scope.acts):
-        where = "only its own instance may follow it" if bound else f"{scope.place.value} changes nothing"
-        return scope.error(node.span, f"a tree of '{decision}' acts, but {where}")
-    wanted = {argument.name: argument.type for argument in routine.arguments[1:]}
-    if not calls.takes(scope, node, list(wanted)):
-        return unknown(node.span)
-    arguments = (tree, *calls.arguments_of(scope, node, wanted))
-    return typed.Call(node.span, routine.result or NOTHING, owner, routine, arguments, True, bound)
-
-
-def _can_follow(instance: typed.Expression, decision: Decision) -> bool:
-    return isinstance(instance.type, Kind) and instance.type.extends(decision.owner)
-
-
-def breed(scope: Scope, node: ast.Call, word: str, hint: object) -> typed.Expression:
-    """RandomTree, Mutate and Crossover. Like a sampler, each may take a stream last."""
-    count = len(BREEDERS[word])
-    if not calls.takes(scope, node, (*BREEDERS[word], "stream"), 1) or not scope.during_run(node.span, "a random tree"):
-        return unknown(node.span)
-    stream = (
-        expressions.expect(scope, node.arguments[-1], STREAM, "the stream") if len(node.arguments) > count else None
-    )
-    parents: list[typed.Expression] = []
-    if word == "RandomTree":
-        decision = _decision_named(scope, node.arguments[0])
-    else:
-        parents.append(a_tree(scope, node.arguments[0], word, hint))
-        decision = parents[0].type if isinstance(parents[0].type, Decision) else None
-        parents += [
-            expressions.expect(scope, x, decision or UNKNOWN, "the other parent") for x in node.arguments[1:count]
-        ]
-    if decision is None:
-        return unknown(node.span)
-    if word != "Crossover" and not decision.offers_leaves:
-        hint = 'offer some in it: question "label" (condition), and leaf { ... }'
-        return scope.error(node.span, f"the decision '{decision}' offers no leaves for {word} to use", hint)
-    return typed.Draw(node.span, decision, word, tuple(parents), stream)
-
-
-def a_tree(scope: Scope, node: ast.Expression, function: str, hint: object = None) -> typed.Expression:
-    value = expressions.infer(scope, node, hint if isinstance(hint, Decision) else None)
-    if isinstance(value.type, Decision) or value.type is UNKNOWN:
-        return value
-    return scope.error(value.span, f"{function} needs a decision's tree, but this is {described(value.type)}")
-
-
-def _decision_named(scope: Scope, node: ast.Expression) -> Decision | None:
-    name = ast.Name(node.span, node.span.text)
-    found = scope.names.find_decision(name.word, scope.unit, name.span)
-    if found is None:
-        known = [word for _, word in scope.names.decisions]
-        scope.names.unknown(name, "decision", did_you_mean(name.word, known) or f"there are {listed(known) or 'none'}")
-    return found
 
 
 def routine_of_tree(decision: Decision, node: ast.Routine) -> Routine:

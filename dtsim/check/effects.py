@@ -5,6 +5,7 @@ from enum import Enum
 from itertools import islice
 
 from dtsim.check import typed
+from dtsim.check.graphs import reachable, reversed_edges
 from dtsim.check.symbols import Attribute, Kind, Routine, Variable, routines_of
 from dtsim.check.types import is_reference
 from dtsim.nodes import Node, walk
@@ -34,10 +35,7 @@ class Analysis:
         for routine in routines:
             if routine.external:
                 self._effects[routine] = frozenset({Effect.CALLS_PYTHON})
-        callers: dict[Routine, list[Routine]] = {routine: [] for routine in routines}
-        for routine, callees in self._callees.items():
-            for callee in callees:
-                callers[callee].append(routine)
+        callers = reversed_edges(self._callees)
         while routines:
             callee = routines.pop()
             passed_on = {effect for effect in self._effects[callee] if not isinstance(effect, Variable)}
@@ -54,12 +52,7 @@ class Analysis:
 
     def reached(self, code: object) -> Iterator[Node]:
         """The nodes of the code, and of every routine that it may call."""
-        reached, pending = set(_callees(code)), _callees(code)
-        while pending:
-            fresh = [callee for callee in self._callees[pending.pop()] if callee not in reached]
-            reached.update(fresh)
-            pending += fresh
-        return walk((code, tuple(routine.tree for routine in reached)))
+        return walk((code, tuple(routine.tree for routine in reachable(self._callees, _callees(code)))))
 
     def attributes_read(self, code: object) -> set[Attribute]:
         return {node.attribute for node in self.reached(code) if isinstance(node, typed.AttributeOf)}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from dtsim.check import calls, names, typed
 from dtsim.check.namespace import dotted
 from dtsim.check.scope import Scope, unknown
+from dtsim.check.signatures import ORDERINGS
 from dtsim.check.symbols import (
     BOOLEAN,
     INSTANCE,
@@ -26,7 +27,6 @@ from dtsim.syntax import ast
 from dtsim.text import listed
 
 _LITERAL_TYPES = {bool: BOOLEAN, int: INTEGER, float: REAL, str: TEXT, type(None): NONE}
-ORDERINGS = ("<", "<=", ">", ">=")
 
 
 def expect(scope: Scope, node: ast.Expression, wanted: Type, what: str) -> typed.Expression:

@@ -39,3 +39,8 @@ def components(edges: Mapping[Vertex, Sequence[Vertex]]) -> dict[Vertex, Vertex]
     found: dict[Vertex, Vertex] = {}
     spread(reversed_edges(edges), reversed(finished), found)
     return found
+
+
+def reachable(edges: Mapping[Vertex, Sequence[Vertex]], starts: Iterable[Vertex]) -> set[Vertex]:
+    spread(edges, starts, found := dict[Vertex, Vertex]())
+    return set(found)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Literal, TypeVar
 
-from dtsim.check import decisions, expressions, statistics, trees
+from dtsim.check import decisions, expressions, statistics, trees, typed
 from dtsim.check.loader import Unit
 from dtsim.check.namespace import BASIC_TYPES, Namespace
 from dtsim.check.scope import Place, Scope
@@ -252,7 +252,7 @@ class KindChecker:
                 # Its first named tree or, with none, its first leaf.
                 offers = self._decisions[attribute.type].offers
                 first = 0 if attribute.type.named else sum(each.is_question for each in offers)
-                kind.defaults[attribute] = decisions.literal(node.span, attribute.type, first)
+                kind.defaults[attribute] = typed.TreeLiteral(node.span, attribute.type, first)
             elif node.default is None:
                 kind.defaults.pop(attribute, None)
             elif attribute.type is STREAM:

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from dtsim.check import typed
 from dtsim.check.effects import Analysis, Effect
-from dtsim.check.expressions import ORDERINGS
+from dtsim.check.signatures import ORDERINGS
 from dtsim.check.symbols import Kind, Variable
 from dtsim.diagnostics import Report
 from dtsim.nodes import Node, walk

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from dtsim.check import decisions, expressions, typed
+from dtsim.check import expressions, tree_values, typed
 from dtsim.check.hints import MODULES, Sort, hint_for
 from dtsim.check.namespace import dotted
 from dtsim.check.scope import Place, Scope, unknown
@@ -108,7 +108,7 @@ def lookup(scope: Scope, name: ast.Name, wanted: Decision | None = None) -> type
         myself = typed.Self(span, scope.kind)
         if found := myself if word == "self" else member(myself, word, span):
             return found
-    return decisions.named(scope, name, wanted)
+    return tree_values.named(scope, name, wanted)
 
 
 def resolve(scope: Scope, name: ast.Name, hint: Type | None = None) -> typed.Expression:

@@ -1,11 +1,15 @@
 """A model's trees by name, and the questions in them."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from dtsim.check import typed
-from dtsim.check.symbols import Intervention, Kind, Routine, World, routines_of
+from dtsim.check.symbols import Intervention, Kind, Part, Routine, World, routines_of
 from dtsim.nodes import walk
+
+_POWER_OR_COMMENT = re.compile(r"[\s\u200b\ufeff]*[/^]")
+
 
 Place = tuple[str, str, int, int]
 
@@ -60,3 +64,22 @@ def sites(world: World) -> list[Site]:
         for node in walk(named.tree)
         if isinstance(node, typed.Question)
     ]
+
+
+def source_of(part: Part, notch: int) -> tuple[str, ...]:
+    """The condition, or each step, as written, with the threshold's value in place of its name."""
+    found = []
+    for node in part.code:
+        text, (start, end) = node.span.source.text, node.span[1:]
+        margin = start - text.rfind("\n", 0, start) - 1
+        margin = min(margin, len(text[start - margin : start]) - len(text[start - margin : start].lstrip()))
+        piece = text[start:end]
+        if threshold := part.threshold:
+            value = threshold.text(notch)
+            uses = {x.span[1:] for x in walk(node) if isinstance(x, typed.Local) and x.variable is threshold.variable}
+            for first, last in sorted(uses, reverse=True):
+                # A minus sign binds more loosely than a power.
+                is_base = value.startswith("-") and _POWER_OR_COMMENT.match(text, last, end)
+                piece = piece[: first - start] + (f"({value})" if is_base else value) + piece[last - start :]
+        found.append(piece.replace("\n" + " " * margin, "\n"))
+    return tuple(found)

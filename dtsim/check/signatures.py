@@ -36,6 +36,8 @@ SPECIAL = {
     "Depth": ("tree",),
     "Given": ("attribute",),
 }
+ORDERINGS = ("<", "<=", ">", ">=")
+COMPARISONS = ("==", "!=", *ORDERINGS)
 BREEDERS = {"RandomTree": ("decision",), "Mutate": ("tree",), "Crossover": ("tree", "other")}
 QUERIES = {
     "HowMany": ("over", "condition"),

@@ -7,8 +7,8 @@ from functools import cache, cached_property
 
 from dtsim.check import graphs, typed
 from dtsim.check.effects import nearby, read_nearby
-from dtsim.check.expressions import ORDERINGS
 from dtsim.check.questions import trees_of
+from dtsim.check.signatures import ORDERINGS
 from dtsim.check.symbols import NONE, Attribute, Event, Kind, Routine, World, routines_of
 from dtsim.check.types import is_reference
 from dtsim.diagnostics import Report

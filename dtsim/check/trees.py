@@ -2,6 +2,7 @@
 
 from dtsim.check import actions, calls, expressions, names, typed
 from dtsim.check.scope import Scope
+from dtsim.check.signatures import ORDERINGS
 from dtsim.check.symbols import BOOLEAN, INTEGER, NONE, NOTHING, REAL, STREAM, TEXT, UNKNOWN, ListOf, Variable
 from dtsim.check.types import described
 from dtsim.syntax import ast
@@ -113,7 +114,7 @@ def _ask(scope: Scope, node: ast.Ask) -> typed.Step:
         elif not suits and subject.type in (BOOLEAN, INTEGER, TEXT):
             _wrong_answer(scope, key, subject)
     if node.roughly and subject.type is not UNKNOWN:
-        if not isinstance(subject, typed.Apply) or subject.name not in expressions.ORDERINGS:
+        if not isinstance(subject, typed.Apply) or subject.name not in ORDERINGS:
             scope.error(subject.span, "'roughly' needs one comparison of numbers, with <, <=, > or >=")
     if subject.type in (INTEGER, TEXT):
         return typed.ManyWay(node.span, label, subject, tuple(values.items()), words.get("else", ()))

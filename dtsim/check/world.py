@@ -5,18 +5,7 @@ from dataclasses import replace
 from dtsim.check import calls, expressions, trees, typed
 from dtsim.check.kinds import once_each
 from dtsim.check.scope import Place, Scope
-from dtsim.check.symbols import (
-    BOOLEAN,
-    INTEGER,
-    REAL,
-    TEXT,
-    UNKNOWN,
-    Group,
-    Intervention,
-    Output,
-    Parameter,
-    World,
-)
+from dtsim.check.symbols import BOOLEAN, INTEGER, REAL, TEXT, UNKNOWN, Group, Intervention, Output, Parameter, World
 from dtsim.check.types import described, is_number, item_of
 from dtsim.nodes import walk
 from dtsim.syntax import ast

@@ -29,7 +29,7 @@ def check(files: tuple[Path, ...], folders: tuple[Path, ...]) -> None:
 def _check(paths: Sequence[Path], folders: tuple[Path, ...]) -> Report:
     """A kind that a world uses is checked as part of that world, and an environment with its world."""
     from dtsim.experiment.checked import Models, check_alone
-    from dtsim.experiment.plan import plan
+    from dtsim.experiment.planner import plan
     from dtsim.experiment.request import Request
 
     report, covered = Report(), set[str]()

@@ -41,7 +41,7 @@ def new(folder: Path, example: str) -> None:
 def _files_of(example: str) -> list[Path]:
     """All that it reads but the standard library, which stays where an upgrade can reach it."""
     from dtsim.experiment.checked import Models
-    from dtsim.experiment.plan import plan
+    from dtsim.experiment.planner import plan
     from dtsim.experiment.request import Request
 
     world, folder = shipped("worlds") / f"{example}.world", shipped("environments")

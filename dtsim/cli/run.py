@@ -95,7 +95,7 @@ def run(world: Path, environment: Path | None, folders: tuple[Path, ...], **give
 
 def _run(request: Request, given: dict[str, Any]) -> None:
     from dtsim.experiment.checked import Models
-    from dtsim.experiment.plan import plan
+    from dtsim.experiment.planner import plan
 
     planned = plan(request, Models())
     tell_all(planned.warnings)

@@ -93,7 +93,7 @@ def tree(
 def _of_a_file(file: Path, folders: tuple[Path, ...]) -> tuple[list[NamedTree], list[Kind]]:
     from dtsim.drawing.selection import kinds_in, trees_of_kinds, trees_of_world
     from dtsim.experiment.checked import Models, holds_a_world, kind_alone
-    from dtsim.experiment.plan import plan
+    from dtsim.experiment.planner import plan
     from dtsim.experiment.request import Request
 
     if file.is_dir() and (file / "run.json").exists():

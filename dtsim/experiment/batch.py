@@ -6,13 +6,10 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dtsim.diagnostics import Diagnostic, Location
 from dtsim.experiment.held import Holding
-
-Reals = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from dtsim.experiment.intervals import Integers, Reals
 
 
 class Task(NamedTuple):

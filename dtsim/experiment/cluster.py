@@ -27,9 +27,11 @@ from dtsim.diagnostics import ModelError, failure
 from dtsim.engines import native_unavailable
 from dtsim.experiment.batch import Batch, Task
 from dtsim.experiment.checked import Models
-from dtsim.experiment.plan import Plan, plan
+from dtsim.experiment.plan import Plan
+from dtsim.experiment.planner import plan
 from dtsim.experiment.request import Request
 from dtsim.experiment.simulator import Simulator
+from dtsim.experiment.workers import run_task
 from dtsim.files import Files
 from dtsim.resources import code_fingerprint, shipped
 from dtsim.version import __version__
@@ -88,7 +90,7 @@ def _work(worker: Any, run: str, recipe: bytes, task: list[int], logged: bool) -
             _runs(worker)[run] = simulator, Path(tempfile.mkdtemp(prefix="dtsim-", dir=worker.local_directory))
     simulator, folder = _runs(worker)[run]
     log = folder / uuid.uuid4().hex
-    batch = simulator.run(Task(*task), log if logged else None)
+    batch = run_task(simulator, Task(*task), log if logged else None)
     piece, more = _piece(str(log), 0) if logged else (b"", False)
     return batch.to_bytes(), worker.address, str(log) if more else None, piece
 

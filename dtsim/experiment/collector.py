@@ -12,9 +12,9 @@ import numpy as np
 from dtsim.check.questions import Site
 from dtsim.diagnostics import Diagnostic, Location
 from dtsim.experiment import held
-from dtsim.experiment.batch import Batch, Failure, Integers, Reals, Sheet
+from dtsim.experiment.batch import Batch, Failure, Sheet
 from dtsim.experiment.inputs import run_inputs
-from dtsim.experiment.intervals import Moments
+from dtsim.experiment.intervals import Integers, Moments, Reals
 from dtsim.experiment.request import written
 from dtsim.experiment.results import FAILED, Branch, ScenarioResults, Summary
 from dtsim.experiment.scenarios import Scenario

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dtsim.experiment.batch import Reals
-from dtsim.experiment.intervals import Estimate, estimates, student
+from dtsim.experiment.intervals import Estimate, Reals, estimates, student
 
 Interval = tuple[float, float]  # a mean and its half-width
 

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from dtsim.diagnostics import failure
-from dtsim.experiment.batch import Batch, Reals
+from dtsim.experiment.batch import Batch
+from dtsim.experiment.intervals import Reals
 from dtsim.experiment.request import Value, written
 from dtsim.experiment.results import ESTIMATE_KEYS, Branch, Run, Summary
 

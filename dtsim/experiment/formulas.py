@@ -11,8 +11,7 @@ from dtsim.engines import prepare
 from dtsim.engines.interface import Words
 from dtsim.experiment.decoding import Reader, faults
 from dtsim.experiment.inputs import Inputs
-from dtsim.experiment.request import Value
-from dtsim.experiment.values import Values
+from dtsim.experiment.request import Value, Values
 from dtsim.lower.driver import lower_value
 
 _STACK_BYTES = 2**20

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from dtsim.check import typed
-from dtsim.check.decisions import source_of
+from dtsim.check.questions import source_of
 from dtsim.check.symbols import Decision, Part
 
 # The JSON form of a tree: {"name", "steps"}, {"question", "condition", "roughly", "yes", "no"} or {"steps"}.

@@ -11,8 +11,7 @@ import numpy as np
 from dtsim.check.symbols import REAL, TEXT, Attribute, Column, Group, ListOf, Parameter, Type
 from dtsim.engines.interface import Words
 from dtsim.experiment.census import Census, Rows
-from dtsim.experiment.settings import Settings
-from dtsim.experiment.values import Values
+from dtsim.experiment.request import Settings, Values
 from dtsim.lower.legend import KEPT_NAMES, REPLIES, SCRATCH_WORDS, Legend
 from dtsim.lower.streams import text_hash
 

@@ -4,8 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dtsim.experiment.batch import Integers, Reals
+Reals = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 
 def student(probability: float, freedom: float | Reals) -> Reals:

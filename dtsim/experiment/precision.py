@@ -11,8 +11,7 @@ import numpy as np
 
 from dtsim.check.effects import Analysis, Effect
 from dtsim.check.symbols import World
-from dtsim.experiment.batch import Reals
-from dtsim.experiment.intervals import estimate, shortfall
+from dtsim.experiment.intervals import Reals, estimate, shortfall
 
 Doubt = Literal["few", "equal", "outliers"]
 

@@ -10,9 +10,9 @@ from functools import cache
 from typing import NamedTuple
 
 from dtsim.check import typed
-from dtsim.check.decisions import source_of
 from dtsim.check.effects import Analysis, Effect
-from dtsim.check.expressions import ORDERINGS
+from dtsim.check.questions import source_of
+from dtsim.check.signatures import ORDERINGS
 from dtsim.check.symbols import INTEGER, Decision, Part
 from dtsim.experiment.held import Shape
 from dtsim.nodes import walk

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Literal
 
 from dtsim import windows
+from dtsim.check.symbols import Parameter
 
 Plain = bool | int | float | str
 Value = Plain | list[Plain]
+Values = Mapping[Parameter, Value]
+Settings = dict[str, int | float]
 LogMode = Literal["none", "first", "all"]
 # The settings that the command line can override, and their flags.
 FLAGS = {"seed": "--seed", "replications": "--replications", "maxTime": "--max-time", "warmUp": "--warm-up"}

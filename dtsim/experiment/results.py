@@ -14,11 +14,11 @@ import numpy as np
 from dtsim.check.symbols import rule_of
 from dtsim.diagnostics import Diagnostic, did_you_mean
 from dtsim.experiment import comparison, precision
-from dtsim.experiment.batch import Failure, Integers, Reals
+from dtsim.experiment.batch import Failure
 from dtsim.experiment.comparison import Interval
 from dtsim.experiment.decoding import jsonable
 from dtsim.experiment.held import HeldTree
-from dtsim.experiment.intervals import Estimate, estimates
+from dtsim.experiment.intervals import Estimate, Integers, Reals, estimates
 from dtsim.experiment.request import Value
 from dtsim.text import listed
 

@@ -10,10 +10,10 @@ from dtsim.check import symbols, typed
 from dtsim.check.symbols import INTEGER, Axis, Parameter, ScenarioTable
 from dtsim.diagnostics import Diagnostic, Report, Where, diagnostic, did_you_mean, failure
 from dtsim.experiment.dating import calendar_for
-from dtsim.experiment.request import Request, Value, written
-from dtsim.experiment.settings import Settings, setting, settings_for
+from dtsim.experiment.request import Request, Settings, Value, Values, written
+from dtsim.experiment.settings import setting, settings_for
 from dtsim.experiment.sources import Sources
-from dtsim.experiment.values import Evaluator, Values
+from dtsim.experiment.values import Evaluator
 from dtsim.experiment.wiring import Level, Source, Wiring
 from dtsim.tables.columns import Columns, is_numeric
 from dtsim.tables.layout import Expected

@@ -7,11 +7,9 @@ from types import MappingProxyType
 from dtsim.check.environment import SETTINGS
 from dtsim.check.symbols import INTEGER, World, rule_of
 from dtsim.diagnostics import Span, failure
-from dtsim.experiment.request import Request, written
-from dtsim.experiment.values import Evaluator, Values
+from dtsim.experiment.request import Request, Settings, Values, written
+from dtsim.experiment.values import Evaluator
 from dtsim.lower.clock import as_on_paper
-
-Settings = dict[str, int | float]
 
 DEFAULTS: Mapping[str, int | float] = MappingProxyType(
     {

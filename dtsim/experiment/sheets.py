@@ -11,9 +11,10 @@ import numpy as np
 from dtsim.check.effects import Analysis
 from dtsim.check.symbols import BOOLEAN, INTEGER, REAL, Decision, Group, Kind, Statistic, Type, World
 from dtsim.engines.interface import Words
-from dtsim.experiment.batch import Integers, Sheet
+from dtsim.experiment.batch import Sheet
 from dtsim.experiment.census import Census
 from dtsim.experiment.held import Holding, saved, shape_of
+from dtsim.experiment.intervals import Integers
 from dtsim.experiment.pruning import Pruner
 from dtsim.experiment.request import written
 from dtsim.lower.legend import Channel, Legend

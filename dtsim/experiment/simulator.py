@@ -3,7 +3,6 @@
 import math
 import sys
 import threading
-import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -18,11 +17,11 @@ from dtsim.engines.interface import Machine, Words
 from dtsim.experiment import decoding
 from dtsim.experiment.batch import Batch, Failure, Task
 from dtsim.experiment.externals import Calls, functions_for
-from dtsim.experiment.inputs import Inputs, run_inputs
+from dtsim.experiment.inputs import Inputs
 from dtsim.experiment.logwriter import LogWriter
 from dtsim.experiment.plan import Plan
-from dtsim.experiment.request import written
-from dtsim.experiment.settings import UNLIMITED, Settings
+from dtsim.experiment.request import Settings, written
+from dtsim.experiment.settings import UNLIMITED
 from dtsim.experiment.sheets import Namer, Received
 from dtsim.lower.context import NOW
 from dtsim.lower.legend import Channel, Features
@@ -115,18 +114,6 @@ class Simulator:
         """How many replications' worth the single ones under way have done, going by their clocks."""
         running = list(self._running.items())
         return sum(machine.peek(NOW) / end for task, (machine, end) in running if task.first == task.last and end)
-
-    def run(self, task: Task, log: Path | None) -> Batch:
-        """The batch ends early at a fault, unless it is to keep going. Raises Interrupted if it is."""
-        from dtsim.experiment.steady import find_steady_state
-
-        started = time.perf_counter()
-        if self.is_steady:
-            batch = find_steady_state(self, task, log)
-        else:
-            batch = self.simulate(task, run_inputs(self.plan.scenarios[task.scenario].settings), log).batch
-        batch.seconds = time.perf_counter() - started
-        return batch
 
     def simulate(
         self, task: Task, settings: Settings, log: Path | None = None, story: Callable[[Words], None] | None = None

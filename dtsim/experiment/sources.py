@@ -10,8 +10,8 @@ from dtsim.check import typed
 from dtsim.check.symbols import Group
 from dtsim.diagnostics import Diagnostic, Location, Report, Span, did_you_mean, failure
 from dtsim.experiment.census import expected_headers
-from dtsim.experiment.request import Request
-from dtsim.experiment.values import Evaluator, Values
+from dtsim.experiment.request import Request, Values
+from dtsim.experiment.values import Evaluator
 from dtsim.files import Files, portable
 from dtsim.tables.layout import Expected
 from dtsim.tables.reading import MAX_TABLE_BYTES, WORKBOOK_ENDINGS, TableFile

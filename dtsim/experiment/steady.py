@@ -4,60 +4,25 @@ A run depends only on its seed, so the same run is simply made again, longer, un
 reported is then an ordinary run with the warm-up and the length that were found.
 """
 
-from __future__ import annotations
-
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dtsim.check.typed import has_steady_state, uses_totals
-from dtsim.experiment.batch import Batch, Reals, Task
+from dtsim.experiment.batch import Batch, Task
+from dtsim.experiment.batch_means import BATCHES, are_independent, batch_means, transient
 from dtsim.experiment.inputs import run_inputs
-from dtsim.experiment.intervals import Estimate, estimate, shortfall
+from dtsim.experiment.intervals import Estimate, Reals, estimate, shortfall
 from dtsim.experiment.settings import UNLIMITED
+from dtsim.experiment.simulator import Outcome, Simulator
 from dtsim.lower.legend import STOP_REASONS
 from dtsim.lower.problems import NEVER_STOPS
 
-if TYPE_CHECKING:
-    from dtsim.experiment.simulator import Outcome, Simulator
-
-BATCHES = 32
 _INTERVALS = 640
-_MSER_BATCH = 5
-# Batches a quarter as long as the final ones must be nearly uncorrelated.
-_TEST_BATCHES, _MOST_CORRELATION = 4 * BATCHES, 0.2
 _FEWEST_EVENTS, _EVENTS_AN_INSTANCE = 20_000, 20
 _LEAST_GROWTH, _BLIND_GROWTH, _MOST_GROWTH = 1.5, 3.0, 8.0
-
-
-def _means(values: Reals, count: int) -> Reals:
-    parts = [part[~np.isnan(part)] for part in np.array_split(values, count)]
-    return np.array([part.mean() if len(part) else math.nan for part in parts])
-
-
-def transient(values: Reals) -> int | None:
-    """How many values to drop, by MSER-5 (White, 1997): as many as make the rest's mean most precise.
-
-    None if that is nearly half of them, which means that the run has not settled.
-    """
-    means = _means(values, len(values) // _MSER_BATCH)
-    there = np.flatnonzero(np.isfinite(means))
-    if len(there) < BATCHES:
-        return None
-    errors = [means[there[drop:]].var() / (len(there) - drop) for drop in range(len(there) // 2)]
-    drop = int(there[np.argmin(errors)])
-    return drop * _MSER_BATCH if drop < 0.4 * len(means) else None
-
-
-def _independent(values: Reals) -> bool:
-    means = _means(values, _TEST_BATCHES)
-    if not np.isfinite(means).all():
-        return False
-    centred = means - means.mean()
-    level = np.abs(centred).max() <= 1e-9 * abs(means.mean())
-    return bool(level or centred[1:] @ centred[:-1] <= _MOST_CORRELATION * (centred @ centred))
 
 
 def _rounded(time: float) -> float:
@@ -142,8 +107,8 @@ class _Search:
         affordable = _rounded(end * settings["maxEvents"] / max(1, outcome.batch.deliveries[0]))
         return _Probe(
             warm_up=start + _rounded((end - start) * (1 - len(kept) / _INTERVALS)),
-            settled=dropped is not None and _independent(kept),
-            shortfall=shortfall(estimate(_means(kept, BATCHES), settings["confidence"]), settings["steadyState"]),
+            settled=dropped is not None and are_independent(kept),
+            shortfall=shortfall(estimate(batch_means(kept, BATCHES), settings["confidence"]), settings["steadyState"]),
             longest=min(settings["maxTime"], affordable if affordable > 1.1 * end else end),
         )
 

@@ -12,7 +12,8 @@ from dtsim.check.symbols import World
 from dtsim.diagnostics import failure
 from dtsim.experiment.checked import Models
 from dtsim.experiment.manifest import MANIFEST, read_manifest, read_run
-from dtsim.experiment.plan import Plan, plan
+from dtsim.experiment.plan import Plan
+from dtsim.experiment.planner import plan
 from dtsim.experiment.request import Request
 from dtsim.experiment.results import ScenarioResults
 from dtsim.experiment.sources import split_sheet

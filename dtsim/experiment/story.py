@@ -16,9 +16,9 @@ from dtsim.experiment.batch import Batch, Task
 from dtsim.experiment.decoding import Reader, Records, Who, shown
 from dtsim.experiment.inputs import run_inputs
 from dtsim.experiment.plan import Plan
-from dtsim.experiment.request import written
+from dtsim.experiment.request import Settings, written
 from dtsim.experiment.results import ScenarioResults
-from dtsim.experiment.settings import UNLIMITED, Settings
+from dtsim.experiment.settings import UNLIMITED
 from dtsim.experiment.simulator import Simulator
 from dtsim.experiment.stored import StoredRun
 from dtsim.lower.legend import NOBODY, Answered, Asked, Created, Delivery, Legend, Note, Posted, Seen, State, StoryMark

@@ -12,14 +12,14 @@ from dtsim.check import texts, timers, typed
 from dtsim.check.symbols import BOOLEAN, TEXT, Attribute, Column, Group, Kind, Parameter, World, routines_of
 from dtsim.diagnostics import Diagnostic, ModelError, Report, diagnostic, did_you_mean
 from dtsim.experiment.census import Rows
-from dtsim.experiment.request import written
-from dtsim.experiment.values import Evaluator, Values
+from dtsim.experiment.plan import Plan
+from dtsim.experiment.request import Values, written
+from dtsim.experiment.values import Evaluator
 from dtsim.nodes import walk
 from dtsim.recursion import deep_recursion
 from dtsim.text import listed
 
 if TYPE_CHECKING:
-    from dtsim.experiment.plan import Plan
     from dtsim.experiment.results import Run
 
 _MOST_OFFERED = 1_000

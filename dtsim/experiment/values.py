@@ -12,12 +12,10 @@ from dtsim.check import typed
 from dtsim.check.symbols import BOOLEAN, INTEGER, REAL, TEXT, ListOf, Parameter, Type, World
 from dtsim.check.types import described
 from dtsim.diagnostics import did_you_mean, failure
-from dtsim.experiment.request import Plain, Value, Written
+from dtsim.experiment.request import Plain, Value, Values, Written
 from dtsim.tables.cells import Unreadable, plain
 from dtsim.tables.columns import parser
 from dtsim.text import listed, normalised
-
-Values = Mapping[Parameter, Value]
 
 
 class Evaluator:

@@ -8,8 +8,7 @@ from typing import NamedTuple
 from dtsim.check import typed
 from dtsim.check.symbols import Parameter, World
 from dtsim.diagnostics import Report, Where
-from dtsim.experiment.request import written
-from dtsim.experiment.values import Values
+from dtsim.experiment.request import Values, written
 from dtsim.nodes import walk
 
 

@@ -3,11 +3,14 @@
 import os
 import queue
 import threading
+import time
 from pathlib import Path
 from typing import Protocol
 
 from dtsim.experiment.batch import Batch, Task
+from dtsim.experiment.inputs import run_inputs
 from dtsim.experiment.simulator import Simulator
+from dtsim.experiment.steady import find_steady_state
 
 
 class Workers(Protocol):
@@ -26,6 +29,17 @@ class Workers(Protocol):
 
     def close(self) -> None:
         """Interrupt whatever still runs."""
+
+
+def run_task(simulator: Simulator, task: Task, log: Path | None) -> Batch:
+    """The batch ends early at a fault, unless it is to keep going. Raises Interrupted if it is."""
+    started = time.perf_counter()
+    if simulator.is_steady:
+        batch = find_steady_state(simulator, task, log)
+    else:
+        batch = simulator.simulate(task, run_inputs(simulator.plan.scenarios[task.scenario].settings), log).batch
+    batch.seconds = time.perf_counter() - started
+    return batch
 
 
 def all_cores() -> int:
@@ -55,7 +69,7 @@ class Threads:
     def _work(self) -> None:
         while job := self._tasks.get():
             try:
-                self._results.put(self._simulator.run(*job))
+                self._results.put(run_task(self._simulator, *job))
             except BaseException as error:
                 self._results.put(error)
                 return

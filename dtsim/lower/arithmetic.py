@@ -3,12 +3,12 @@
 import math
 from functools import reduce
 
+from dtsim.check.signatures import COMPARISONS
 from dtsim.core.builder import choice, greatest, least, op
 from dtsim.core.nodes import BOOL, INT, REAL, Const, Expr, Op, const
 from dtsim.lower import problems
 from dtsim.lower.context import Code, outlined
 from dtsim.lower.faults import fail_if
-from dtsim.lower.times import COMPARISONS
 
 _LIBRARY = {"Sqrt": "sqrt", "Exp": "exp", "Log": "log", "Sin": "sin", "Cos": "cos", "Log1p": "log1p"}
 _LIBRARY |= {"Whole": "floor"}

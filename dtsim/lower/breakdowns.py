@@ -10,7 +10,7 @@ from operator import or_
 from dtsim.check.symbols import Attribute, Form, Kind, Statistic
 from dtsim.core.builder import alive, choice, word
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Expr, Global, ListOf, const
-from dtsim.lower import cells, hashing, instances, lifecycle, statistics
+from dtsim.lower import cells, hashing, instances, statistics
 from dtsim.lower.cells import RUN
 from dtsim.lower.context import Code, outlined
 
@@ -36,7 +36,7 @@ def breakdown_key(b: Code, statistic: Statistic, group_number: Expr, words: list
 
 
 def _key_words(b: Code, statistic: Statistic, instance: Expr) -> list[Expr]:
-    lifecycle.adopt(b, instance, statistic.owner)
+    instances.adopt(b, instance, statistic.owner)
     return [b.let(key_word(b, statistics.observed(b, key))) for key in statistic.breakdown.values()]
 
 

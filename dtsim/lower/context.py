@@ -5,10 +5,10 @@ from __future__ import annotations
 import functools
 from collections import deque
 from collections.abc import Callable, Hashable
-from typing import Any, Concatenate, ParamSpec
+from typing import Any, Concatenate, NamedTuple, ParamSpec
 
 from dtsim.check import symbols, typed
-from dtsim.check.symbols import Event, Kind, Statistic, Variable, World
+from dtsim.check.symbols import Event, Kind, Routine, Statistic, Variable, World
 from dtsim.core.builder import NOWHERE, Builder, from_word, op
 from dtsim.core.nodes import BOOL, INT, REAL, REF, Expr, Function, Global, Hint, ListOf, Local, TupleOf, Type, const
 from dtsim.diagnostics import Span
@@ -39,8 +39,16 @@ def core_type(type_: symbols.Type) -> Type:
     return REAL if type_ is symbols.REAL else BOOL if type_ is symbols.BOOLEAN else REF
 
 
+class Translator(NamedTuple):
+    """How the packages below `code` lower a model's own expressions and handlers, without importing it."""
+
+    value: Callable[[Code, typed.Expression], Expr]
+    invoke: Callable[[Code, Routine, Expr, list[Expr]], Expr]
+
+
 class Lowering:
-    def __init__(self, world: World, features: Features, samplers: Kind | None) -> None:
+    def __init__(self, world: World, features: Features, samplers: Kind | None, translator: Translator) -> None:
+        self.translator = translator
         self.world = world
         self.features = features
         self.samplers = samplers
@@ -95,6 +103,14 @@ class Code(Builder):
         self.caller_place: Expr | None = None  # in a sampler, which blames its caller
         self.in_interval = False  # in an output that estimates its final value from the last interval
         self.watched: set[typed.Expression] = set()  # the expressions whose values go into a story
+
+    @property
+    def running_stream(self) -> Expr:
+        assert self.stream
+        return self.stream
+
+    def value(self, node: typed.Expression) -> Expr:
+        return self.lowering.translator.value(self, node)
 
     def place(self, span: Span) -> Expr:
         return self.caller_place or const(self.legend.places.number(span))

@@ -1,4 +1,4 @@
-"""A decision's trees as data: following one, comparing two, and telling the host which are held at the end.
+"""A decision's trees as data: making one, comparing two, and telling the host which are held at the end.
 
 A tree is a list of twigs, each before its `yes` and then its `no`. See symbols.Twig.
 """
@@ -6,11 +6,10 @@ A tree is a list of twigs, each before its `yes` and then its `no`. See symbols.
 from functools import reduce
 from operator import or_
 
-from dtsim.check import typed
-from dtsim.check.symbols import INTEGER, Attribute, Decision, Part
-from dtsim.core.builder import pack, real
+from dtsim.check.symbols import Attribute, Decision
+from dtsim.core.builder import pack
 from dtsim.core.nodes import BOOL, FALSE, NULL, REF, TRUE, Expr, const
-from dtsim.lower import expressions, hashing, instances, rosters, steps
+from dtsim.lower import hashing, instances, rosters
 from dtsim.lower.context import NOTCH, PART, REPLICATION, SIZE, TWIG, Code, outlined
 
 
@@ -23,31 +22,6 @@ def single(b: Code, part: Expr) -> Expr:
 
 def no_branch(tree: Expr, question: Expr) -> Expr:
     return question + 1 + tree[question + 1][SIZE]
-
-
-def follow(b: Code, node: typed.Follow) -> None:
-    decision = node.decision
-    tree, at = expressions.value(b, node.followed), b.variable(0)
-    reachable = decision.parts if decision in b.facts.bred else decision.parts[: decision.leaves.stop]
-    with b.while_():
-        twig = b.let(tree[at])
-        case = b.switch(twig[PART])
-        for number, part in enumerate(reachable):
-            with case(number):
-                _run(b, part, twig[NOTCH], tree, at)
-
-
-def _run(b: Code, part: Part, notch: Expr, tree: Expr, at: Expr) -> None:
-    if threshold := part.threshold:
-        scaled = notch * threshold.step + threshold.first
-        # Both sides of this division are exact, so it gives the very real that the printed number is read as.
-        value = scaled if threshold.variable.type is INTEGER else real(scaled) / float(10**threshold.decimals)
-        b.variables[threshold.variable] = b.let(value)
-    if part.question:
-        steps.yes_or_no(b, part.question, lambda: b.increase(at), lambda: b.set(at, no_branch(tree, at)))
-    else:
-        steps.tree(b, part.tree)
-        b.return_()
 
 
 @outlined(BOOL)

@@ -11,12 +11,14 @@ from dtsim.check.types import is_sequence
 from dtsim.core.link import link
 from dtsim.core.nodes import INT, Function, Program
 from dtsim.files import Files
-from dtsim.lower import expressions, faults, instances, replication
-from dtsim.lower.context import Code, Lowering
+from dtsim.lower import expressions, faults, instances, replication, routines
+from dtsim.lower.context import Code, Lowering, Translator
 from dtsim.lower.depth import limit_depth
 from dtsim.lower.legend import Features, Legend
 from dtsim.nodes import walk
 from dtsim.recursion import deep_recursion
+
+_TRANSLATOR = Translator(expressions.value, routines.invoke)
 
 
 @cache
@@ -30,7 +32,7 @@ def _samplers() -> Kind:
 def lower(world: World, features: Features) -> tuple[Program, Legend]:
     """`main` takes the first and last replication, the lines to log in each, and whether to go on after a fault."""
     draws = any(isinstance(node, typed.Draw) and not is_sequence(node.type) for node in walk(world.code()))
-    lowering = Lowering(world, features, _samplers() if draws else None)
+    lowering = Lowering(world, features, _samplers() if draws else None, _TRANSLATOR)
     return _finish(lowering, lowering.function("main", "main", [INT] * 4, None, None, replication.main))
 
 
@@ -44,7 +46,7 @@ def lower_value(world: World, value: typed.Expression) -> tuple[Program, Legend]
             faults.report(b)
 
     bare = World(world.span, [], [], world.init, world.start, world.end)
-    lowering = Lowering(bare, Features(), None)
+    lowering = Lowering(bare, Features(), None, _TRANSLATOR)
     return _finish(lowering, lowering.function("main", "main", [], None, None, main))
 
 

@@ -3,7 +3,7 @@
 from dtsim.check.symbols import INSTANCE, Event, Kind, Routine, Statistic, Type
 from dtsim.core.builder import alive
 from dtsim.core.nodes import BOOL, INT, Expr, Global
-from dtsim.lower import faults, instances, lifecycle, lists, logs, rosters, routines, statistics, story, streams
+from dtsim.lower import faults, instances, lifecycle, lists, logs, rosters, statistics, story, streams
 from dtsim.lower.context import DELIVERIES, Code, Outlined, outlined
 
 STOPPED = Global(BOOL, "stopped")
@@ -30,7 +30,7 @@ def _handle(
         b.increase(under_way)
     with faults.blamed_on(b, instance, event):
         with logs.delivery(b, event, instance, value), story.delivery(b, event, handler.owner, instance, value):
-            routines.invoke(b, handler, instance, [value])
+            b.lowering.translator.invoke(b, handler, instance, [value])
         statistics.follow(b, instance, changed)
     if mortal:
         b.increase(under_way, -1)

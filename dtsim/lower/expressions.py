@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from dtsim.check import symbols, typed
 from dtsim.check.effects import Effect, Effects
+from dtsim.check.signatures import COMPARISONS
 from dtsim.check.symbols import NOTHING, TEXT, Decision, Event, Kind, ListOf, Type
 from dtsim.check.types import is_sequence
 from dtsim.core import nodes as core
@@ -19,6 +20,7 @@ from dtsim.lower import (
     instances,
     lifecycle,
     lists,
+    lookup,
     problems,
     queries,
     readings,
@@ -28,7 +30,7 @@ from dtsim.lower import (
     streams,
 )
 from dtsim.lower.context import NOW, Code, core_type, input_at, outlined
-from dtsim.lower.times import COMPARISONS, is_random
+from dtsim.lower.times import is_random
 from dtsim.nodes import walk
 
 _LONGEST_WRITTEN_OUT = 8
@@ -48,7 +50,7 @@ def _value(b: Code, node: typed.Expression) -> Expr:
         case typed.Local():
             return b.variables[node.variable]
         case typed.AttributeOf():
-            owner = reachable(b, node.owner, value(b, node.owner), f"'{node.attribute.name}'")
+            owner = faults.reachable(b, node.owner, value(b, node.owner), f"'{node.attribute.name}'")
             return instances.attribute(b, owner, node.attribute)
         case typed.FieldOf():
             return value(b, node.event)[field_position(node)]
@@ -82,7 +84,7 @@ def _value(b: Code, node: typed.Expression) -> Expr:
             instance = b.let(value(b, node.instance))
             return instances.exists(b, instance, node.instance.type) & instances.is_of_kind(b, instance, node.kind)
         case typed.Find():
-            return lifecycle.find(b, node.kind, operands(b, node.key))
+            return lookup.find(b, node.kind, operands(b, node.key))
     return _of_the_world(b, node)
 
 
@@ -91,7 +93,7 @@ def _of_the_world(b: Code, node: typed.Expression) -> Expr:
         case typed.Population():
             return rosters.living(b, b.facts.roster_of(node.of), b.place(node.span))
         case typed.MemberOf():
-            find = lifecycle.member_named if node.which.type is TEXT else lifecycle.member_at
+            find = lookup.member_named if node.which.type is TEXT else lookup.member_at
             return find(b, node.group, value(b, node.which), b.place(node.span))
         case typed.Parameter():
             return from_input(b, b.input(node.parameter), node.type)
@@ -128,7 +130,7 @@ def from_input(b: Code, word: Expr, type_: Type) -> Expr:
     if isinstance(type_, Decision):
         return decisions.single(b, word)
     if core_type(type_) is REF:
-        return choice(word < 0, NULL, lifecycle.founder(word))
+        return choice(word < 0, NULL, lookup.founder(word))
     return from_word(word, core_type(type_))
 
 
@@ -164,15 +166,6 @@ def lent(b: Code, node: typed.Expression, found: Expr, meanwhile: Effects) -> Ex
             elif isinstance(part, typed.Local) and is_sequence(part.type) and part.variable in meanwhile:
                 return b.copy_of(found, b.place(node.span))
     return b.let(found)
-
-
-def reachable(b: Code, node: typed.Expression, instance: Expr, what: str) -> Expr:
-    """The reference, once it is known to lead to a living instance."""
-    if isinstance(node, typed.Self):
-        return instance
-    instance = b.let(instance)
-    faults.readable(b, instance, node.type, what, b.place(node.span))
-    return instance
 
 
 def _new_list(b: Code, node: typed.NewList) -> Expr:
@@ -236,11 +229,11 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
         case "Alive":
             return instances.exists(b, values[0], node.operands[0].type)
         case "Name":
-            return instances.name_text(b, reachable(b, node.operands[0], values[0], "the name"))
+            return instances.name_text(b, faults.reachable(b, node.operands[0], values[0], "the name"))
         case "Bits":
-            return streams.bits(b, running_stream(b))
+            return streams.bits(b, b.running_stream)
         case "Between":
-            return streams.between(b, running_stream(b), *values)
+            return streams.between(b, b.running_stream, *values)
         case "ExpEdge" | "ExpHeight" | "NormEdge" | "NormHeight":
             return core.Lookup(REAL, streams.ziggurat_table(name), values[0])
     return operation(b, node, values)
@@ -296,11 +289,6 @@ def _conditional(b: Code, node: typed.Apply) -> Expr:
     return result
 
 
-def running_stream(b: Code) -> Expr:
-    assert b.stream
-    return b.stream
-
-
 def _draw(b: Code, node: typed.Draw) -> Expr:
     values = operands(b, (*node.arguments, *([node.stream] if node.stream else [])))
     if node.stream:
@@ -309,7 +297,7 @@ def _draw(b: Code, node: typed.Draw) -> Expr:
             faults.fail_if(b, ~alive(holder), problems.READ_REMOVED.about(what="the stream"), b.place(node.stream.span))
         stream: Expr = instances.STREAM_STATE.of(holder)
     else:
-        stream = running_stream(b)
+        stream = b.running_stream
     if isinstance(node.type, Decision):
         return breeding.breed(b, node.sampler, node.type, values, stream, b.place(node.span))
     drawn = routines.sample(b, node.sampler, values, stream, b.place(node.span))
@@ -320,7 +308,7 @@ def _draw(b: Code, node: typed.Draw) -> Expr:
 
 def _call(b: Code, node: typed.Call) -> Expr:
     if b.caller_place:
-        return routines.sample(b, node.routine.name, operands(b, node.arguments), running_stream(b), b.caller_place)
+        return routines.sample(b, node.routine.name, operands(b, node.arguments), b.running_stream, b.caller_place)
     if node.bound:
         b.variables[node.bound] = owner = b.let(value(b, node.owner))
         arguments = operands(b, node.arguments)
@@ -329,4 +317,4 @@ def _call(b: Code, node: typed.Call) -> Expr:
     if node.routine.role == "procedure":
         meanwhile = frozenset().union(*map(b.facts.effects.of_routine, node.targets()))
         arguments = [lent(b, *pair, meanwhile) for pair in zip(node.arguments, arguments, strict=True)]
-    return routines.call(b, node, reachable(b, node.owner, owner, f"'{node.routine.name}'"), arguments)
+    return routines.call(b, node, faults.reachable(b, node.owner, owner, f"'{node.routine.name}'"), arguments)

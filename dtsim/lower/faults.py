@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dtsim.check import symbols
+from dtsim.check import symbols, typed
 from dtsim.check.symbols import Event
 from dtsim.core.builder import alive, choice
 from dtsim.core.nodes import BOOL, INT, NULL, PLACE, PROBLEM, Expr, Global, const
@@ -44,13 +44,6 @@ def _tell(b: Code, channel: str, types: tuple[symbols.Type, ...], *values: Expr)
         instances.describe(b, b.channel(channel), value, type_)
 
 
-def readable(b: Code, instance: Expr, type_: symbols.Type, what: str, place: Expr) -> None:
-    """Fail unless the reference leads to a living instance."""
-    fail_if(b, instance.eq(NULL), problems.READ_NONE.about(what=what), place)
-    if b.facts.may_be_removed(type_):
-        fail_if(b, ~alive(instance), problems.READ_REMOVED.about(what=what), place)
-
-
 @contextmanager
 def blamed_on(b: Code, instance: Expr, event: Event | None) -> Iterator[None]:
     """A fault inside is this instance's, unless it comes from a delivery further in. It costs nothing till then."""
@@ -72,3 +65,14 @@ def _blame(b: Code, instance: Expr, event: Expr) -> None:
 def report(b: Code) -> None:
     blamed = _EVENT, choice(_BLAMED, _IDENTITY, NOBODY), _NAME
     b.emit(b.channel("faults"), REPLICATION, PROBLEM, PLACE, NOW, DELIVERIES, *blamed)
+
+
+def reachable(b: Code, node: typed.Expression, instance: Expr, what: str) -> Expr:
+    """The reference, once it is known to lead to a living instance."""
+    if isinstance(node, typed.Self):
+        return instance
+    instance = b.let(instance)
+    fail_if(b, instance.eq(NULL), problems.READ_NONE.about(what=what), b.place(node.span))
+    if b.facts.may_be_removed(node.type):
+        fail_if(b, ~alive(instance), problems.READ_REMOVED.about(what=what), b.place(node.span))
+    return instance

@@ -8,7 +8,7 @@ from dtsim.check import typed
 from dtsim.check.symbols import Attribute, Kind
 from dtsim.core.builder import choice, op
 from dtsim.core.nodes import BOOL, FALSE, INT, TRUE, Expr, Global, ListOf, Lookup, const
-from dtsim.lower import expressions, faults, instances, problems, rosters, streams
+from dtsim.lower import faults, instances, problems, rosters, streams
 from dtsim.lower.context import Code, outlined
 from dtsim.lower.facts import Index, Roster
 
@@ -88,7 +88,7 @@ def _refresh(b: Code, index: Index, instance: Expr) -> None:
     b.variables[index.candidate], holds = instance, b.variable(TRUE)
     for term in index.terms:
         with b.if_(holds):
-            b.set(holds, expressions.value(b, term))
+            b.set(holds, b.value(term))
     _set_match(b, index, instance, holds)
 
 
@@ -155,7 +155,7 @@ def answer(b: Code, query: typed.Query) -> Expr:
     if query.name != "TheOne":
         return count if query.name == "HowMany" else count > 0
     faults.fail_if(b, count.eq(0), problems.NO_MATCH.about(query="TheOne"), b.place(query.span))
-    rank = streams.below(b, expressions.running_stream(b), count)
+    rank = streams.below(b, b.running_stream, count)
     place = b.variable(_with_rank(b, _sums(index), _words(index), rank))
     if but_self:
         with b.if_(asker_matches & (place + 1 >= _place(b, index, b.myself))):

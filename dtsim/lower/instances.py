@@ -154,3 +154,12 @@ def _who(b: Code, instance: Expr) -> list[Expr]:
 def _describe_reference(b: Code, channel: Expr, instance: Expr) -> None:
     for each in _who(b, instance):
         b.do("emit", channel, each)
+
+
+def adopt(b: Code, instance: Expr, kind: Kind) -> None:
+    """Let the code that follows run as that instance."""
+    b.kind, b.myself, b.stream = kind, instance, own_stream(b, instance, kind)
+    b.creator = (
+        hidden(b, instance, kind, "stream key", INT),
+        hidden(b, instance, kind, "created", INT),
+    )

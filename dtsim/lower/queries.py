@@ -83,7 +83,7 @@ def _the_one(b: Code, node: typed.Query) -> Expr:
         with _matches(b, node) as candidate:
             b.do("append", matches, candidate, place=place)
     fail_if(b, matches.size.eq(0), problems.NO_MATCH.about(query="TheOne"), place)
-    return matches[streams.below(b, expressions.running_stream(b), matches.size)]
+    return matches[streams.below(b, b.running_stream, matches.size)]
 
 
 def _best(b: Code, node: typed.Query) -> Expr:

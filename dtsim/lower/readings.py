@@ -6,7 +6,7 @@ from dtsim.check import typed
 from dtsim.check.symbols import TEXT, Kind, Statistic
 from dtsim.core.builder import choice
 from dtsim.core.nodes import INT, NULL, REAL, Expr, Lookup, const
-from dtsim.lower import breakdowns, cells, expressions, faults, hashing, instances, problems, rosters, statistics
+from dtsim.lower import breakdowns, cells, faults, hashing, instances, problems, rosters, statistics
 from dtsim.lower.cells import INTERVAL, RUN, Ledger
 from dtsim.lower.context import NOW, REPLICATION, Code, outlined
 from dtsim.lower.legend import MOST_NAMED
@@ -97,7 +97,7 @@ def _result(b: Code, node: typed.Result) -> Expr:
         entry = _block_of(b, node, node.member)
         cell = hashing.NUMBER.of(entry) + statistics.offset(b, statistic)
     elif node.key:
-        words = [b.let(breakdowns.key_word(b, key)) for key in expressions.operands(b, node.key)]
+        words = [b.let(breakdowns.key_word(b, key)) for key in list(map(b.value, node.key))]
         entry = hashing.find(b, *breakdowns.breakdown_key(b, statistic, group, words))
         cell = hashing.NUMBER.of(entry)
     else:
@@ -112,9 +112,9 @@ def _result(b: Code, node: typed.Result) -> Expr:
 def _block_of(b: Code, node: typed.Result, member: typed.Expression) -> Expr:
     assert isinstance(member, typed.MemberOf)
     if member.which.type is TEXT:
-        name = b.let(expressions.value(b, member.which))
+        name = b.let(b.value(member.which))
     else:
-        instance = expressions.reachable(b, member, expressions.value(b, member), "the name")
+        instance = faults.reachable(b, member, b.value(member), "the name")
         name = b.let(instances.name_text(b, instance))
     entry = hashing.find(b, *statistics.block_key(b, const(node.group.number), name))
     # In a group that gains members, a name may just not have come up in this replication.

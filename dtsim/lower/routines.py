@@ -7,7 +7,7 @@ from dtsim.check.types import is_sequence
 from dtsim.core import nodes as core
 from dtsim.core.builder import NOWHERE, from_word, zero
 from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Global, Hint, Local, Type
-from dtsim.lower import instances, lifecycle, problems, steps
+from dtsim.lower import instances, problems, steps
 from dtsim.lower.context import Code, core_type, input_at, outlined
 from dtsim.lower.faults import fail_if
 from dtsim.lower.legend import REPLIES
@@ -41,7 +41,7 @@ def invoke(
     takes_stream = _takes_stream(b, routine)
 
     def body(inner: Code, myself: Local, *parameters: Local) -> None:
-        lifecycle.adopt(inner, myself, routine.owner)
+        instances.adopt(inner, myself, routine.owner)
         rest = _bind(inner, routine, parameters)
         inner.result_list = rest.pop() if out else None
         if routine.role == "function":

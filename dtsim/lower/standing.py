@@ -9,7 +9,7 @@ from collections.abc import Collection, Hashable, Iterator
 from typing import NamedTuple
 
 from dtsim.check import typed
-from dtsim.check.expressions import ORDERINGS
+from dtsim.check.signatures import ORDERINGS
 from dtsim.check.symbols import INTEGER, REAL, Kind, Routine, Variable
 from dtsim.check.types import item_of
 from dtsim.nodes import walk

@@ -10,7 +10,7 @@ from dtsim.check.effects import Effect
 from dtsim.check.symbols import Form, Group, Kind, Routine, Statistic
 from dtsim.core.builder import choice, greatest, pack
 from dtsim.core.nodes import BOOL, INT, NULL, REAL, TRUE, Expr, Field, Global, ListOf, Op, TupleOf, Type, const
-from dtsim.lower import arithmetic, breakdowns, cells, expressions, hashing, instances, lifecycle, logs
+from dtsim.lower import arithmetic, breakdowns, cells, hashing, instances, logs
 from dtsim.lower.cells import RUN, Ledger
 from dtsim.lower.context import NOW, Code, outlined
 
@@ -85,7 +85,7 @@ def open_own(b: Code, root: Kind, instance: Expr, place: Expr) -> None:
 
 def observed(b: Code, node: typed.Expression) -> Expr:
     with logs.muted(b, Effect.ASKS in b.facts.effects.of(node)):
-        return arithmetic.held(b, expressions.value(b, node))
+        return arithmetic.held(b, b.value(node))
 
 
 def own(b: Code, instance: Expr, statistic: Statistic, name: object, type_: Type) -> Expr:
@@ -198,7 +198,7 @@ def _level_now(b: Code, statistic: Statistic, instance: Expr) -> tuple[Expr, Exp
 
 @outlined()
 def _follow(b: Code, statistic: Statistic, instance: Expr) -> None:
-    lifecycle.adopt(b, instance, statistic.owner)
+    instances.adopt(b, instance, statistic.owner)
     level, since, key = _state(b, instance, statistic)
     new_level, changed = _level_now(b, statistic, instance)
     if statistic in b.facts.gathered(statistic.owner):
@@ -229,7 +229,7 @@ def bring_up_to_date(b: Code, instance: Expr, kind: Kind) -> None:
 
 def observe(b: Code, ledger: Ledger, instance: Expr, kind: Kind) -> None:
     """Add what a living instance has not yet told the ledger: its final values and its open stretches."""
-    lifecycle.adopt(b, instance, kind)
+    instances.adopt(b, instance, kind)
     if kind.key and not accumulates(kind):
         open_own(b, kind.root, instance, b.place(kind.span))
     for statistic in kind.statistics.values():

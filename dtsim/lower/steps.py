@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from dtsim.check import symbols, typed
-from dtsim.check.symbols import Event
+from dtsim.check.symbols import INTEGER, Event, Part
 from dtsim.check.types import is_sequence
 from dtsim.core import nodes as core
 from dtsim.core.builder import choice, pack, real
@@ -28,7 +28,7 @@ from dtsim.lower import (
     streams,
 )
 from dtsim.lower import expressions as ex
-from dtsim.lower.context import Code, core_type
+from dtsim.lower.context import NOTCH, PART, Code, core_type
 from dtsim.lower.faults import fail, fail_if, warn
 from dtsim.lower.problems import Problem
 
@@ -82,7 +82,7 @@ def _step(b: Code, node: typed.Step) -> None:
         case typed.Question():
             _question(b, node)
         case typed.Follow():
-            decisions.follow(b, node)
+            _follow(b, node)
         case _:
             _loop(b, node)
 
@@ -166,7 +166,7 @@ def _edit(b: Code, node: typed.Edit) -> None:
     if node.how in ("append", "insert"):
         lists.check_room(b, items, place)
     if node.how == "shuffle":
-        lists.shuffle(b, items, ex.running_stream(b))
+        lists.shuffle(b, items, b.running_stream)
     else:
         b.do("delete" if node.how == "removeAt" else node.how, items, *operands, place=place)
 
@@ -205,7 +205,7 @@ def _answered(b: Code, node: typed.Question, branch: int, answer: int | str) -> 
     story.answered(b, branch)
 
 
-def yes_or_no(b: Code, node: typed.YesOrNo, yes: Callable[[], None], no: Callable[[], None]) -> None:
+def _yes_or_no(b: Code, node: typed.YesOrNo, yes: Callable[[], None], no: Callable[[], None]) -> None:
     story.asked(b, node)
     with b.if_(_roughly(b, node.condition) if node.roughly else ex.value(b, node.condition)):
         _answered(b, node, 0, "yes")
@@ -217,7 +217,7 @@ def yes_or_no(b: Code, node: typed.YesOrNo, yes: Callable[[], None], no: Callabl
 
 def _question(b: Code, node: typed.Question) -> None:
     if isinstance(node, typed.YesOrNo):
-        yes_or_no(b, node, lambda: tree(b, node.yes), lambda: tree(b, node.no))
+        _yes_or_no(b, node, lambda: tree(b, node.yes), lambda: tree(b, node.no))
         return
     story.asked(b, node)
     assert isinstance(node, typed.ManyWay | typed.Choose)
@@ -236,7 +236,7 @@ def _roughly(b: Code, comparison: typed.Expression) -> Expr:
     with b.if_(temperature > 0):
         lower, higher = (left, right) if comparison.name in ("<", "<=") else (right, left)
         gap = choice(left.eq(right), 0.0, real(lower) - real(higher))
-        b.set(answer, streams.chance_of_yes(b, ex.running_stream(b), gap, temperature))
+        b.set(answer, streams.chance_of_yes(b, b.running_stream, gap, temperature))
     return answer
 
 
@@ -249,7 +249,7 @@ def _choose(b: Code, node: typed.Choose) -> Expr:
         starts.append(b.let(starts[-1] + weight))
     total = starts.pop()
     fail_if(b, total.eq(0) | total.eq(math.inf), problems.NO_WEIGHT, b.place(node.span), total)
-    mark, chosen = b.let(streams.unit(b, ex.running_stream(b)) * total), b.variable(0)
+    mark, chosen = b.let(streams.unit(b, b.running_stream) * total), b.variable(0)
     for number, (weight, start) in enumerate(zip(weights, starts, strict=True), 1):
         b.set(chosen, choice((weight > 0) & (mark >= start), number, chosen))
     return chosen
@@ -276,3 +276,28 @@ def _loop(b: Code, node: typed.Step) -> None:
             b.poll()
             b.break_if(~ex.value(b, node.condition))
             tree(b, node.tree)
+
+
+def _follow(b: Code, node: typed.Follow) -> None:
+    decision = node.decision
+    nodes, at = ex.value(b, node.followed), b.variable(0)
+    reachable = decision.parts if decision in b.facts.bred else decision.parts[: decision.leaves.stop]
+    with b.while_():
+        twig = b.let(nodes[at])
+        case = b.switch(twig[PART])
+        for number, part in enumerate(reachable):
+            with case(number):
+                _follow_part(b, part, twig[NOTCH], nodes, at)
+
+
+def _follow_part(b: Code, part: Part, notch: Expr, nodes: Expr, at: Expr) -> None:
+    if threshold := part.threshold:
+        scaled = notch * threshold.step + threshold.first
+        # Both sides of this division are exact, so it gives the very real that the printed number is read as.
+        value = scaled if threshold.variable.type is INTEGER else real(scaled) / float(10**threshold.decimals)
+        b.variables[threshold.variable] = b.let(value)
+    if part.question:
+        _yes_or_no(b, part.question, lambda: b.increase(at), lambda: b.set(at, decisions.no_branch(nodes, at)))
+    else:
+        tree(b, part.tree)
+        b.return_()

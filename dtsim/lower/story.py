@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dtsim.check import symbols, typed
-from dtsim.check.expressions import ORDERINGS
+from dtsim.check.signatures import ORDERINGS
 from dtsim.check.symbols import Attribute, Event, Kind
 from dtsim.check.types import is_scalar
 from dtsim.core.nodes import BOOL, REAL, Expr, Global, Trouble

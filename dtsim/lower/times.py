@@ -3,11 +3,11 @@
 from collections.abc import Hashable, Iterable, Iterator
 
 from dtsim.check import typed
+from dtsim.check.signatures import COMPARISONS
 from dtsim.check.symbols import REAL, Attribute, ListOf, World, routines_of
 from dtsim.nodes import Node, walk
 
 _CLOCK = "clock"
-COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _SAME_UNIT = (*COMPARISONS, "+", "-", "%", "negative", "Abs", "Min", "Max", "If")
 # Whatever their parameters, these give no value twice, but for 0 and Infinity.
 _ALWAYS_RANDOM = ("RandomExp", "RandomGamma", "RandomWeibull")

@@ -14,6 +14,7 @@ from dtsim.lower import (
     faults,
     instances,
     lifecycle,
+    lookup,
     problems,
     scheduling,
     statistics,
@@ -23,7 +24,7 @@ from dtsim.lower import (
 )
 from dtsim.lower.context import Code, Outlined, input_at, outlined
 from dtsim.lower.legend import StoryMark
-from dtsim.lower.lifecycle import FOUNDERS, first_founder, founder_count
+from dtsim.lower.lookup import FOUNDERS, first_founder, founder_count
 
 
 def _lines(b: Code) -> list[Group]:
@@ -66,7 +67,7 @@ def _make_members(b: Code, group: Group) -> None:
     faults.fail_if(b, count < 0, problems.NEGATIVE_COUNT, place, count)
     limit = b.input("maxInstances")
     faults.fail_if(b, count > limit - lifecycle.LIVING, problems.TOO_MANY_INSTANCES, place, limit)
-    b.do("append", lifecycle.GROUP_STARTS, FOUNDERS.size, place=place)
+    b.do("append", lookup.GROUP_STARTS, FOUNDERS.size, place=place)
     b.set(founder_count(group), count)
     group_key = streams.mix(b, streams.ROOT_KEY, f"group {group.name}")
     with b.count(count) as row:
@@ -109,21 +110,21 @@ def _fill_from_table(b: Code, group: Group) -> None:
             # A key that the table alone gives is fixed now, so that any `with` block can Find it.
             for owner in instances.by_kind(b, instance, group.kinds, _key_owner):
                 if bound.isdisjoint(owner.key):
-                    lifecycle.register_key(b, owner, instance, place)
+                    lookup.register_key(b, owner, instance, place)
             if group in b.facts.groups_read_by_name:
-                lifecycle.register_name(b, group, instance, place)
+                lookup.register_name(b, group, instance, place)
 
 
 @outlined()
 def _finish_members(b: Code, group: Group) -> None:
     place = b.place(group.span)
     with _founders(b, group) as instance:
-        lifecycle.adopt(b, instance, group.kind)
+        instances.adopt(b, instance, group.kind)
         with faults.blamed_on(b, instance, None):
             for attribute, value in group.bindings:
                 lifecycle.give(b, instance, attribute, expressions.value(b, value), place)
             for owner in instances.by_kind(b, instance, group.kinds, _key_owner):
-                lifecycle.register_key(b, owner, instance, place)
+                lookup.register_key(b, owner, instance, place)
             if group.can_have_names:
                 statistics.open_own(b, group.kind.root, instance, place)
             story.mark(b, StoryMark.MADE, instance)

@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dtsim.experiment.batch import Reals
-from dtsim.experiment.intervals import estimate
+from dtsim.experiment.intervals import Reals, estimate
 from dtsim.experiment.request import written
 from dtsim.experiment.results import ScenarioResults
 from dtsim.experiment.wording import number, plus_minus

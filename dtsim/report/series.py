@@ -13,8 +13,7 @@ from matplotlib.dates import AutoDateLocator, num2date
 
 from dtsim.check.symbols import Form
 from dtsim.experiment import csvfiles
-from dtsim.experiment.batch import Reals
-from dtsim.experiment.intervals import Moments
+from dtsim.experiment.intervals import Moments, Reals
 from dtsim.experiment.request import written
 from dtsim.experiment.results import ScenarioResults
 from dtsim.report.charts import COLOURS, Chart

@@ -9,7 +9,7 @@ from typing import Literal
 from dtsim.engines import usable_engine
 from dtsim.experiment import runner
 from dtsim.experiment.checked import Models
-from dtsim.experiment.plan import plan
+from dtsim.experiment.planner import plan
 from dtsim.experiment.results import Results, Run
 from dtsim.rm.controls import Controls
 from dtsim.rm.network import Network, world_here

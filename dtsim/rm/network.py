@@ -17,7 +17,7 @@ from dtsim.engines import usable_engine
 from dtsim.experiment import runner
 from dtsim.experiment.checked import Models
 from dtsim.experiment.dating import calendar_settings
-from dtsim.experiment.plan import plan
+from dtsim.experiment.planner import plan
 from dtsim.experiment.request import Request
 from dtsim.optimise import gradient
 from dtsim.optimise.choice_based import Demand

@@ -9,15 +9,7 @@ from collections.abc import Sequence
 from dtsim.core import nodes as core
 from dtsim.core.nodes import PLACE, PROBLEM, Block, Expr, Function, Local, Program, Stmt, Trouble
 from dtsim.engines.native import calendar, jit, lists, memory, operations, wheel
-from dtsim.engines.native.layout import (
-    LIST_BYTES,
-    STACK_BYTES,
-    STACK_FLOOR,
-    Layout,
-    is_lent,
-    llvm_type,
-    size_of,
-)
+from dtsim.engines.native.layout import LIST_BYTES, STACK_BYTES, STACK_FLOOR, Layout, is_lent, llvm_type, size_of
 from dtsim.engines.native.survey import Survey
 from dtsim.engines.native.values import F64, I1, I64, PTR, VOID, WORD, Slot, Value, words
 from dtsim.engines.native.writer import Callee, Module, Variable, Writer

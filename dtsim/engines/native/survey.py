@@ -6,6 +6,7 @@ doing so. Here only the calls that run at every event are inlined.
 
 from collections import Counter
 
+from dtsim.check.graphs import reachable, reversed_edges
 from dtsim.core import nodes as core
 from dtsim.core.link import statements
 from dtsim.core.nodes import Function, Local, Program
@@ -42,17 +43,10 @@ class Survey:
                 return statement.name not in _SAFE_PRIMITIVES
             return isinstance(statement, core.New | core.Schedule)
 
-        callers: dict[Function, list[Function]] = {function: [] for function in self._bodies}
-        for function, calls in self._calls.items():
-            for call in calls:
-                callers[call.function].append(function)
-        found: set[Function] = set()
-        pending = [function for function, body in self._bodies.items() if any(map(fails, body))]
-        while pending:
-            if (function := pending.pop()) not in found:
-                found.add(function)
-                pending += callers[function]
-        return found
+        callers = reversed_edges(
+            {function: [each.function for each in calls] for function, calls in self._calls.items()}
+        )
+        return reachable(callers, (function for function, body in self._bodies.items() if any(map(fails, body))))
 
     def _reached(self, pending: list[Function], through_calendar: bool = False) -> set[Function]:
         """With no cold function on the way."""
