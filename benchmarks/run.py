@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 HERE = Path(__file__).resolve().parent
-MODELS, WORLDS = HERE / "models", HERE.parent / "worlds"
+MODELS, PEERS, WORLDS = HERE / "models", HERE / "peers", HERE.parent / "worlds"
 DTSIM = (sys.executable, "-m", "dtsim")
 ROUNDS = 5
 
@@ -109,7 +109,7 @@ def by_turns(**rivals: Callable[[], Outcome]) -> dict[str, Outcome]:
 
 def peers(bench: Bench) -> None:
     baseline = bench.scratch / "baseline"
-    subprocess.check_call(["gcc", "-O2", HERE / "baseline.c", "-o", baseline, "-lm"])
+    subprocess.check_call(["gcc", "-O2", PEERS / "baseline.c", "-o", baseline, "-lm"])
     for name, work in WORKLOADS.items():
         rivals = {
             "dtsim": partial(bench.dtsim, MODELS / f"{name}.world", work.max_time),
@@ -118,9 +118,9 @@ def peers(bench: Bench) -> None:
         found = by_turns(**rivals)
         # These take seconds each, and are far from their targets, so once is enough.
         if work.simpy:
-            found["simpy"] = bench.peer(sys.executable, HERE / "simpy_peer.py", work.simpy)
+            found["simpy"] = bench.peer(sys.executable, PEERS / "simpy_peer.py", work.simpy)
         for other in (each for each in work.others if each in bench.installed):
-            found[other] = bench.peer(bench.peers, HERE / f"{other}_peer.py", name)
+            found[other] = bench.peer(bench.peers, PEERS / f"{other}_peer.py", name)
         for who, outcome in found.items():
             expected = GINI if name == "wealth" and who != "dtsim" else work
             bench.check(f"{name} in {who}", outcome.result, expected.truth, expected.tolerance)
@@ -168,7 +168,7 @@ def waiting(bench: Bench) -> None:
     found = by_turns(check=whole(*DTSIM, "check", *bookstore), numpy=whole(sys.executable, "-c", "import numpy"))
     ratio = found["check"].seconds / found["numpy"].seconds
     bench.judge(f"check: {found['check'].seconds:.2f} s, {ratio:.1f} times importing NumPy (at most 3)", ratio <= 3)
-    others = {each: whole(bench.peers, HERE / f"{each}_peer.py", "hold", 1) for each in bench.installed}
+    others = {each: whole(bench.peers, PEERS / f"{each}_peer.py", "hold", 1) for each in bench.installed}
     found = by_turns(dtsim=lambda: bench.summary(MODELS / "mm1.world", "--max-time", 10)[1], **others)
     times = ", ".join(f"{who} {outcome.seconds:.2f} s" for who, outcome in found.items())
     bench.judge(f"a whole tiny run: {times}", min(found.values()) is found["dtsim"])
@@ -187,16 +187,16 @@ def library(bench: Bench) -> None:
     bench.judge(f"the library's rq takes {ratio:.2f} times as long as the bare one (at most 4)", ratio <= 4)
 
 
-def script(name: str, bench: Bench) -> None:
+def script(path: Path, bench: Bench) -> None:
     """These check their own results, and have no target."""
-    for line in bench.process(sys.executable, HERE / f"{name}.py")[0].splitlines():
+    for line in bench.process(sys.executable, path)[0].splitlines():
         bench.judge(line, True)
 
 
 SECTIONS: dict[str, Callable[[Bench], None]] = {
     each.__name__: each for each in (peers, queries, memory, waiting, library)
 }
-SECTIONS |= {name: partial(script, name) for name in ("batches", "inventory", "revenue")}
+SECTIONS |= {each.stem: partial(script, each) for each in (HERE / "batches.py", *sorted(HERE.glob("libraries/*.py")))}
 
 
 def main() -> int:

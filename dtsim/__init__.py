@@ -1,22 +1,23 @@
 """A language and simulator for agents that decide by decision trees."""
 
-import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
 
-from dtsim.diagnostics import ModelError, ModelWarning
+from dtsim.support.diagnostics import ModelError, ModelWarning
+from dtsim.support.resources import LIBRARIES
 from dtsim.version import __version__
 
 if TYPE_CHECKING:
     from dtsim.api import Model, load, open_run
-    from dtsim.experiment.results import Results
+    from dtsim.experiment.results.run import Results
 
 __all__ = ["Model", "ModelError", "ModelWarning", "Results", "__version__", "load", "open_run"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded when first used, so that `dtsim check` does not wait for NumPy.
-    if name == "rm":
-        return importlib.import_module("dtsim.rm")
+    if name in LIBRARIES and importlib.util.find_spec(f"dtsim.{name}"):
+        return importlib.import_module(f"dtsim.{name}")
     if name in __all__:
         from dtsim import api
 

@@ -10,17 +10,17 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
-from dtsim.check.symbols import TEXT
-from dtsim.diagnostics import Diagnostic, ModelWarning, failure
 from dtsim.engines import ENGINES, usable_engine
-from dtsim.experiment import runner
-from dtsim.experiment.caveats import caveats
-from dtsim.experiment.checked import Models
-from dtsim.experiment.dating import calendar_settings
-from dtsim.experiment.manifest import read_run
-from dtsim.experiment.planner import plan
+from dtsim.experiment.planning.calendar import calendar_settings
+from dtsim.experiment.planning.models import Models
+from dtsim.experiment.planning.planner import plan
 from dtsim.experiment.request import LogMode, Request
-from dtsim.experiment.results import Results
+from dtsim.experiment.results.caveats import caveats
+from dtsim.experiment.results.run import Results
+from dtsim.experiment.running import runner
+from dtsim.experiment.store.manifest import read_run
+from dtsim.model.symbols import TEXT
+from dtsim.support.diagnostics import Diagnostic, ModelWarning, failure
 from dtsim.tables.cells import cell_text, plain
 
 PathLike = str | os.PathLike[str]

@@ -11,9 +11,9 @@ import shutil
 import pytest
 from conftest import ROOT
 
-from dtsim.check.signatures import ACTIONS, BREEDERS, FUNCTIONS, QUERIES, SAMPLERS, SPECIAL
 from dtsim.cli import main
-from dtsim.experiment.settings import DEFAULTS
+from dtsim.experiment.planning.settings import DEFAULTS
+from dtsim.model.signatures import ACTIONS, BREEDERS, FUNCTIONS, QUERIES, SAMPLERS, SPECIAL
 from dtsim.syntax.mistakes import RESERVED
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dtsim.check import environment as environments
-from dtsim.check import leavers, mirrors, review
-from dtsim.check import world as worlds
-from dtsim.check.effects import Analysis
-from dtsim.check.kinds import KindChecker
-from dtsim.check.loader import Loader, Unit
-from dtsim.check.namespace import Namespace
-from dtsim.check.scope import Place, Scope
-from dtsim.check.symbols import Kind, World, code_of
-from dtsim.diagnostics import Report
-from dtsim.recursion import deep_recursion
+from dtsim.check.code.scope import Place, Scope
+from dtsim.check.declarations import environment as environments
+from dtsim.check.declarations import world as worlds
+from dtsim.check.declarations.kinds import KindChecker
+from dtsim.check.lint import removals, review, self_comparisons
+from dtsim.check.names.loader import Loader, Unit
+from dtsim.check.names.namespace import Namespace
+from dtsim.model.effects import Analysis
+from dtsim.model.symbols import Kind, World, code_of
+from dtsim.support.diagnostics import Report
+from dtsim.support.recursion import deep_recursion
 from dtsim.syntax import ast
 
 
@@ -47,8 +47,8 @@ def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[W
         review.unhandled_events(names, world.kinds, world.code(), ())
         askers = [(kind, code_of(kind)) for kind in world.kinds]
         blocks = [(group.kind, tuple(group.bindings)) for group in world.groups.values()]
-        mirrors.review(names.report, analysis, [*askers, *blocks, (None, world.code())])
-        leavers.review(names.report, analysis, world.kinds)
+        self_comparisons.review(names.report, analysis, [*askers, *blocks, (None, world.code())])
+        removals.review(names.report, analysis, world.kinds)
         review.idle_temperature(names.report, world)
     return world, names
 
@@ -91,8 +91,8 @@ def check_kind(loader: Loader, unit: Unit, neighbours: Sequence[Unit] = ()) -> N
     if not names.report.failed:
         handled = {handler.event.word for _, syntax in others for handler in syntax.handlers}
         review.unhandled_events(names, checker.kinds, code, handled)
-        mirrors.review(names.report, analysis, zip(checker.kinds, code, strict=True))
-        leavers.review(names.report, analysis, checker.kinds)
+        self_comparisons.review(names.report, analysis, zip(checker.kinds, code, strict=True))
+        removals.review(names.report, analysis, checker.kinds)
     return names
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import click
 
-from dtsim import windows
 from dtsim.cli.check import check
 from dtsim.cli.explain import explain
 from dtsim.cli.new import new
 from dtsim.cli.report import report
-from dtsim.cli.rm import rm
 from dtsim.cli.run import run
 from dtsim.cli.tree import tree
+from dtsim.support import windows
+from dtsim.support.resources import LIBRARIES, of_library
 from dtsim.version import __version__
 
 
@@ -37,5 +37,13 @@ def main() -> None:
     gc.set_threshold(50_000)
 
 
-for command in (run, check, report, tree, explain, new, rm):
+for command in (
+    run,
+    check,
+    report,
+    tree,
+    explain,
+    new,
+    *filter(None, (of_library(x, "command", "command") for x in LIBRARIES)),
+):
     main.add_command(command)

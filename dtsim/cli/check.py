@@ -7,10 +7,10 @@ from pathlib import Path
 
 import click
 
-from dtsim.cli.console import FAULT, ending_cleanly, kinds_option, tell_all
-from dtsim.diagnostics import ModelError, Report
-from dtsim.files import Files
-from dtsim.text import counted
+from dtsim.support.diagnostics import ModelError, Report
+from dtsim.support.files import Files
+from dtsim.support.text import counted
+from dtsim.terminal.console import FAULT, ending_cleanly, kinds_option, tell_all
 
 
 @click.command()
@@ -28,8 +28,8 @@ def check(files: tuple[Path, ...], folders: tuple[Path, ...]) -> None:
 
 def _check(paths: Sequence[Path], folders: tuple[Path, ...]) -> Report:
     """A kind that a world uses is checked as part of that world, and an environment with its world."""
-    from dtsim.experiment.checked import Models, check_alone
-    from dtsim.experiment.planner import plan
+    from dtsim.experiment.planning.models import Models, check_alone
+    from dtsim.experiment.planning.planner import plan
     from dtsim.experiment.request import Request
 
     report, covered = Report(), set[str]()
@@ -53,7 +53,7 @@ def _check(paths: Sequence[Path], folders: tuple[Path, ...]) -> Report:
 
 
 def _pairs(paths: Sequence[Path], files: Files) -> Iterator[tuple[Path, Path | None]]:
-    from dtsim.experiment.checked import holds_a_world
+    from dtsim.experiment.planning.models import holds_a_world
 
     worlds = [path for path in paths if holds_a_world(path, files.fresh())]
     environments = [path for path in paths if path.suffix == ".environment" and path not in worlds]

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dtsim.cli.console import ending_cleanly, engine_option, plugin_option, tell_all
-from dtsim.text import printable
+from dtsim.support.text import printable
+from dtsim.terminal.console import ending_cleanly, engine_option, plugin_option, tell_all
 
 if TYPE_CHECKING:
-    from dtsim.experiment.stored import StoredRun
+    from dtsim.experiment.store.stored_run import StoredRun
 
 
 def _time(written: str, stored: "StoredRun") -> float:
@@ -47,8 +47,8 @@ def explain(
     """Replay the RUN, and tell what one instance did and why."""
     with ending_cleanly():
         from dtsim.engines import usable_engine
-        from dtsim.experiment import story
-        from dtsim.experiment.stored import StoredRun
+        from dtsim.experiment import explain
+        from dtsim.experiment.store.stored_run import StoredRun
 
         stored = StoredRun(run)
         engine, notices = usable_engine(engine)
@@ -56,5 +56,5 @@ def explain(
         first, last = (_time(each, stored) for each in (start, end))
         if not 0 <= first <= last:
             raise click.UsageError("--from must not be after --to, nor before time 0")
-        wanted = story.Wanted(instance, scenario, replication, first, last)
-        tell_all(story.explain(stored, wanted, engine, plugins, lambda line: print(printable(line))))
+        wanted = explain.Wanted(instance, scenario, replication, first, last)
+        tell_all(explain.explain(stored, wanted, engine, plugins, lambda line: print(printable(line))))

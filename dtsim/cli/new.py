@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from dtsim.cli.console import ending_cleanly, write_file
-from dtsim.diagnostics import did_you_mean, failure
-from dtsim.resources import shipped
-from dtsim.text import listed, printable
+from dtsim.support.diagnostics import did_you_mean, failure
+from dtsim.support.resources import shipped
+from dtsim.support.text import listed, printable
+from dtsim.terminal.console import ending_cleanly, write_file
 
 
 def _examples() -> list[str]:
@@ -40,8 +40,8 @@ def new(folder: Path, example: str) -> None:
 
 def _files_of(example: str) -> list[Path]:
     """All that it reads but the standard library, which stays where an upgrade can reach it."""
-    from dtsim.experiment.checked import Models
-    from dtsim.experiment.planner import plan
+    from dtsim.experiment.planning.models import Models
+    from dtsim.experiment.planning.planner import plan
     from dtsim.experiment.request import Request
 
     world, folder = shipped("worlds") / f"{example}.world", shipped("environments")

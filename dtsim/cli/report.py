@@ -5,9 +5,9 @@ from typing import Literal
 
 import click
 
-from dtsim.cli.console import ending_cleanly, maximize_option, minimize_option, objective_of, tell, write_file
-from dtsim.diagnostics import diagnostic, did_you_mean, failure
-from dtsim.text import counted, listed, printable
+from dtsim.support.diagnostics import diagnostic, did_you_mean, failure
+from dtsim.support.text import counted, listed, printable
+from dtsim.terminal.console import ending_cleanly, maximize_option, minimize_option, objective_of, tell, write_file
 
 Objective = tuple[Literal["minimize", "maximize"], str]
 _LETTERS_SHOWN = 10
@@ -31,7 +31,7 @@ def write_report(
     folder: Path, objective: Objective | None, charts: str | None = None, out: Path | None = None
 ) -> list[str]:
     """Gives lines that say what was written."""
-    from dtsim.experiment.stored import StoredRun
+    from dtsim.experiment.store.stored_run import StoredRun
 
     stored = StoredRun(folder)
     if objective and objective[1] not in (known := stored.run.statistics):

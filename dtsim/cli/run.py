@@ -7,7 +7,12 @@ from typing import Any
 
 import click
 
-from dtsim.cli.console import (
+from dtsim.cli.report import write_report
+from dtsim.experiment.request import FLAGS, Request, Written
+from dtsim.support.diagnostics import diagnostic
+from dtsim.support.stdout import printing_aside
+from dtsim.support.text import counted
+from dtsim.terminal.console import (
     FAULT,
     calendar_options,
     ending_cleanly,
@@ -20,11 +25,6 @@ from dtsim.cli.console import (
     tell,
     tell_all,
 )
-from dtsim.cli.report import write_report
-from dtsim.diagnostics import diagnostic
-from dtsim.experiment.request import FLAGS, Request, Written
-from dtsim.streams import printing_aside
-from dtsim.text import counted
 
 _FILE = click.Path(path_type=Path)
 _COUNT = click.IntRange(1, 10**9)
@@ -94,16 +94,16 @@ def run(world: Path, environment: Path | None, folders: tuple[Path, ...], **give
 
 
 def _run(request: Request, given: dict[str, Any]) -> None:
-    from dtsim.experiment.checked import Models
-    from dtsim.experiment.planner import plan
+    from dtsim.experiment.planning.models import Models
+    from dtsim.experiment.planning.planner import plan
 
     planned = plan(request, Models())
     tell_all(planned.warnings)
 
-    from dtsim.cli.progress import ProgressBar
     from dtsim.engines import usable_engine
-    from dtsim.experiment import runner
-    from dtsim.experiment.caveats import caveats
+    from dtsim.experiment.results.caveats import caveats
+    from dtsim.experiment.running import runner
+    from dtsim.terminal.progress import ProgressBar
 
     engine, notices = usable_engine(given["engine"])
     tell_all(notices)
@@ -125,11 +125,11 @@ def _run(request: Request, given: dict[str, Any]) -> None:
     if given["as_json"]:
         click.echo(json.dumps(finished.summary(), indent=1))
     else:
-        from dtsim.cli.summary import show
-        from dtsim.experiment.vacant import vacant_statistics
+        from dtsim.experiment.planning.empty_groups import statistics_of_empty_groups
+        from dtsim.terminal.summary import show
 
         automatic = {name for name, group in planned.world.groups.items() if not group.kind.declares_statistics}
-        show(finished, automatic, vacant_statistics(planned))
+        show(finished, automatic, statistics_of_empty_groups(planned))
     tell_all(caveats(finished))
     if given["report"] and finished.folder:
         click.echo(write_report(finished.folder, given["objective"])[0], err=given["as_json"])

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dtsim.cli.console import ending_cleanly, kinds_option, tell, write_file
-from dtsim.diagnostics import diagnostic, did_you_mean, failure
-from dtsim.recursion import deep_recursion
-from dtsim.text import counted, listed, printable
+from dtsim.support.diagnostics import diagnostic, did_you_mean, failure
+from dtsim.support.recursion import deep_recursion
+from dtsim.support.text import counted, listed, printable
+from dtsim.terminal.console import ending_cleanly, kinds_option, tell, write_file
 
 if TYPE_CHECKING:
-    from dtsim.check.questions import NamedTree
-    from dtsim.check.symbols import Kind
-    from dtsim.drawing.held import Ranked
+    from dtsim.drawing.decision_trees import Ranked
     from dtsim.drawing.selection import Drawing
-    from dtsim.experiment.stored import StoredRun
+    from dtsim.experiment.store.stored_run import StoredRun
+    from dtsim.model.questions import NamedTree
+    from dtsim.model.symbols import Kind
 
 _PATH = click.Path(path_type=Path)
 _ENDINGS = {".svg": "svg", ".mmd": "mermaid", ".mermaid": "mermaid", ".dot": "dot", ".gv": "dot"}
@@ -55,11 +55,11 @@ def tree(
         if given and not folder:
             raise click.UsageError(f"{flag} needs --run")
     with ending_cleanly(), deep_recursion():
-        from dtsim.drawing.held import sources
+        from dtsim.drawing.decision_trees import sources
         from dtsim.drawing.messages import messages
         from dtsim.drawing.outline import outline
         from dtsim.drawing.selection import Drawing, counts_of, is_worth_drawing
-        from dtsim.experiment.stored import StoredRun
+        from dtsim.experiment.store.stored_run import StoredRun
 
         stored = StoredRun(folder) if folder else None
         trees, kinds = _of_a_run(stored, file) if stored else _of_a_file(file or Path(), folders)
@@ -92,8 +92,8 @@ def tree(
 
 def _of_a_file(file: Path, folders: tuple[Path, ...]) -> tuple[list[NamedTree], list[Kind]]:
     from dtsim.drawing.selection import kinds_in, trees_of_kinds, trees_of_world
-    from dtsim.experiment.checked import Models, holds_a_world, kind_alone
-    from dtsim.experiment.planner import plan
+    from dtsim.experiment.planning.models import Models, holds_a_world, kind_alone
+    from dtsim.experiment.planning.planner import plan
     from dtsim.experiment.request import Request
 
     if file.is_dir() and (file / "run.json").exists():
@@ -107,9 +107,9 @@ def _of_a_file(file: Path, folders: tuple[Path, ...]) -> tuple[list[NamedTree], 
 
 def _of_a_run(stored: StoredRun, file: Path | None) -> tuple[list[NamedTree], list[Kind]]:
     """The counts belong to the model as it was run, so the file only says which part of that to draw."""
-    from dtsim.check.loader import Loader
+    from dtsim.check.names.loader import Loader
     from dtsim.drawing.selection import kinds_in, trees_of_kinds, trees_of_world
-    from dtsim.files import Files
+    from dtsim.support.files import Files
     from dtsim.syntax import ast
 
     plan = stored.plan
@@ -139,7 +139,7 @@ def _of_a_run(stored: StoredRun, file: Path | None) -> tuple[list[NamedTree], li
 
 def _commonest(stored: StoredRun, scenario: str | None, most: int | None, trees: list[NamedTree]) -> list[Ranked]:
     """Those of the groups whose kinds are being drawn."""
-    from dtsim.drawing.held import USUAL_NUMBER, commonest
+    from dtsim.drawing.decision_trees import USUAL_NUMBER, commonest
 
     owners, groups = {each.owner for each in trees}, stored.plan.world.groups.items()
     drawn = {name for name, group in groups if any(str(x) in owners for kind in group.kinds for x in kind.lineage())}

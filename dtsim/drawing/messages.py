@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from dtsim.check import typed
-from dtsim.check.questions import NamedTree
-from dtsim.check.symbols import Event, Kind
 from dtsim.drawing.outline import label
-from dtsim.nodes import walk
+from dtsim.model import typed
+from dtsim.model.questions import NamedTree
+from dtsim.model.symbols import Event, Kind
+from dtsim.support.nodes import walk
 
 TITLE = "Who sends what to whom"
 

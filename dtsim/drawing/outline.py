@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from dtsim.check import typed
-from dtsim.check.questions import NamedTree, Place, place_of
-from dtsim.check.symbols import Decision
-from dtsim.nodes import walk
-from dtsim.text import printable
+from dtsim.model import typed
+from dtsim.model.questions import NamedTree, Place, place_of
+from dtsim.model.symbols import Decision
+from dtsim.support.nodes import walk
+from dtsim.support.text import printable
 
 Counts = Mapping[Place, Sequence[int]]
 _THINNEST, _THICKEST = 1.2, 12.0

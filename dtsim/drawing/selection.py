@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from dtsim.check import typed
-from dtsim.check.questions import NamedTree, Place, tree_of, trees_of
-from dtsim.check.symbols import Kind
 from dtsim.drawing.messages import Message
 from dtsim.drawing.outline import Counts, Outline, has_questions
-from dtsim.experiment.plan import Plan
+from dtsim.experiment.planning.plan import Plan
+from dtsim.model import typed
+from dtsim.model.questions import NamedTree, Place, tree_of, trees_of
+from dtsim.model.symbols import Kind
 
 
 @dataclass
@@ -21,8 +21,8 @@ class Drawing:
 def kinds_in(plan: Plan) -> list[Kind]:
     """Those that can have instances. A library loads many more."""
     present = {group.kind for group in plan.world.groups.values() if not group.from_table} | set(plan.world.homes)
-    censuses = {id(census): census for census in plan.censuses}.values()
-    present |= {kind for census in censuses for rows in census.values() for kind in set(rows.kinds)}
+    populations = {id(population): population for population in plan.populations}.values()
+    present |= {kind for population in populations for rows in population.values() for kind in set(rows.kinds)}
     return [kind for kind in plan.world.kinds if kind in present]
 
 

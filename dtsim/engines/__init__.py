@@ -1,8 +1,8 @@
 """The two engines. Each takes a core Program and gives an Executable, and they agree to the bit."""
 
 from dtsim.core.nodes import Program
-from dtsim.diagnostics import Diagnostic, diagnostic
 from dtsim.engines.interface import Executable
+from dtsim.support.diagnostics import Diagnostic, diagnostic
 
 ENGINES = ("native", "interpreter")
 

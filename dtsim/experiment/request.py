@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from dtsim import windows
-from dtsim.check.symbols import Parameter
+from dtsim.model.symbols import Parameter
+from dtsim.support import windows
 
 Plain = bool | int | float | str
 Value = Plain | list[Plain]

@@ -7,13 +7,13 @@ from collections import deque
 from collections.abc import Callable, Hashable
 from typing import Any, Concatenate, NamedTuple, ParamSpec
 
-from dtsim.check import symbols, typed
-from dtsim.check.symbols import Event, Kind, Routine, Statistic, Variable, World
 from dtsim.core.builder import NOWHERE, Builder, from_word, op
 from dtsim.core.nodes import BOOL, INT, REAL, REF, Expr, Function, Global, Hint, ListOf, Local, TupleOf, Type, const
-from dtsim.diagnostics import Span
-from dtsim.lower.facts import Facts
+from dtsim.lower.analysis.facts import Facts
 from dtsim.lower.legend import Channel, Features, Legend, Numbering, Texts
+from dtsim.model import symbols, typed
+from dtsim.model.symbols import Event, Kind, Routine, Statistic, Variable, World
+from dtsim.support.diagnostics import Span
 
 Arguments = ParamSpec("Arguments")
 
@@ -22,7 +22,7 @@ REPLICATION = Global(INT, "replication")
 DELIVERIES = Global(INT, "deliveries")
 # 1 in code that the simulator runs when it sees fit, and whose questions are nobody's decisions.
 MUTED = Global(INT, "muted")
-TWIG = TupleOf((INT,) * len(symbols.Twig._fields))
+TREE_NODE = TupleOf((INT,) * len(symbols.TreeNode._fields))
 PART, NOTCH, SIZE = range(3)
 
 
@@ -31,7 +31,7 @@ def core_type(type_: symbols.Type) -> Type:
     if isinstance(type_, symbols.ListOf):
         return ListOf(core_type(type_.item))
     if isinstance(type_, symbols.Decision):
-        return ListOf(TWIG)
+        return ListOf(TREE_NODE)
     if isinstance(type_, Event):
         return TupleOf((REF, *map(core_type, type_.fields.values())))
     if type_ in (symbols.INTEGER, symbols.TEXT, symbols.NOTHING):
@@ -102,7 +102,7 @@ class Code(Builder):
         self.result_list: Expr | None = None  # where a function puts the list that it returns
         self.caller_place: Expr | None = None  # in a sampler, which blames its caller
         self.in_interval = False  # in an output that estimates its final value from the last interval
-        self.watched: set[typed.Expression] = set()  # the expressions whose values go into a story
+        self.watched: set[typed.Expression] = set()  # the expressions whose values go into a trace
 
     @property
     def running_stream(self) -> Expr:

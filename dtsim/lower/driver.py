@@ -3,27 +3,29 @@
 from functools import cache
 from pathlib import Path
 
-from dtsim.check import typed
 from dtsim.check.driver import check_samplers
-from dtsim.check.loader import Loader
-from dtsim.check.symbols import Kind, World
-from dtsim.check.types import is_sequence
+from dtsim.check.names.loader import Loader
 from dtsim.core.link import link
 from dtsim.core.nodes import INT, Function, Program
-from dtsim.files import Files
-from dtsim.lower import expressions, faults, instances, replication, routines
+from dtsim.lower import replication
+from dtsim.lower.code import expressions, routines
 from dtsim.lower.context import Code, Lowering, Translator
-from dtsim.lower.depth import limit_depth
 from dtsim.lower.legend import Features, Legend
-from dtsim.nodes import walk
-from dtsim.recursion import deep_recursion
+from dtsim.lower.runtime import faults, instances
+from dtsim.lower.runtime.depth import limit_depth
+from dtsim.model import typed
+from dtsim.model.symbols import Kind, World
+from dtsim.model.types import is_sequence
+from dtsim.support.files import Files
+from dtsim.support.nodes import walk
+from dtsim.support.recursion import deep_recursion
 
 _TRANSLATOR = Translator(expressions.value, routines.invoke)
 
 
 @cache
 def _samplers() -> Kind:
-    path = Path(__file__).with_name("samplers.kind")
+    path = Path(__file__).parent / "runtime" / "samplers.kind"
     loader = Loader(Files(), path)
     return check_samplers(loader, loader.given(path))
 

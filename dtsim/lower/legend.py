@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from typing import Generic, NamedTuple, TypeVar
 
-from dtsim.check import typed
-from dtsim.check.questions import Site, sites
-from dtsim.check.symbols import Attribute, Event, Group, Kind, Routine, Statistic, Type, World
-from dtsim.diagnostics import Span
 from dtsim.lower.problems import TROUBLES, Problem
+from dtsim.model import typed
+from dtsim.model.questions import Site, sites
+from dtsim.model.symbols import Attribute, Event, Group, Kind, Routine, Statistic, Type, World
+from dtsim.support.diagnostics import Span
 
 T = TypeVar("T", bound=Hashable)
 
@@ -101,14 +101,14 @@ class Channel(NamedTuple):
     faults          replication, problem, place, time, deliveries, event + 1, identity, name
     fault values    the values of each fault's problem, described
     log             a LogMark or the number of a log entry, then what goes with it
-    story           the number of a story entry, then what goes with it
+    trace           the number of a trace entry, then what goes with it
     warnings        problem, place, and the problem's values, described; each at most once in a replication
     naming          a kind + 1 and its key, described; the host replies with the name
     call            the number of an external function and its arguments, described
     reply           nothing; each flush puts the next page of the reply at REPLIES, and gives its size
 
     A value is described as one word, but a reference as its identity and name, an event as its fields,
-    a list as its size and items, and a tree as its size and each twig's part and notch.
+    a list as its size and items, and a tree as its size and each node's part and notch.
     """
 
     sort: str
@@ -139,7 +139,7 @@ class Note(NamedTuple):
     types: tuple[Type, ...]
 
 
-class StoryMark(Enum):
+class TraceMark(Enum):
     """Followed by the time."""
 
     MADE = "made"
@@ -185,11 +185,11 @@ class Created:
     """Followed by the time, the creator, the new instance and the value given to each attribute."""
 
     attributes: tuple[Attribute, ...]
-    is_hero: bool  # or else the hero is the creator
+    is_subject: bool  # or else the subject is the creator
 
 
-# A story is about one instance, so its deliveries have no receiver, and its notes only their values.
-StoryEntry = StoryMark | State | Delivery | Asked | Seen | Answered | Posted | Created | Note
+# A trace is about one instance, so its deliveries have no receiver, and its notes only their values.
+TraceEntry = TraceMark | State | Delivery | Asked | Seen | Answered | Posted | Created | Note
 
 
 @dataclass(frozen=True)
@@ -199,12 +199,12 @@ class Features:
     logs: bool = False
     samples: bool = False
     sampled_outputs: bool = False
-    story: bool = False
+    trace: bool = False
     literal: bool = False  # whether times are plain reals, as they were in the run that is replayed
 
     @property
     def names_senders(self) -> bool:
-        return self.logs or self.story
+        return self.logs or self.trace
 
 
 @dataclass
@@ -222,7 +222,7 @@ class Legend:
     places: Numbering[Span | None] = field(default_factory=lambda: Numbering(None))
     problems: Numbering[Problem] = field(default_factory=lambda: Numbering(*TROUBLES))
     log_entries: Numbering[Delivery | Answer | Note] = field(default_factory=Numbering)
-    story_entries: Numbering[StoryEntry] = field(default_factory=Numbering)
+    trace_entries: Numbering[TraceEntry] = field(default_factory=Numbering)
     tree_attributes: Numbering[Attribute] = field(default_factory=Numbering)
     externals: Numbering[Routine] = field(default_factory=Numbering)
     families: dict[Kind, list[Statistic]] = field(default_factory=dict)  # one statistic for each shape

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dtsim.check.symbols import INSTANCE, INTEGER, REAL, TEXT, Type
+from dtsim.model.symbols import INSTANCE, INTEGER, REAL, TEXT, Type
 
 
 class Problem(NamedTuple):

@@ -2,26 +2,19 @@
 
 import math
 
-from dtsim.check.symbols import Output
 from dtsim.core.builder import choice, least, pack, real
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, PROBLEM, REAL, TRUE, Expr, Global, Trouble, const
-from dtsim.lower import (
-    branches,
-    cells,
-    decisions,
-    events,
-    expressions,
-    faults,
-    logs,
-    problems,
-    readings,
-    story,
-    streams,
-    world,
-)
-from dtsim.lower.cells import INTERVAL, RUN, Ledger
+from dtsim.lower import problems, world
+from dtsim.lower.code import expressions
 from dtsim.lower.context import DELIVERIES, NOW, REPLICATION, Code, outlined
+from dtsim.lower.evolution import decisions
 from dtsim.lower.legend import STOP_REASONS
+from dtsim.lower.measures import accumulators, readings
+from dtsim.lower.measures.accumulators import INTERVAL, RUN, Window
+from dtsim.lower.runtime import faults, streams
+from dtsim.lower.time import events
+from dtsim.lower.tracing import branches, logs, trace
+from dtsim.model.symbols import Output
 
 # The main loop tests this one time only: the earliest at which something other than an event is due.
 _PAUSE = Global(REAL, "pause")
@@ -53,7 +46,7 @@ def _replicate(b: Code, log_lines: Expr) -> None:
     world.build(b)
     world.start(b)
     reason = _run(b)
-    story.end_after(b, NOW)
+    trace.end_after(b, NOW)
     with b.if_(_WARMING_UP):
         readings.end_warm_up(b)
     events.broadcast.call(b, b.world.end, False, pack(NULL))
@@ -86,7 +79,7 @@ def _run(b: Code) -> None:
             with b.if_(time.eq(math.inf)):
                 b.return_(_run_out(b))
             _advance(b, time)
-        story.end_after(b, time)
+        trace.end_after(b, time)
         limit = b.input("maxEvents")
         faults.fail_if(b, limit < DELIVERIES, problems.NEVER_STOPS, b.place(b.world.span), limit)
         b.set(NOW, time)
@@ -143,19 +136,19 @@ def _sample(b: Code) -> None:
     readings.emit_groups(b, INTERVAL, channel)
     b.emit(channel, *outputs)
     readings.emit_named(b, INTERVAL)
-    cells.clear(b, INTERVAL)
+    accumulators.clear(b, INTERVAL)
 
 
-def _outputs(b: Code, ledger: Ledger) -> list[Expr]:
+def _outputs(b: Code, window: Window) -> list[Expr]:
     for output in b.world.outputs.values():
-        compute = _output if ledger is RUN else _output_or_missing
-        b.set(expressions.output_value(output), compute(b, ledger, output))
+        compute = _output if window is RUN else _output_or_missing
+        b.set(expressions.output_value(output), compute(b, window, output))
     return [expressions.output_value(output) for output in b.world.outputs.values()]
 
 
 @outlined(REAL)
-def _output(b: Code, ledger: Ledger, output: Output) -> Expr:
-    b.in_interval = ledger is INTERVAL
+def _output(b: Code, window: Window, output: Output) -> Expr:
+    b.in_interval = window is INTERVAL
     b.stream = streams.shared("output", output.name)
     streams.seed(b, b.stream, streams.mix(b, streams.ROOT_KEY, f"output {output.name}"))
     b.set(expressions.exact_output(output), expressions.value(b, output.value))
@@ -163,13 +156,13 @@ def _output(b: Code, ledger: Ledger, output: Output) -> Expr:
 
 
 @outlined(REAL)
-def _output_or_missing(b: Code, ledger: Ledger, output: Output) -> Expr:
+def _output_or_missing(b: Code, window: Window, output: Output) -> Expr:
     """An interval may be too short for an output to have a value, as when it divides by a count of 0."""
     found = b.variable(math.nan)
     b.set(faults.QUIET, TRUE)
     with logs.muted(b):
         with b.try_():
-            b.set(found, _output(b, ledger, output))
+            b.set(found, _output(b, window, output))
         with b.on_failure(recovers=True):
             b.poll()
     b.set(faults.QUIET, FALSE)

@@ -3,28 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dtsim.check.symbols import Group, Intervention, Kind
 from dtsim.core.builder import alive, choice, pack
 from dtsim.core.nodes import INT, NULL, REAL, Expr, Global, const
-from dtsim.lower import (
-    cells,
-    clock,
-    events,
-    expressions,
-    faults,
-    instances,
-    lifecycle,
-    lookup,
-    problems,
-    scheduling,
-    statistics,
-    steps,
-    story,
-    streams,
-)
+from dtsim.lower import problems
+from dtsim.lower.code import expressions, steps
 from dtsim.lower.context import Code, Outlined, input_at, outlined
-from dtsim.lower.legend import StoryMark
-from dtsim.lower.lookup import FOUNDERS, first_founder, founder_count
+from dtsim.lower.legend import TraceMark
+from dtsim.lower.measures import accumulators, statistics
+from dtsim.lower.population import lookup
+from dtsim.lower.population.lookup import FOUNDERS, first_founder, founder_count
+from dtsim.lower.runtime import faults, instances, streams
+from dtsim.lower.time import clock, events, lifecycle, scheduling
+from dtsim.lower.tracing import trace
+from dtsim.model.symbols import Group, Intervention, Kind
 
 
 def _lines(b: Code) -> list[Group]:
@@ -41,7 +32,7 @@ def _founders(b: Code, group: Group) -> Iterator[Expr]:
 @outlined()
 def build(b: Code) -> None:
     clock.start(b)
-    cells.allocate(b, const(len(b.legend.columns)), b.place(b.world.span))
+    accumulators.allocate(b, const(len(b.legend.columns)), b.place(b.world.span))
     for event in b.world.events:
         if event.shuffled:
             streams.seed(b, events.shuffling_stream(event), streams.mix(b, streams.ROOT_KEY, f"event {event}"))
@@ -127,7 +118,7 @@ def _finish_members(b: Code, group: Group) -> None:
                 lookup.register_key(b, owner, instance, place)
             if group.can_have_names:
                 statistics.open_own(b, group.kind.root, instance, place)
-            story.mark(b, StoryMark.MADE, instance)
+            trace.mark(b, TraceMark.MADE, instance)
 
 
 def _step_outside(b: Code, block: Intervention) -> None:

@@ -17,7 +17,7 @@ from matplotlib.ticker import Formatter, MaxNLocator
 from dtsim.drawing import palette
 from dtsim.report import fonts
 from dtsim.report.plotting import unlogged
-from dtsim.text import printable
+from dtsim.support.text import printable
 
 # Okabe and Ito's colours, which stay apart for readers who are colour-blind.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")

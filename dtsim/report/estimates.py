@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dtsim.experiment.intervals import Reals, estimate
+from dtsim.experiment.analysis.intervals import Reals, estimate
 from dtsim.experiment.request import written
-from dtsim.experiment.results import ScenarioResults
-from dtsim.experiment.wording import number, plus_minus
+from dtsim.experiment.results.run import ScenarioResults
+from dtsim.experiment.results.wording import number, plus_minus
 from dtsim.report.charts import COLOURS, MARKERS, Chart, wrapped
 from dtsim.report.study import Study
 

@@ -11,19 +11,19 @@ from markupsafe import Markup
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 
-from dtsim.check.environment import CALENDAR_SETTINGS
-from dtsim.experiment.caveats import caveats
+from dtsim.check.declarations.environment import CALENDAR_SETTINGS
+from dtsim.experiment.planning.settings import DEFAULTS
 from dtsim.experiment.request import Value, written
-from dtsim.experiment.settings import DEFAULTS
-from dtsim.experiment.stored import StoredRun
-from dtsim.experiment.wording import heading, remarks_on
+from dtsim.experiment.results.caveats import caveats
+from dtsim.experiment.results.wording import heading, remarks_on
+from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.highlighting import DtsimLexer
-from dtsim.recursion import deep_recursion
 from dtsim.report import estimates, tables, traffic
 from dtsim.report.charts import Chart
 from dtsim.report.series import Timelines
 from dtsim.report.study import Study
-from dtsim.text import counted, decode, printable
+from dtsim.support.recursion import deep_recursion
+from dtsim.support.text import counted, decode, printable
 
 _MOST_SOURCE, _MOST_NOTICES, _LONGEST_VALUE = 200_000, 8, 200
 _MODEL_FILES = (".kind", ".world", ".environment")

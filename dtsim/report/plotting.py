@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from dtsim.diagnostics import failure
+from dtsim.support.diagnostics import failure
 
 
 @contextmanager

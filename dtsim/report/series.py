@@ -11,11 +11,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, num2date
 
-from dtsim.check.symbols import Form
-from dtsim.experiment import csvfiles
-from dtsim.experiment.intervals import Moments, Reals
+from dtsim.experiment.analysis.intervals import Moments, Reals
 from dtsim.experiment.request import written
-from dtsim.experiment.results import ScenarioResults
+from dtsim.experiment.results.run import ScenarioResults
+from dtsim.experiment.store import csvfiles
+from dtsim.model.symbols import Form
 from dtsim.report.charts import COLOURS, Chart
 from dtsim.report.estimates import drawable
 from dtsim.report.study import Study

@@ -2,12 +2,12 @@
 
 from functools import cached_property
 
-from dtsim.check import typed
-from dtsim.check.symbols import INTEGER, REAL, Form
-from dtsim.experiment.results import ScenarioResults
-from dtsim.experiment.stored import StoredRun
-from dtsim.experiment.vacant import vacant_statistics
-from dtsim.nodes import walk
+from dtsim.experiment.planning.empty_groups import statistics_of_empty_groups
+from dtsim.experiment.results.run import ScenarioResults
+from dtsim.experiment.store.stored_run import StoredRun
+from dtsim.model import typed
+from dtsim.model.symbols import INTEGER, REAL, Form
+from dtsim.support.nodes import walk
 
 _MOST_HEADLINES, _HEADLINES_WITH_NO_OUTPUTS = 12, 6
 
@@ -22,7 +22,7 @@ class Study:
         """The groups' statistics, with those that the outputs are made from first."""
         nodes = walk(tuple(output.value for output in self.world.outputs.values()))
         used = [f"{node.group.name}.{node.statistic.name}" for node in nodes if isinstance(node, typed.Result)]
-        left_out = {*self.run.outputs, *vacant_statistics(self.stored.plan)}
+        left_out = {*self.run.outputs, *statistics_of_empty_groups(self.stored.plan)}
         names = [name for name in self.run.statistics if name not in left_out and "[" not in name]
         return list(dict.fromkeys([*(name for name in used if name in names), *names]))
 

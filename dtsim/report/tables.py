@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from dtsim.experiment.results import ScenarioResults
-from dtsim.experiment.wording import against_baseline, number, plus_minus, verdict
+from dtsim.experiment.results.run import ScenarioResults
+from dtsim.experiment.results.wording import against_baseline, number, plus_minus, verdict
 from dtsim.report.study import Study
-from dtsim.text import listed
+from dtsim.support.text import listed
 
 _MOST_COMPARED, _MOST_CELLS, _MOST_RANKED = 30, 600, 3
 

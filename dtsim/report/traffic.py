@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from dtsim.drawing.canvas import Picture
-from dtsim.drawing.held import USUAL_NUMBER, commonest, sources
+from dtsim.drawing.decision_trees import USUAL_NUMBER, commonest, sources
 from dtsim.drawing.messages import TITLE, messages
 from dtsim.drawing.outline import has_questions, outline, questions_in
 from dtsim.drawing.selection import counts_of, kinds_in, trees_of_world

@@ -1,1 +1,4 @@
-"""Text to a frozen syntax tree with source spans. The only importer of Lark."""
+"""Takes text, and gives a frozen syntax tree with source spans, or an error that says what to write.
+
+Nothing outside it imports Lark.
+"""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dtsim.nodes import Node, node
+from dtsim.support.nodes import Node, node
 
 # Expressions
 

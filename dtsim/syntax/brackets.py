@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dtsim.diagnostics import Span
+from dtsim.support.diagnostics import Span
 
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
 

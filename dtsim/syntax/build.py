@@ -6,8 +6,8 @@ from typing import Any
 
 from lark import Token, Tree
 
-from dtsim.diagnostics import Report, Source, Span, failure
-from dtsim.nodes import MAX_NESTING
+from dtsim.support.diagnostics import Report, Source, Span, failure
+from dtsim.support.nodes import MAX_NESTING
 from dtsim.syntax import ast
 
 # The rules of a file's body give (section, items), so that sections may come in any order.

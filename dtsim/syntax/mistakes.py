@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from dtsim.diagnostics import Span, did_you_mean
+from dtsim.support.diagnostics import Span, did_you_mean
+from dtsim.support.text import listed
 from dtsim.syntax.brackets import CLOSERS
-from dtsim.text import listed
 
 RESERVED = frozenset(
     {"and", "break", "div", "event", "false", "Infinity", "let", "none", "not", "or", "return", "self"}

@@ -19,11 +19,11 @@ from lark.lark import PostLex
 from lark.parsers.lalr_analysis import Shift
 from lark.parsers.lalr_interactive_parser import InteractiveParser
 
-from dtsim.cache import kept
-from dtsim.diagnostics import ModelError, Report, Source, Span, failure
-from dtsim.nodes import MAX_NESTING
-from dtsim.recursion import deep_recursion
-from dtsim.resources import shipped
+from dtsim.support.cache import kept
+from dtsim.support.diagnostics import ModelError, Report, Source, Span, failure
+from dtsim.support.nodes import MAX_NESTING
+from dtsim.support.recursion import deep_recursion
+from dtsim.support.resources import shipped
 from dtsim.syntax import ast, brackets, mistakes
 from dtsim.syntax.build import build, too_deep
 

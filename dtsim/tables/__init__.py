@@ -1,1 +1,4 @@
-"""The one reader of tables. It takes them as spreadsheets save them, and never guesses in silence."""
+"""Takes the bytes of a CSV file or a workbook, and gives columns of checked values. It never guesses in silence.
+
+Each format is a module that gives a Grid of cells, and `reading` picks among them.
+"""

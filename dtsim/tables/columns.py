@@ -8,8 +8,8 @@ from datetime import datetime
 from functools import cache, cached_property, partial
 from typing import Any
 
-from dtsim.check.symbols import BOOLEAN, INTEGER, REAL, TEXT, ListOf, Type
-from dtsim.diagnostics import Report
+from dtsim.model.symbols import BOOLEAN, INTEGER, REAL, TEXT, ListOf, Type
+from dtsim.support.diagnostics import Report
 from dtsim.tables import cells, dates
 from dtsim.tables.cells import NotANumber, Unreadable
 from dtsim.tables.dates import Calendar

@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from dtsim.diagnostics import Location, Report, failure
+from dtsim.support.diagnostics import Location, Report, failure
+from dtsim.support.text import LEGACY_NOTE, MixedEncodings, decode
 from dtsim.tables.layout import ROWS_ABOVE_A_HEADER, Expected, Grid
 from dtsim.tables.table import Row
-from dtsim.text import LEGACY_NOTE, MixedEncodings, decode
 
 _SEPARATORS = ",;\t"
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from dtsim.diagnostics import Location, Report, failure
+from dtsim.support.diagnostics import Location, Report, failure
+from dtsim.support.text import counted, listed
 from dtsim.tables import totals
 from dtsim.tables.cells import is_no_value, is_number
 from dtsim.tables.spelling import spellings
 from dtsim.tables.table import Row, Table, name_of
 from dtsim.tables.units import is_unit
-from dtsim.text import counted, listed
 
 ROWS_ABOVE_A_HEADER = 30
 

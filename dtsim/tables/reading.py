@@ -11,12 +11,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Protocol
 
-from dtsim.diagnostics import Location, Report, did_you_mean, failure
+from dtsim.support.diagnostics import Location, Report, did_you_mean, failure
+from dtsim.support.text import listed
 from dtsim.tables import delimited
 from dtsim.tables.layout import ROWS_ABOVE_A_HEADER, Expected, Grid, table_in
 from dtsim.tables.spelling import loose, singular
 from dtsim.tables.table import Table
-from dtsim.text import listed
 
 MAX_TABLE_BYTES = 1024 * 2**20
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dtsim.diagnostics import Location, failure
+from dtsim.support.diagnostics import Location, failure
 from dtsim.tables.spelling import spellings, with_unit
 
 Row = tuple[int, Sequence[str]]  # its line, and its cells

@@ -4,10 +4,10 @@ import math
 import re
 from collections.abc import Sequence
 
-from dtsim.diagnostics import Location, Report
+from dtsim.support.diagnostics import Location, Report
+from dtsim.support.text import listed
 from dtsim.tables.cells import Unreadable, is_no_value, is_number, number
 from dtsim.tables.table import Row
-from dtsim.text import listed
 
 _WORD = (
     r"(?:grand |sub[- ]?|sous[- ])?(?:totals?|totale|totaal)|sum|(?:zwischen|gesamt)?summe|gesamt(?:ergebnis)?"

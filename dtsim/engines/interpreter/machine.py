@@ -12,7 +12,7 @@ from dtsim.core.nodes import Global, Program, Trouble
 from dtsim.engines.interface import CHANNEL_WORDS, Host, Words
 from dtsim.engines.interpreter.closures import Callee, Failure, Translator
 from dtsim.engines.interpreter.values import initial
-from dtsim.recursion import deep_recursion
+from dtsim.support.recursion import deep_recursion
 
 _BYTES_A_FRAME = 16
 

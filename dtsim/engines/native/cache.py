@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from dtsim.cache import kept
 from dtsim.core.fingerprint import fingerprint
 from dtsim.core.nodes import Program
 from dtsim.engines.native import jit
-from dtsim.resources import code_fingerprint
+from dtsim.support.cache import kept
+from dtsim.support.resources import code_fingerprint
 
 _LENGTH_BYTES = 8
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dtsim.core import nodes as core
 from dtsim.core.nodes import PLACE, PROBLEM, Block, Expr, Function, Local, Program, Stmt, Trouble
 from dtsim.engines.native import calendar, jit, lists, memory, operations, wheel
+from dtsim.engines.native.call_graph import CallGraph
 from dtsim.engines.native.layout import LIST_BYTES, STACK_BYTES, STACK_FLOOR, Layout, is_lent, llvm_type, size_of
-from dtsim.engines.native.survey import Survey
 from dtsim.engines.native.values import F64, I1, I64, PTR, VOID, WORD, Slot, Value, words
 from dtsim.engines.native.writer import Callee, Module, Variable, Writer
 
@@ -18,8 +18,8 @@ from dtsim.engines.native.writer import Callee, Module, Variable, Writer
 class Generator:
     def __init__(self, program: Program) -> None:
         self.layout = Layout(program)
-        self.survey = Survey(program)
-        self.calendar = calendar.Calendar(program, self.survey.hot, self._call_from_calendar)
+        self.call_graph = CallGraph(program)
+        self.calendar = calendar.Calendar(program, self.call_graph.hot, self._call_from_calendar)
         self.module = Module(runtime=Module())
         self._program = program
         self._functions: dict[Function, Callee] = {}
@@ -30,11 +30,11 @@ class Generator:
         for function in self._program.functions:
             result = llvm_type(function.result) if function.result else VOID
             types = [PTR, *(llvm_type(parameter.type) for parameter in function.parameters)]
-            if function in self.survey.fallible:
+            if function in self.call_graph.fallible:
                 result, types = I1, types + [PTR] * bool(function.result)
             self._functions[function] = self.module.callee(function.name, result, types)
         for function, callee in self._functions.items():
-            _Body(self, function, Writer(self.module, callee, function in self.survey.hot, function.hint)).write()
+            _Body(self, function, Writer(self.module, callee, function in self.call_graph.hot, function.hint)).write()
         entry = Callee(f"@{jit.ENTRY}", VOID, [PTR, *[I64] * len(self._program.main.parameters)])
         w = Writer(self.module, entry, inlines=False, exported=True)
         w.state[STACK_FLOOR] = _stack_pointer(w) - w.state[STACK_BYTES]
@@ -57,7 +57,7 @@ class Generator:
 
     def call(self, w: Writer, function: Function, arguments: Sequence[Value], inline: bool) -> tuple[Value, Value]:
         """The result, and whether the call failed."""
-        is_fallible = function in self.survey.fallible
+        is_fallible = function in self.call_graph.fallible
         out = [w.stack(llvm_type(function.result))] if is_fallible and function.result else []
         returned = w.call(self._functions[function], w.state, *arguments, *out, inline=inline)
         if out and function.result:
@@ -65,8 +65,8 @@ class Generator:
         return returned, returned if is_fallible else w.value(0, I1)
 
     def _call_from_calendar(self, w: Writer, function: Function, arguments: Sequence[Value]) -> tuple[Value, Value]:
-        together = sum(each in self.survey.hot for each in self._program.scheduled)
-        return self.call(w, function, arguments, self.survey.is_small_enough(function, together))
+        together = sum(each in self.call_graph.hot for each in self._program.scheduled)
+        return self.call(w, function, arguments, self.call_graph.is_small_enough(function, together))
 
 
 def _stack_pointer(w: Writer) -> Value:
@@ -79,7 +79,7 @@ class _Body:
         self.layout = generator.layout
         self.function = function
         self.w = w
-        reassigned = generator.survey.reassigned(function)
+        reassigned = generator.call_graph.reassigned(function)
         self.is_reassigned = reassigned.__contains__
         self.variables: dict[Local, Variable] = {}
         self.values: dict[Local, Value] = {}
@@ -102,7 +102,7 @@ class _Body:
         self.leave(failed=False)
 
     def leave(self, failed: bool) -> None:
-        if self.function not in self.generator.survey.fallible:
+        if self.function not in self.generator.call_graph.fallible:
             self.w.return_(self.result.value if self.result else None)
             return
         if self.result and not failed:
@@ -201,9 +201,9 @@ class _Body:
             case core.Assign():
                 self.assign(node.target, self.value(node.value))
             case core.Invoke():
-                survey, arguments = self.generator.survey, list(map(self.value, node.arguments))
-                result, failed = self.generator.call(w, node.function, arguments, node in survey.inlined)
-                if node.function in survey.fallible:
+                call_graph, arguments = self.generator.call_graph, list(map(self.value, node.arguments))
+                result, failed = self.generator.call(w, node.function, arguments, node in call_graph.inlined)
+                if node.function in call_graph.fallible:
                     w.jump_if(failed, self.on_failure, rare=True)
                 self.assign(node.result, result)
             case core.Do():

@@ -10,7 +10,7 @@ from dtsim.engines.native import jit
 from dtsim.engines.native.cache import compiled
 from dtsim.engines.native.layout import BUFFERS, FILLED, HOST, INTERRUPTED, STACK_BYTES, STACK_FLOOR, Layout
 from dtsim.engines.native.values import WORD
-from dtsim.recursion import deep_recursion
+from dtsim.support.recursion import deep_recursion
 
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 # Keeps the states of two machines off one cache line.

@@ -148,7 +148,7 @@ def _fit_wheel(w: Writer, width: int) -> Value:
             entries.insert(w, entries.read(address, width))
         w.state[FEW] = _FEW
         w.return_(0)
-    origin, span = _survey(w, chain)
+    origin, span = _call_graph(w, chain)
     last = w.least(chain.length / _ENTRIES_A_BUCKET + 2, w.greatest(chain.length >> 11, _USUAL_BUCKETS))
     w.return_if(_clear_wheel(w, last), 1)
     w.state[_ORIGIN], w.state[_SCALE] = origin, w.least((w.state[_LAST] - 1) / span, sys.float_info.max)
@@ -158,7 +158,7 @@ def _fit_wheel(w: Writer, width: int) -> Value:
     return w.value(0, I1)
 
 
-def _survey(w: Writer, chain: Chain) -> tuple[Value, Value]:
+def _call_graph(w: Writer, chain: Chain) -> tuple[Value, Value]:
     """The earliest time, and a span from there that takes in most entries but not a long tail."""
     sample, taken = w.stack(words(_SAMPLES)), w.variable(0)
     stride = chain.length / _SAMPLES

@@ -1,0 +1,1 @@
+"""Takes the sections of kinds, worlds and environments, and gives symbols. Their order does not matter."""

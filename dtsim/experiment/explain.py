@@ -1,0 +1,299 @@
+"""Replays a replication of a stored run, and puts what one instance did in words."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dtsim.experiment.codec.decoding import Reader, Records, Who, shown
+from dtsim.experiment.codec.inputs import run_inputs
+from dtsim.experiment.planning.plan import Plan
+from dtsim.experiment.planning.settings import UNLIMITED
+from dtsim.experiment.request import Settings, written
+from dtsim.experiment.results.batch import Batch, Task
+from dtsim.experiment.results.run import ScenarioResults
+from dtsim.experiment.running.simulator import Simulator
+from dtsim.experiment.store.stored_run import StoredRun
+from dtsim.lower.legend import NOBODY, Answered, Asked, Created, Delivery, Legend, Note, Posted, Seen, State, TraceMark
+from dtsim.model import typed
+from dtsim.model.symbols import INSTANCE, REAL, Group
+from dtsim.support.diagnostics import Diagnostic, diagnostic, did_you_mean, failure
+from dtsim.support.text import counted, listed, normalised
+from dtsim.tables.dates import Calendar
+
+_MOST_LINES_AN_EVENT = 200
+_NOBODY_HAS_IT = -1
+_INDENT = "  "
+
+
+@dataclass(frozen=True)
+class Wanted:
+    instance: str
+    scenario: str | None = None
+    replication: int | None = None
+    start: float = 0.0
+    end: float = math.inf
+
+
+def _short(value: float) -> str:
+    return written(float(f"{value:.6g}")) if abs(value) < 1e6 else written(round(value, 2))
+
+
+def _time(value: float) -> str:
+    return written(round(value, 4)) if value >= 1 else _short(value)
+
+
+def _told_apart(values: Sequence[Any]) -> list[str]:
+    """To six digits, unless that makes different values look the same."""
+    short, exact = [shown(each, _short) for each in values], [shown(each) for each in values]
+    return short if len(set(short)) == len(set(exact)) else exact
+
+
+@dataclass
+class _OpenQuestion:
+    question: typed.Question
+    owner: Who
+    values: list[tuple[str, Any]] = field(default_factory=list)
+
+
+class _Narrator:
+    def __init__(
+        self, legend: Legend, subject: str, start: float, calendar: Calendar, write: Callable[[str], None]
+    ) -> None:
+        self.was_made, self.events = False, 0
+        self._entries, self._subject, self._write = list(legend.trace_entries), subject, write
+        self._state: dict[str, Any] | None = None
+        self._questions: list[_OpenQuestion] = []
+        self._depth = self._lines = 0
+        self._time, self._start, self._calendar = 0.0, start, calendar
+        self._origin: str | None = None
+        self.receive = Records(legend.texts, self._record).receive
+
+    def _record(self, reader: Reader) -> None:
+        match entry := self._entries[reader.word()]:
+            case TraceMark():
+                self._mark(entry, reader.value(REAL))
+            case State():
+                self._changes({each.name: reader.value(each.type) for each in entry.attributes})
+            case Delivery():
+                self._event(str(entry.event), reader.value(REAL), reader.value(INSTANCE), reader.value(entry.event))
+            case Asked():
+                self._questions.append(_OpenQuestion(entry.question, reader.value(INSTANCE)))
+            case Seen():
+                self._questions[-1].values.append((entry.expression.span.text, reader.value(entry.expression.type)))
+            case Answered():
+                self._answer(self._questions.pop(), entry.branch)
+            case Posted():
+                self._post(entry.action, *[reader.value(each) for each in (entry.action.event.type, REAL, INSTANCE)])
+            case Created():
+                time, creator, made = [reader.value(each) for each in (REAL, INSTANCE, INSTANCE)]
+                given = {each.name: reader.value(each.type) for each in entry.attributes}
+                if entry.is_subject:
+                    self._was_created(time, creator, given)
+                else:
+                    self._detail(f"creates {_with_fields(made.label, given)}")
+            case Note():
+                values = _told_apart([reader.value(type_) for type_ in entry.types])
+                self._detail(f"logs {', '.join([shown(entry.label), *values])}")
+
+    def _when(self, time: float) -> str:
+        date = self._calendar.label(time)
+        return f"time {_time(time)}" + f" ({date})" * bool(date)
+
+    def _line(self, text: str) -> None:
+        self._write(_INDENT * min(self._depth + len(self._questions), 30) + text)
+
+    def _detail(self, text: str) -> None:
+        """One handler may ask a million questions, in a loop."""
+        self._lines += 1
+        if self._lines <= _MOST_LINES_AN_EVENT:
+            self._line(text)
+
+    def _mark(self, mark: TraceMark, time: float) -> None:
+        if mark is TraceMark.MADE:
+            self.was_made, self._state = True, None
+        elif mark is TraceMark.HANDLED:
+            if self._lines > _MOST_LINES_AN_EVENT:
+                self._line(f"... and {self._lines - _MOST_LINES_AN_EVENT:,} more questions and actions")
+            self._depth, self._lines = self._depth - 1, 0
+        elif self._state is not None:
+            self._line(f"{_INDENT}leaves the simulation")
+
+    def _was_created(self, time: float, creator: Who, given: dict[str, Any]) -> None:
+        """Instances may have one name in turn. Of those made before the story starts, only the last is told."""
+        who = "the world" if creator.identity == NOBODY else creator.label
+        self._origin = f"Created by {who} at {self._when(time)}" + f", with {shown(given, _short)}" * bool(given)
+        if time >= self._start:
+            self.tell_origin()
+
+    def tell_origin(self) -> None:
+        if self._origin:
+            self._write("")
+            self._write(self._origin)
+        self._origin = None
+
+    def _changes(self, state: dict[str, Any]) -> None:
+        self.tell_origin()
+        if self._state is None and state:
+            self._write("")
+            self._write("At first:")
+            for name, value in state.items():
+                self._write(f"{_INDENT}{name} = {shown(value, _short)}")
+        for name, old in self._state.items() if self._state and self._depth else ():
+            if state[name] != old:
+                self._line(f"{name}: {_change(old, state[name])}")
+        self._state = state
+
+    def _who(self, who: Who) -> str:
+        return "itself" if who.label == self._subject else who.label
+
+    def _event(self, name: str, time: float, sender: Who, fields: dict[str, Any]) -> None:
+        origin = "the world" if sender.identity == NOBODY else self._who(sender)
+        if not self._depth:
+            self._write("")
+        when = "meanwhile" if self._depth else self._when(time)
+        self._line(f"{when}: {_with_fields(name, fields)} from {origin}")
+        self._depth, self._time, self.events = self._depth + 1, time, self.events + 1
+
+    def _answer(self, asked: _OpenQuestion, branch: int) -> None:
+        question = asked.question
+        answer = question.answers()[branch][0]
+        if isinstance(question, typed.Choose):
+            answer = f"branch {answer}, of weight {question.branches[branch][0].span.text}"
+        elif isinstance(question, typed.ManyWay) and branch < len(question.branches):
+            answer = shown(answer)
+        texts = _told_apart([value for _, value in asked.values])
+        values = dict.fromkeys(f"{name} = {text}" for (name, _), text in zip(asked.values, texts, strict=True))
+        source = "" if isinstance(question, typed.Choose) else question.subjects()[0].span.text
+        if isinstance(question, typed.YesOrNo) and question.roughly:
+            source = f"roughly {source}"
+        is_bare = [source] == [name for name, _ in asked.values]
+        asks = f"({source}) " * (source not in ("", question.label) and not is_bare)
+        because = f"  [{', '.join(values)}]" if values else ""
+        label = question.label
+        for (name, _), text in zip(asked.values, texts, strict=True):
+            label = label.replace(f"{{{name}}}", text)
+        whose = f"{asked.owner.label}: " * (asked.owner.label != self._subject)
+        self._detail(f"{whose}{label} {asks}-> {answer}{because}")
+
+    def _post(self, action: typed.Post, fields: dict[str, Any], when: float, target: Who) -> None:
+        whom = self._who(target) if action.target else "all who listen"
+        event = _with_fields(str(action.event.type), fields)
+        if action.how == "send":
+            self._detail(f"sends {event} to {whom}")
+        else:
+            time = when if action.how == "addEventAt" else self._time + when
+            self._detail(f"schedules {event} for {whom}, at {self._when(time)}")
+
+
+def _with_fields(event: str, fields: dict[str, Any]) -> str:
+    return f"{event} {shown(fields, _short)}" if fields else event
+
+
+def _change(old: Any, new: Any) -> str:
+    """A long list is given from the first item that differs."""
+    same = 0
+    if isinstance(old, list) and max(len(old), len(new)) > 10:
+        same = next((n for n, (a, b) in enumerate(zip(old, new, strict=False)) if a != b), min(len(old), len(new)))
+        old, new = old[same:], new[same:]
+    return f"from item {same:,} on, " * bool(same) + " -> ".join(_told_apart([old, new]))
+
+
+def _find(plan: Plan, legend: Legend, instance: str) -> tuple[str, Settings]:
+    """The instance's label, and the inputs by which the program knows it. A name wins over an index."""
+    found = re.fullmatch(r"\s*(.+?)\s*(?:\[(.*)\])?\s*", normalised(instance), flags=re.S)
+    word, inside = found.groups() if found else ("", None)
+    group: Group | None = plan.world.groups.get(word)
+    if group is None:
+        hint = did_you_mean(word, plan.world.groups) or f"there are {listed(plan.world.groups)}"
+        raise failure(None, f"the world has no group '{word}'", hint)
+    rows = plan.populations[0].get(group)
+    names = rows.names if rows else []
+    if inside is None and not group.single:
+        example = next(filter(None, names), 0)
+        raise failure(None, f"'{word}' is a group of instances", f"name one of them, as in: {word}[{example}]")
+    name = inside or ""
+    if name not in names and len(name) > 1 and name[0] == name[-1] == '"':
+        name = name[1:-1]
+    number = int(name) if re.fullmatch("[0-9]{1,12}", name) else _NOBODY_HAS_IT
+    index = _NOBODY_HAS_IT
+    if group.single and (inside is None or number == 0):
+        index = 0
+    elif name not in names and 0 <= number < len(names) and names[number]:
+        name = names[number]
+    name_word = legend.texts.number(name) if name else -(2**62)
+    inputs = {
+        "subject's group": group.number,
+        "subject's name": name_word,
+        "subject's label": number,
+        "subject's index": index,
+    }
+    return (word if index == 0 else f"{word}[{name}]"), dict(inputs)
+
+
+def _replication(scenario: ScenarioResults, wanted: int | None) -> int:
+    """One that failed or was cut short is not among the results, and is the one most in need of explaining."""
+    done = scenario.replications.tolist()
+    most = max([*done, int(scenario.settings["replications"])])
+    if wanted and wanted > most:
+        raise failure(None, f"there is no replication {wanted}: the run has {most:,}")
+    return wanted or (done[0] if done else 1)
+
+
+def explain(
+    stored: StoredRun, wanted: Wanted, engine: str, plugins: Sequence[Path], write: Callable[[str], None]
+) -> list[Diagnostic]:
+    """Writes the story a line at a time, and gives what else the user must be told."""
+    scenario = stored.scenario(wanted.scenario)
+    number = _replication(scenario, wanted.replication or stored.manifest["settings"]["only"])
+    plan = stored.plan_for(scenario.name, plugins)
+    simulator = Simulator(plan, engine, keep_going=False, trace=True)
+    subject, inputs = _find(plan, simulator.legend, wanted.instance)
+    settings = dict(plan.scenarios[0].settings, sampleEvery=math.inf)
+    if scenario.steady and scenario.stop_reasons == ["maxTime"]:
+        settings |= {"warmUp": scenario.steady["warmUp"], "maxTime": scenario.end_times.item(0), "maxEvents": UNLIMITED}
+    inputs |= {"trace's start": float(wanted.start), "trace's end": float(wanted.end)}
+    title = [f"{subject}, in replication {number} of the scenario {scenario.name}"]
+
+    def write_under_title(line: str) -> None:
+        for each in (*title, line):
+            write(each)
+        title.clear()
+
+    narrator = _Narrator(simulator.legend, subject, wanted.start, plan.calendar, write_under_title)
+    batch = simulator.simulate(Task(0, number, number), run_inputs(settings) | inputs, trace=narrator.receive).batch
+    told = [
+        diagnostic("note", each.diagnostic.location, _failed(each.time, each.diagnostic)) for each in batch.failures
+    ]
+    if not narrator.was_made and not told:
+        until = f" up to time {written(wanted.end)}" * math.isfinite(wanted.end)
+        rows = plan.populations[0].get(plan.world.groups[subject.partition("[")[0]])
+        hint = did_you_mean(subject.partition("[")[2][:-1], rows.names[:5000] if rows else ()) or "indexes start at 0"
+        raise failure(None, f"there is no instance '{subject}' in replication {number}{until}", hint)
+    narrator.tell_origin()
+    write_under_title("")
+    write(f"{counted(narrator.events, 'event')}.")
+    if not _agrees(batch, scenario):
+        version = stored.manifest["version"]
+        message = "this replay's results differ from the run's, so the story may not be the one that happened"
+        told.append(diagnostic("warning", None, message, f"it was run by dtsim {version}, perhaps on another platform"))
+    return told
+
+
+def _failed(time: float, error: Diagnostic) -> str:
+    return f"the replication failed here, at time {written(time)}: {error.message}"
+
+
+def _agrees(batch: Batch, scenario: ScenarioResults) -> bool:
+    rows = np.flatnonzero(np.isin(scenario.replications, batch.replications))
+    if not len(rows):
+        return True
+    # Up to 0.2, a replication that ended in its warm-up was stored as zeros.
+    if batch.end_times[0] < scenario.settings["warmUp"]:
+        return bool(batch.end_times[0] == scenario.end_times[rows[0]])
+    stored = [scenario.column(name)[rows[0]] for name in batch.names]
+    return np.array_equal(stored, batch.values[0], equal_nan=True)

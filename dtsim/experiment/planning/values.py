@@ -1,0 +1,102 @@
+"""The values that are fixed before a run: those of parameters and settings."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date, timedelta
+from functools import cache
+
+from dtsim.experiment.request import Plain, Value, Values, Written
+from dtsim.model import typed
+from dtsim.model.symbols import BOOLEAN, INTEGER, REAL, TEXT, ListOf, Parameter, Type, World
+from dtsim.model.types import described
+from dtsim.support.diagnostics import did_you_mean, failure
+from dtsim.support.text import listed, normalised
+from dtsim.tables.cells import Unreadable, plain
+from dtsim.tables.columns import parser
+
+
+class Evaluator:
+    """Anything but a plain value goes through lowering, so that arithmetic is defined in one place."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self._formula = cache(self._compile)
+
+    def value(self, node: typed.Expression, parameters: Values) -> Value:
+        match node:
+            case typed.Literal(value=bool() | int() | float() | str() as plain):
+                return plain
+            case typed.Parameter():
+                return parameters[node.parameter]
+            case typed.Convert(value=typed.Literal(value=int(whole))):
+                return float(whole)
+        return self._formula(node)(parameters)
+
+    def _compile(self, node: typed.Expression) -> Callable[[Values], Value]:
+        from dtsim.experiment.planning.formulas import Formula
+
+        return Formula(self.world, node).value
+
+    def parameters(self, given: Values) -> dict[Parameter, Value]:
+        """Every parameter: as given, or else its default, which may use those before it."""
+        values: dict[Parameter, Value] = {}
+        for parameter in self.world.parameters.values():
+            if parameter in given:
+                values[parameter] = given[parameter]
+            else:
+                values[parameter] = (
+                    self.value(parameter.default, values) if parameter.default else _zero(parameter.type)
+                )
+        return values
+
+
+def _zero(type_: Type) -> Value:
+    zeros: dict[Type, Value] = {INTEGER: 0, REAL: 0.0, BOOLEAN: False, TEXT: ""}
+    return zeros.get(type_, [])
+
+
+def given_parameters(world: World, given: Mapping[str, object]) -> dict[Parameter, Value]:
+    """Those from the command line or from Python, as their own types."""
+    values = {}
+    for name, value in given.items():
+        parameter = world.parameters.get(normalised(name))
+        if parameter is None:
+            known = f"it has {listed(world.parameters)}" if world.parameters else "it has none"
+            raise failure(None, f"the world has no parameter '{name}'", did_you_mean(name, world.parameters) or known)
+        try:
+            values[parameter] = as_type(value, parameter.type)
+        except Unreadable as fault:
+            message = f"the parameter '{name}' is {described(parameter.type)}, but {value!r:.80} {fault.reason}"
+            raise failure(parameter.span, message, fault.hint) from None
+    return values
+
+
+def as_type(value: object, type_: Type) -> Value:
+    if isinstance(value, Written):
+        text = normalised(value)
+        if isinstance(type_, ListOf) and text.startswith("[") and text.endswith("]"):
+            text = "|".join(item.strip().strip('"') for item in text[1:-1].split(","))
+        read: Value = parser(type_, "plain")(text if type_ is TEXT else text.strip())
+        return read
+    if isinstance(type_, ListOf):
+        if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+            raise Unreadable("is not one")
+        return [_plain(item, type_.item) for item in value]
+    return _plain(value, type_)
+
+
+def _plain(value: object, type_: Type) -> Plain:
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    elif isinstance(value := plain(value), timedelta | date):
+        raise Unreadable("is a date or a duration", "give a number, in the model's unit of time")
+    if isinstance(value, bool | str):
+        if type_ is (BOOLEAN if isinstance(value, bool) else TEXT):
+            return value if isinstance(value, bool) else normalised(value)
+    elif isinstance(value, numbers.Real) and type_ in (INTEGER, REAL):
+        number: Plain = parser(type_, ".")(str(value) if isinstance(value, int) else repr(float(value)))
+        return number
+    raise Unreadable("is not one")

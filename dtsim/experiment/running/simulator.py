@@ -1,0 +1,221 @@
+"""Runs stretches of a plan's replications on an engine. One Simulator serves several threads."""
+
+import math
+import sys
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from dtsim.engines.interface import Machine, Words
+from dtsim.experiment.codec import decoding
+from dtsim.experiment.codec.inputs import Inputs
+from dtsim.experiment.planning.plan import Plan
+from dtsim.experiment.planning.settings import UNLIMITED
+from dtsim.experiment.request import Settings, written
+from dtsim.experiment.results.batch import Batch, Failure, Task
+from dtsim.experiment.running.externals import Calls, functions_for
+from dtsim.experiment.running.frames import FrameReader, Received
+from dtsim.experiment.running.logwriter import LogWriter
+from dtsim.lower.context import NOW
+from dtsim.lower.legend import Channel, Features
+from dtsim.lower.problems import Problem
+from dtsim.support.diagnostics import Diagnostic, failure
+
+T = TypeVar("T")
+_STACK_BASE, _STACK_A_CALL, _LARGEST_STACK, _STACK_MARGIN = 8 * 2**20, 2048, 2**30, 2 * 2**20
+# Python on Windows refuses 256 MiB or more.
+_LARGEST_STACK_ON_WINDOWS = 255 * 2**20
+_STACK_SIZE = threading.Lock()
+
+
+class Interrupted(Exception):
+    pass
+
+
+@dataclass(eq=False)
+class Outcome:
+    """A batch, with what it was made from."""
+
+    batch: Batch
+    received: Received
+    faults: list[decoding.Fault]
+
+
+def _stack_for(depth: int) -> int:
+    largest = _LARGEST_STACK_ON_WINDOWS if sys.platform == "win32" else _LARGEST_STACK
+    return min(largest, _STACK_BASE + _STACK_A_CALL * depth) // 2**20 * 2**20
+
+
+def on_own_thread(work: Callable[[], T], stack_bytes: int) -> T:
+    """Deep models need a larger stack than a thread has. The caller stays free to take Ctrl-C."""
+    results: list[T] = []
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            results.append(work())
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    with _STACK_SIZE:
+        usual = threading.stack_size(stack_bytes)
+        try:
+            thread.start()
+        except RuntimeError:
+            raise failure(None, "out of memory: cannot start a thread", "lower --jobs or 'maxDepth'") from None
+        finally:
+            threading.stack_size(usual)
+    while thread.is_alive():
+        thread.join(0.1)
+    if errors:
+        raise errors[0]
+    return results[0]
+
+
+class Simulator:
+    def __init__(self, plan: Plan, engine: str, keep_going: bool, trace: bool = False) -> None:
+        self.plan = plan
+        self._keep_going = keep_going
+        self.is_steady = "steadyState" in plan.world.environment.targets
+        samples = self.is_steady or any(math.isfinite(each.settings["sampleEvery"]) for each in plan.scenarios)
+        features = Features(plan.request.log != "none", samples, self.is_steady, trace, plan.request.literal)
+        compiled = on_own_thread(lambda: plan.checked.compiled(features, engine), 8 * _STACK_BASE)
+        self._executable, self.legend = compiled
+        self._functions = functions_for(plan, self.legend)
+        self._running: dict[Task, tuple[Machine, float]] = {}
+        self._interrupted = False
+        self._first_with = {
+            id(population): number for number, population in reversed(list(enumerate(plan.populations)))
+        }
+        self._for_tables = lru_cache(maxsize=4)(self._prepare_tables)
+        self.frame_reader(0)
+
+    def _prepare_tables(self, scenario: int) -> tuple[Inputs, FrameReader]:
+        population = self.plan.populations[scenario]
+        return Inputs(self.legend, population), FrameReader(self.legend, population)
+
+    def _tables(self, scenario: int) -> tuple[Inputs, FrameReader]:
+        return self._for_tables(self._first_with[id(self.plan.populations[scenario])])
+
+    def frame_reader(self, scenario: int) -> FrameReader:
+        return self._tables(scenario)[1]
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+        for machine, _ in list(self._running.values()):
+            machine.interrupt()
+
+    def progress(self) -> float:
+        """How many replications' worth the single ones under way have done, going by their clocks."""
+        running = list(self._running.items())
+        return sum(machine.peek(NOW) / end for task, (machine, end) in running if task.first == task.last and end)
+
+    def simulate(
+        self, task: Task, settings: Settings, log: Path | None = None, trace: Callable[[Words], None] | None = None
+    ) -> Outcome:
+        scenario, legend = self.plan.scenarios[task.scenario], self.legend
+        chunks: dict[Channel, list[Words]] = defaultdict(list)
+        writer = LogWriter(legend, scenario.name, log, self.plan.log_bytes(task.scenario)) if log else None
+
+        def host(number: int, words: Words) -> int:
+            channel = legend.channels[number]
+            if channel.sort == "naming":
+                return decoding.name_by_key(legend, words)
+            if channel.sort in ("call", "reply"):
+                return calls.receive(words) if channel.sort == "call" else calls.reply()
+            if writer and channel.sort == "log":
+                writer.receive(words)
+            elif trace and channel.sort == "trace":
+                trace(words)
+            else:
+                chunks[channel].append(words)
+            return 0
+
+        lines = 0 if not log else UNLIMITED if self.plan.request.log == "all" else self.plan.log_lines(task.scenario)
+        stack = _stack_for(int(settings["maxDepth"]))
+        inputs = self._tables(task.scenario)[0]
+        machine = self._executable.machine(inputs.words(settings, scenario.parameters), host, stack - _STACK_MARGIN)
+        calls = Calls(legend, self._functions, machine.inputs)
+        self._running[task] = machine, settings["maxTime"]
+        try:
+            if not self._interrupted:
+                on_own_thread(lambda: machine.run(task.first, task.last, lines, int(self._keep_going)), stack)
+        finally:
+            del self._running[task]
+            if writer:
+                writer.close()
+        if self._interrupted:
+            raise Interrupted
+        outcome = self._outcome(task, {channel: np.concatenate(parts) for channel, parts in chunks.items()})
+        outcome.batch.branches = machine.inputs[legend.branch_count : 2 * legend.branch_count].copy()
+        outcome.batch.logged, outcome.batch.log_cut_at = bool(log), writer.cut_at if writer else None
+        if math.isfinite(settings["sampleEvery"]):
+            outcome.batch.series = self.frame_reader(task.scenario).series(outcome.received, outcome.batch.replications)
+        return outcome
+
+    def _outcome(self, task: Task, received: Received) -> Outcome:
+        nothing, frame_reader = np.zeros(0, np.int64), self.frame_reader(task.scenario)
+        told = (received.get(Channel(sort), nothing) for sort in ("faults", "fault values"))
+        faults = decoding.faults(self.legend, *told)
+        rows = received.get(Channel("results"), nothing)
+        rows = rows.reshape(-1, 4 + len(self.legend.columns) + len(self.plan.world.outputs))
+        reals = rows.view(np.float64)
+        batch = Batch(
+            task,
+            frame_reader.names,
+            rows[:, 0],
+            reals[:, 1],
+            rows[:, 2],
+            rows[:, 3],
+            reals[:, 4:][:, frame_reader.picks],
+        )
+        batch.details = frame_reader.details(received, batch.replications)
+        batch.held = frame_reader.held(received, batch.replications)
+        warned = decoding.warnings(self.legend, received.get(Channel("warnings"), nothing))
+        batch.warnings = [self._with_rows(told, task.scenario, problem, [who]) for told, problem, who in warned]
+        batch.failures = [self._failure(task.scenario, fault) for fault in faults]
+        return Outcome(batch, received, faults)
+
+    def _with_rows(
+        self, told: Diagnostic, scenario: int, problem: Problem, suspects: Sequence[decoding.Who]
+    ) -> Diagnostic:
+        """With the rows that the instances come from, and what those lack of the values that a `check` shows."""
+        for suspect in (each for each in suspects if each.identity >= 0):
+            group, index = self.legend.texts.locate(suspect.identity)
+            rows = self.plan.populations[scenario].get(group)
+            if rows and index < len(rows.table):
+                line = rows.table.lines[index]
+                note = f"{rows.table.name}:{line}: {suspect} comes from row {line} of this table"
+                hint = told.hint or (
+                    rows.lacking(group, index, problem.labels or ()) if suspect is suspects[0] else None
+                )
+                told = replace(told, hint=hint, notes=(*told.notes, note))
+        return told
+
+    def _failure(self, scenario: int, fault: decoding.Fault) -> Failure:
+        name, request = self.plan.scenarios[scenario].name, self.plan.request
+        where = [f"in {fault.running}"] if fault.running.identity >= 0 else []
+        where += [f"handling {fault.event}"] if fault.event else []
+        notes = [
+            ", ".join(
+                [
+                    *where,
+                    f"at time {written(fault.time)}",
+                    f"scenario {name}",
+                    f"replication {fault.replication}",
+                ]
+            )
+        ]
+        error = self._with_rows(fault.diagnostic, scenario, fault.problem, fault.suspects)
+        notes += error.notes
+        environment = self.plan.world.environment
+        chosen = ["--scenario", name] if environment.scenarios or environment.sweep else []
+        notes.append(f"to replay it: {request.command(*chosen, '--only', str(fault.replication))}")
+        return Failure(name, fault.replication, fault.time, replace(error, notes=tuple(notes)))

@@ -1,0 +1,94 @@
+"""Where batches run: on this machine's threads, or on a cluster."""
+
+import os
+import queue
+import threading
+import time
+from pathlib import Path
+from typing import Protocol
+
+from dtsim.experiment.codec.inputs import run_inputs
+from dtsim.experiment.results.batch import Batch, Task
+from dtsim.experiment.running.simulator import Simulator
+from dtsim.experiment.running.steady import find_steady_state
+
+
+class Workers(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many batches can run at once."""
+
+    def submit(self, task: Task, log: Path | None) -> None:
+        """The task's log, if it has one, is at that path by the time its batch is given."""
+
+    def finished(self, timeout: float) -> Batch | None:
+        """Any batch that has finished. An error of a worker's is raised here."""
+
+    def progress(self) -> float:
+        """How many replications' worth the batches under way have done, as far as is known."""
+
+    def close(self) -> None:
+        """Interrupt whatever still runs."""
+
+
+def run_task(simulator: Simulator, task: Task, log: Path | None) -> Batch:
+    """The batch ends early at a fault, unless it is to keep going. Raises Interrupted if it is."""
+    started = time.perf_counter()
+    if simulator.is_steady:
+        batch = find_steady_state(simulator, task, log)
+    else:
+        batch = simulator.simulate(task, run_inputs(simulator.plan.scenarios[task.scenario].settings), log).batch
+    batch.seconds = time.perf_counter() - started
+    return batch
+
+
+def all_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    """Native code does not hold the GIL, so threads use every core and share one compiled program."""
+
+    def __init__(self, simulator: Simulator, slots: int) -> None:
+        self.slots = slots
+        self._simulator = simulator
+        self._tasks = queue.SimpleQueue[tuple[Task, Path | None] | None]()
+        self._results = queue.SimpleQueue[Batch | BaseException]()
+        self._threads: list[threading.Thread] = []
+
+    def submit(self, task: Task, log: Path | None) -> None:
+        self._tasks.put((task, log))
+        if len(self._threads) < self.slots:
+            thread = threading.Thread(target=self._work, daemon=True)
+            try:
+                thread.start()
+            except RuntimeError as error:
+                raise MemoryError from error
+            self._threads.append(thread)
+
+    def _work(self) -> None:
+        while job := self._tasks.get():
+            try:
+                self._results.put(run_task(self._simulator, *job))
+            except BaseException as error:
+                self._results.put(error)
+                return
+
+    def finished(self, timeout: float) -> Batch | None:
+        try:
+            result = self._results.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        if isinstance(result, BaseException):
+            raise result
+        return result
+
+    def progress(self) -> float:
+        return self._simulator.progress()
+
+    def close(self) -> None:
+        self._simulator.interrupt()
+        for _ in self._threads:
+            self._tasks.put(None)
+        for thread in self._threads:
+            thread.join(0.3)

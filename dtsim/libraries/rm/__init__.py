@@ -1,0 +1,1 @@
+"""Revenue management. Takes a folder of tables, and gives controls, from what the simulator reports of it."""

@@ -1,0 +1,248 @@
+"""Collecting statistics while a run goes on.
+
+A block is a cell for each statistic of a family of kinds. Every group has one, and so has every instance
+with a name; an instance adds to its own block if it has one, and else to its group's. Each key of a
+breakdown has a cell of its own; see `breakdowns`.
+"""
+
+from dtsim.core.builder import choice, greatest, pack
+from dtsim.core.nodes import BOOL, INT, NULL, REAL, TRUE, Expr, Field, Global, ListOf, Op, TupleOf, Type, const
+from dtsim.lower.context import NOW, Code, outlined
+from dtsim.lower.measures import accumulators, breakdowns
+from dtsim.lower.measures.accumulators import RUN, Window
+from dtsim.lower.runtime import arithmetic, hashing, instances
+from dtsim.lower.tracing import logs
+from dtsim.model import typed
+from dtsim.model.effects import Effect
+from dtsim.model.symbols import Form, Group, Kind, Routine, Statistic
+
+_FEW_AVERAGES = 2
+
+
+def named_blocks(root: Kind) -> Expr:
+    """The group, kind, name and block of each named instance of the family, and its place in its group."""
+    return Global(ListOf(TupleOf((INT,) * 5)), ("named blocks", root))
+
+
+def pooled(b: Code, statistic: Statistic) -> Statistic:
+    """The statistic that stands for all in the family with this shape."""
+    return next(each for each in b.legend.families[statistic.owner.root] if each.shape == statistic.shape)
+
+
+def offset(b: Code, statistic: Statistic) -> int:
+    return accumulators.WIDTH * b.legend.families[statistic.owner.root].index(pooled(b, statistic))
+
+
+def group_block(b: Code, group: Group) -> int:
+    before = list(b.world.groups.values())[: group.number]
+    return accumulators.WIDTH * sum(len(b.legend.families[each.kind.root]) for each in before)
+
+
+def _own_block(b: Code, instance: Expr, kind: Kind) -> Expr:
+    return instances.hidden(b, instance, kind, "block", INT)
+
+
+def cell_of(b: Code, instance: Expr, statistic: Statistic) -> Expr:
+    groups = [group for group in b.world.groups.values() if group.kind.root is statistic.owner.root]
+    if len(groups) == 1 and not groups[0].can_have_names:
+        return const(group_block(b, groups[0]) + offset(b, statistic))
+    return b.let(_own_block(b, instance, statistic.owner) + offset(b, statistic))
+
+
+def join(b: Code, instance: Expr, group: Group, kind: Kind) -> None:
+    b.set(_own_block(b, instance, kind), group_block(b, group))
+    for statistic in time_averages(kind):
+        b.set(_state(b, instance, statistic)[1], NOW)
+
+
+def accumulates(kind: Kind) -> bool:
+    """Whether it has statistics beyond final values, which need no block until they are read."""
+    return any(each.form not in (Form.FINAL, Form.MEAN_FINAL) for each in kind.statistics.values())
+
+
+def block_key(b: Code, group_number: Expr, name: Expr) -> tuple[Expr, ...]:
+    return const(b.tag("block")), group_number, name
+
+
+@outlined()
+def open_own(b: Code, root: Kind, instance: Expr, place: Expr) -> None:
+    """Give a named instance its block. One that reuses a removed instance's name carries on in that one's."""
+    width = len(b.legend.families[root])
+    name, group = b.let(instances.name_word(b, instance)), b.let(instances.group_of(instance))
+    b.return_if(name.eq(0) if width else const(True))
+    entry = b.variable(hashing.find(b, *block_key(b, group, name)))
+    with b.if_(entry.eq(NULL)):
+        b.set(entry, hashing.add(b, place, *block_key(b, group, name)))
+        b.set(hashing.NUMBER.of(entry), accumulators.allocate(b, const(width), place))
+        case = b.switch(group)
+        for each in b.world.groups.values():
+            if each.kind.root is root:
+                with case(each.number):
+                    count = Global(INT, ("named", each.number))
+                    row = pack(group, instances.kind_of(instance), name, hashing.NUMBER.of(entry), count)
+                    b.do("append", named_blocks(root), row, place=place)
+                    b.increase(count)
+    b.set(_own_block(b, instance, root), hashing.NUMBER.of(entry))
+
+
+def observed(b: Code, node: typed.Expression) -> Expr:
+    with logs.muted(b, Effect.ASKS in b.facts.effects.of(node)):
+        return arithmetic.held(b, b.value(node))
+
+
+def own(b: Code, instance: Expr, statistic: Statistic, name: object, type_: Type) -> Expr:
+    return Field(instances.record(b, statistic.owner), (name, statistic), type_).of(instance)
+
+
+def _add(
+    b: Code,
+    windows: tuple[Window, ...],
+    statistic: Statistic,
+    instance: Expr,
+    value: Expr,
+    weight: Expr,
+    place: Expr,
+) -> None:
+    is_gathered = statistic in b.facts.gathered(statistic.owner)
+    for window in windows:
+        if window is RUN and is_gathered:
+            breakdowns.look_again(b, statistic, instance)
+            accumulators.add_to(b, statistic.form, *breakdowns.gathered(b, instance, statistic), value, weight, place)
+        else:
+            accumulators.add(b, window, statistic.form, cell_of(b, instance, statistic), value, weight, place)
+    if statistic.breakdown and RUN in windows and not is_gathered:
+        accumulators.add(b, RUN, statistic.form, breakdowns.cell_now(b, statistic, instance), value, weight, place)
+
+
+def record(b: Code, statistic: Statistic, values: list[Expr], place: Expr) -> None:
+    if statistic.owner.root in b.legend.families and b.facts.kinds_of(statistic.owner):
+        value, weight, *_ = (*(arithmetic.held(b, each) for each in values), const(1.0), const(1.0))
+        _add(b, accumulators.windows(b), statistic, b.myself, value, weight, place)
+
+
+# Time averages. An instance keeps each one's level and when it took it, and adds up the area when it changes.
+
+
+def time_averages(kind: Kind) -> tuple[Statistic, ...]:
+    return tuple(each for each in kind.statistics.values() if each.form.integrates)
+
+
+def moved_by(b: Code, kind: Kind, handler: Routine) -> tuple[Statistic, ...]:
+    effects, done = b.facts.effects, b.facts.effects.of_routine(handler)
+
+    def moves(statistic: Statistic) -> bool:
+        code = statistic.subject, *statistic.breakdown.values()
+        return not done.isdisjoint(effects.attributes_read(code)) or Effect.READS_OTHERS in effects.of(code)
+
+    return tuple(filter(moves, time_averages(kind)))
+
+
+def _state(b: Code, instance: Expr, statistic: Statistic) -> tuple[Expr, Expr, Expr]:
+    """The level, since when it has stood, and the cell of the breakdown that it counts towards."""
+    level, since = (own(b, instance, statistic, name, REAL) for name in ("level", "since"))
+    if statistic in b.facts.gathered(statistic.owner):
+        return level, since, breakdowns.last_cell(b, instance, statistic)
+    return level, since, own(b, instance, statistic, "cell", INT)
+
+
+def _add_stretch(b: Code, window: Window, statistic: Statistic, instance: Expr, until: Expr) -> None:
+    """Add the present level, from when it or the window began."""
+    level, since, key = _state(b, instance, statistic)
+    length = b.let(until - since if window is RUN else greatest(until - greatest(since, window.since), 0.0))
+    # An infinite level that lasted no time has no area.
+    area = b.let(choice(length > 0, b.let(level * length), 0.0))
+    if window is RUN and statistic in b.facts.gathered(statistic.owner):
+        sums = [breakdowns.gathered(b, instance, statistic)]
+    else:
+        into = [cell_of(b, instance, statistic), *([key] if statistic.breakdown and window is RUN else [])]
+        sums = [(window.cells[cell], window.cells[cell + 1]) for cell in into]
+    for total, weight in sums:
+        b.increase(total, area)
+        if statistic.form is Form.TIME_SHARE:
+            b.increase(weight, length)
+
+
+def _close_stretch(b: Code, instance: Expr, statistic: Statistic, until: Expr) -> None:
+    """`until` is now, or else the start of the stretch, to add nothing."""
+    for window in accumulators.windows(b):
+        _add_stretch(b, window, statistic, instance, until)
+    b.set(_state(b, instance, statistic)[1], until)
+
+
+def begin(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
+    """Take the first levels, once START has made the attributes ready."""
+    if statistics:
+        b.set(instances.hidden(b, instance, statistics[0].owner, "started", BOOL), TRUE)
+    for statistic in statistics:
+        _follow(b, statistic, instance)
+
+
+def follow(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
+    """Take the levels as they now are."""
+    if statistics:
+        started = instances.hidden(b, instance, statistics[0].owner, "started", BOOL)
+        with b.if_(started if b.facts.sends_at_the_start else TRUE):
+            for statistic in statistics:
+                _follow(b, statistic, instance)
+
+
+def _level_now(b: Code, statistic: Statistic, instance: Expr) -> tuple[Expr, Expr]:
+    """And whether it has changed, which is known sooner from the integer that it may come from."""
+    assert statistic.subject
+    level = observed(b, statistic.subject)
+    if not (isinstance(level, Op) and level.name == "real"):
+        return level, level.ne(_state(b, instance, statistic)[0])
+    last = own(b, instance, statistic, "whole level", INT)
+    changed = b.let(level.operands[0].ne(last))
+    b.set(last, level.operands[0])
+    return level, changed
+
+
+@outlined()
+def _follow(b: Code, statistic: Statistic, instance: Expr) -> None:
+    instances.adopt(b, instance, statistic.owner)
+    level, since, key = _state(b, instance, statistic)
+    new_level, changed = _level_now(b, statistic, instance)
+    if statistic in b.facts.gathered(statistic.owner):
+        with b.if_(changed | ~breakdowns.keys_stand(b, instance, statistic)):
+            _close_stretch(b, instance, statistic, NOW)
+            b.set(level, new_level)
+            breakdowns.look_again(b, statistic, instance)
+        return
+    new_key = breakdowns.cell_now(b, statistic, instance) if statistic.breakdown else None
+    if new_key or len(time_averages(statistic.owner)) > _FEW_AVERAGES:
+        with b.if_(changed | new_key.ne(key) if new_key else changed):
+            _close_stretch(b, instance, statistic, NOW)
+            b.set(level, new_level)
+            if new_key:
+                b.set(key, new_key)
+    else:
+        # Whether the level changed is hard to predict, and so little work is quicker with no branch.
+        _close_stretch(b, instance, statistic, b.let(choice(changed, b.let(NOW), b.let(since))))
+        b.set(level, new_level)
+
+
+def bring_up_to_date(b: Code, instance: Expr, kind: Kind) -> None:
+    """Leave the instance holding nothing that is due to the window."""
+    for statistic in time_averages(kind):
+        _close_stretch(b, instance, statistic, NOW)
+    breakdowns.hand_over(b, instance, kind)
+
+
+def observe(b: Code, window: Window, instance: Expr, kind: Kind) -> None:
+    """Add what a living instance has not yet told the window: its final values and its open stretches."""
+    instances.adopt(b, instance, kind)
+    if kind.key and not accumulates(kind):
+        open_own(b, kind.root, instance, b.place(kind.span))
+    for statistic in kind.statistics.values():
+        if statistic.form.integrates:
+            _add_stretch(b, window, statistic, instance, NOW)
+            level, _, key = _state(b, instance, statistic)
+            for cell in [cell_of(b, instance, statistic), *([key] if statistic.breakdown and window is RUN else [])]:
+                if statistic.form is Form.TIME_AVERAGE:
+                    b.increase(window.cells[cell + 1], level)
+        elif statistic.subject:
+            value = observed(b, statistic.subject)
+            _add(b, (window,), statistic, instance, value, const(1.0), b.place(statistic.span))
+    if window is RUN:
+        breakdowns.hand_over(b, instance, kind)

@@ -1,0 +1,98 @@
+"""Delivering an event now: to one instance, or to all that listen."""
+
+from dtsim.core.builder import alive
+from dtsim.core.nodes import BOOL, INT, Expr, Global
+from dtsim.lower.context import DELIVERIES, Code, Outlined, outlined
+from dtsim.lower.measures import statistics
+from dtsim.lower.population import member_lists
+from dtsim.lower.runtime import faults, instances, lists, streams
+from dtsim.lower.time import lifecycle
+from dtsim.lower.tracing import logs, trace
+from dtsim.model.symbols import INSTANCE, Event, Kind, Routine, Statistic, Type
+
+STOPPED = Global(BOOL, "stopped")
+
+
+def leaving(b: Code, instance: Expr, kind: Kind) -> Expr:
+    return instances.hidden(b, instance, kind, "leaving", BOOL)
+
+
+@outlined()
+def _handle(
+    b: Code,
+    event: Event,
+    handler: Routine,
+    changed: tuple[Statistic, ...],
+    mortal: Kind | None,
+    instance: Expr,
+    value: Expr,
+) -> None:
+    """One delivery. `changed` are the time averages that it may move; `mortal` is the kind, if it can leave."""
+    under_way = instances.hidden(b, instance, handler.owner, "handlers under way", INT)
+    b.increase(DELIVERIES)
+    if mortal:
+        b.increase(under_way)
+    with faults.blamed_on(b, instance, event):
+        with logs.delivery(b, event, instance, value), trace.delivery(b, event, handler.owner, instance, value):
+            b.lowering.translator.invoke(b, handler, instance, [value])
+        statistics.follow(b, instance, changed)
+    if mortal:
+        b.increase(under_way, -1)
+        with b.if_(leaving(b, instance, mortal) & under_way.eq(0)):
+            lifecycle.retire(b, mortal, instance)
+
+
+def _deliver(b: Code, event: Event, type_: Type, instance: Expr, value: Expr) -> None:
+    """To a living instance of that type. It is dropped if the instance has no handler."""
+
+    def way(kind: Kind) -> tuple[Routine, tuple[Statistic, ...], Kind | None] | None:
+        handler = kind.handlers.get(event)
+        # Time averages start once START is over, when the attributes they read are ready.
+        changed = (
+            statistics.moved_by(b, kind, handler) if handler and event not in (b.world.init, b.world.start) else ()
+        )
+        return (handler, changed, kind if b.facts.is_removable(kind) else None) if handler else None
+
+    for handler, changed, mortal in instances.by_kind(b, instance, b.facts.kinds_of(type_), way):
+        _handle(b, event, handler, changed, mortal, instance, value)
+
+
+deliver = Outlined(_deliver, None, None)
+
+
+def deliver_if_alive(
+    b: Code, event: Event, type_: Type, instance: Expr, value: Expr, place: Expr | None = None
+) -> None:
+    if not any(event in kind.handlers for kind in b.facts.kinds_of(type_)):
+        return
+    if b.facts.may_be_removed(type_):
+        with b.if_(alive(instance)):
+            deliver.call(b, event, type_, instance, value, place=place)
+    else:
+        deliver.call(b, event, type_, instance, value, place=place)
+
+
+def _broadcast(b: Code, event: Event, stoppable: bool, value: Expr) -> None:
+    """A broadcast from the calendar is `stoppable`: stop() ends it. One inside a handler is part of that handler."""
+    listeners = b.facts.listeners(event)
+    if not listeners:
+        return
+    only = {kind for _, kind in listeners}
+    type_: Type = only.pop() if len(only) == 1 else INSTANCE
+    order = member_lists.members(b, listeners)
+    if event.shuffled or member_lists.loses_members(b, listeners):
+        order = b.copy_of(member_lists.living(b, listeners, b.place(b.world.span)))
+    if event.shuffled:
+        lists.shuffle(b, order, shuffling_stream(event))
+    with b.each(order) as instance:
+        b.poll()
+        deliver_if_alive(b, event, type_, instance, value)
+        if stoppable and b.facts.can_stop:
+            b.break_if(STOPPED)
+
+
+broadcast = Outlined(_broadcast, None, None)
+
+
+def shuffling_stream(event: Event) -> Expr:
+    return streams.shared("event", str(event))

@@ -1,0 +1,111 @@
+"""An instance from its making to its removal."""
+
+from dtsim.core.builder import alive, pack
+from dtsim.core.nodes import INT, NULL, REF, TRUE, Expr, Global, const
+from dtsim.lower import problems
+from dtsim.lower.context import Code, Outlined, outlined
+from dtsim.lower.legend import INDEX_BITS, TraceMark
+from dtsim.lower.measures import statistics
+from dtsim.lower.population import indexes, lookup, member_lists
+from dtsim.lower.runtime import faults, instances, lists, streams
+from dtsim.lower.runtime.faults import fail_if
+from dtsim.lower.runtime.instances import IDENTITY, NAME
+from dtsim.lower.time import events, scheduling
+from dtsim.lower.tracing import trace
+from dtsim.model import symbols
+from dtsim.model.symbols import Attribute, Group, Kind
+
+LIVING = Global(INT, "living")
+
+
+def give(b: Code, instance: Expr, attribute: Attribute, value: Expr, place: Expr, by_default: bool = False) -> None:
+    """Set an attribute of an instance that is being built."""
+    lists.store(b, instances.attribute(b, instance, attribute), value, place)
+    indexes.changed(b, instance, attribute)
+    if not by_default:
+        mark_given(b, instance, attribute)
+
+
+def mark_given(b: Code, instance: Expr, attribute: Attribute) -> None:
+    if attribute.given:
+        b.set(instances.attribute(b, instance, attribute.given), TRUE)
+        indexes.changed(b, instance, attribute.given)
+
+
+@outlined(REF)
+def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr) -> Expr:
+    """A new member of the group, with its defaults. `key` seeds its streams."""
+    limit = b.input("maxInstances")
+    fail_if(b, limit <= LIVING, problems.TOO_MANY_INSTANCES, place, limit)
+    b.increase(LIVING)
+    instance = b.new(instances.record(b, kind), place)
+    b.set(IDENTITY.of(instance), lookup.ever_made(group) + (group.number << INDEX_BITS))
+    b.set(NAME.of(instance), name)
+    b.increase(lookup.ever_made(group))
+    member_lists.enrol(b, instance, group, kind, place)
+    statistics.join(b, instance, group, kind)
+    instances.adopt(b, instance, kind)
+    assert b.stream and b.creator
+    b.set(b.creator[0], key)
+    streams.seed(b, b.stream, key)
+    with faults.blamed_on(b, instance, None):
+        for attribute in kind.attributes.values():
+            if attribute.type is symbols.STREAM:
+                holder = b.new(instances.STREAM_RECORD, place)
+                streams.seed(b, instances.STREAM_STATE.of(holder), streams.mix(b, key, f"stream {attribute.name}"))
+                b.set(instances.attribute(b, instance, attribute), holder)
+            elif default := kind.defaults.get(attribute):
+                is_own = default is attribute.owner.defaults.get(attribute)
+                give(b, instance, attribute, b.value(default), place, by_default=is_own)
+    return instance
+
+
+def create(b: Code, kind: Kind, values: list[tuple[Attribute, Expr]], place: Expr) -> Expr:
+    assert b.creator
+    key, count = b.creator
+    instance = make(b, b.world.homes[kind], kind, streams.mix(b, key, "created", count), const(0), place)
+    b.increase(count)
+    for attribute, value in values:
+        give(b, instance, attribute, value, place)
+    if b.features.trace:
+        # The trace calls it by its name, which its key gives.
+        if kind.key:
+            lookup.register_key(b, kind.key_owner, instance, place)
+        trace.created(b, instance, tuple(attribute for attribute, _ in values))
+    _LAUNCH.call(b, kind, instance, place, place=place)
+    return instance
+
+
+def _launch(b: Code, kind: Kind, instance: Expr, place: Expr) -> None:
+    if kind.key:
+        lookup.register_key(b, kind.key_owner, instance, place)
+        lookup.watch_name(b, kind, instance, place)
+    if kind.key and statistics.accumulates(kind):
+        statistics.open_own(b, kind.root, instance, place)
+    trace.mark(b, TraceMark.MADE, instance)
+    for event in (b.world.init, b.world.start):
+        events.deliver_if_alive(b, event, kind, instance, pack(NULL))
+    if statistics.time_averages(kind):
+        with b.if_(alive(instance)):
+            with faults.blamed_on(b, instance, None):
+                statistics.begin(b, instance, statistics.time_averages(kind))
+
+
+_LAUNCH = Outlined(_launch, None, None)
+
+
+@outlined()
+def retire(b: Code, kind: Kind, instance: Expr) -> None:
+    trace.mark(b, TraceMark.REMOVED, instance)
+    statistics.bring_up_to_date(b, instance, kind)
+    indexes.withdraw(b, instance, kind)
+    scheduling.abandon_tickets(b, instance, kind)
+    if kind.key:
+        lookup.release_key(b, kind, instance)
+    for attribute in kind.attributes.values():
+        if attribute.type is symbols.STREAM:
+            b.free(instances.attribute(b, instance, attribute), instances.STREAM_RECORD)
+    group = b.let(instances.group_of(instance))
+    b.free(instance, instances.record(b, kind))
+    b.increase(LIVING, -1)
+    member_lists.strike_off(b, group, kind)

@@ -1,0 +1,128 @@
+"""Tells all that one instance, the subject, does. Each record starts with the number of its entry; see TraceEntry."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dtsim.core.nodes import BOOL, REAL, Expr, Global, Trouble
+from dtsim.lower.context import MUTED, NOW, Code, outlined
+from dtsim.lower.legend import Answered, Asked, Created, Delivery, Note, Posted, Seen, State, TraceEntry, TraceMark
+from dtsim.lower.runtime import instances
+from dtsim.lower.tracing import logs
+from dtsim.model import symbols, typed
+from dtsim.model.signatures import ORDERINGS
+from dtsim.model.symbols import Attribute, Event, Kind
+from dtsim.model.types import is_scalar
+
+# Whether the innermost handler under way is the subject's.
+_FOLLOWING = Global(BOOL, "following")
+_LOGIC = ("and", "or", "not", "==", "!=", *ORDERINGS)
+
+
+def _tell(b: Code, entry: TraceEntry, *values: tuple[Expr, symbols.Type]) -> None:
+    channel = b.channel("trace")
+    b.emit(channel, b.legend.trace_entries.number(entry))
+    for value, type_ in values:
+        instances.describe(b, channel, value, type_)
+
+
+def _tell_if_following(b: Code, entry: TraceEntry, *values: tuple[Expr, symbols.Type]) -> None:
+    if b.features.trace and not b.caller_place:
+        with b.if_(_FOLLOWING & MUTED.eq(0)):
+            _tell(b, entry, *values)
+
+
+@outlined(BOOL)
+def _is_subject(b: Code, instance: Expr) -> Expr:
+    b.return_if(instances.group_of(instance).ne(b.input("subject's group")), False)
+    index, name = instances.index_of(instance), b.let(instances.name_word(b, instance))
+    by_label = name.eq(b.input("subject's name")) | (name.eq(0) & index.eq(b.input("subject's label")))
+    return by_label | index.eq(b.input("subject's index"))
+
+
+@outlined(hint="rare")
+def _tell_state(b: Code, root: Kind, instance: Expr) -> None:
+    for kind in instances.by_kind(b, instance, b.facts.kinds_of(root), lambda kind: kind):
+        shown = tuple(each for each in kind.attributes.values() if each.type is not symbols.STREAM)
+        _tell(b, State(shown), *((instances.attribute(b, instance, each), each.type) for each in shown))
+
+
+def mark(b: Code, what: TraceMark, instance: Expr) -> None:
+    if b.features.trace:
+        with b.if_(_is_subject(b, instance)):
+            _tell(b, what, (NOW, symbols.REAL))
+
+
+def end_after(b: Code, time: Expr) -> None:
+    if b.features.trace:
+        with b.if_(time > b.input("trace's end", REAL)):
+            b.do("fail", int(Trouble.INTERRUPTED))
+
+
+@contextmanager
+def delivery(b: Code, event: Event, kind: Kind, receiver: Expr, value: Expr) -> Iterator[None]:
+    if not b.features.trace:
+        yield
+        return
+    was = b.let(_FOLLOWING)
+    b.set(_FOLLOWING, _is_subject(b, receiver) & (b.input("trace's start", REAL) <= NOW))
+    with b.if_(_FOLLOWING):
+        _tell_state(b, kind.root, receiver)
+        _tell(b, Delivery(event), (NOW, symbols.REAL))
+        logs.describe_sender(b, b.channel("trace"), value[0])
+        instances.describe(b, b.channel("trace"), value, event)
+    yield
+    with b.if_(_FOLLOWING):
+        _tell_state(b, kind.root, receiver)
+        _tell(b, TraceMark.HANDLED, (NOW, symbols.REAL))
+    b.set(_FOLLOWING, was)
+
+
+def _telling(node: typed.Expression) -> Iterator[typed.Expression]:
+    """The parts of a condition whose values say why it came out as it did."""
+    parts: tuple[typed.Expression, ...] = ()
+    match node:
+        case typed.Convert():
+            parts = (node.value,)
+        case typed.Apply():
+            parts = node.operands
+        case typed.Draw() | typed.Call():
+            parts = node.arguments
+        case typed.ItemOf():
+            parts = (node.index,)
+    is_plain = isinstance(node, typed.Literal | typed.Self | typed.Convert)
+    if is_scalar(node.type) and not is_plain and not (isinstance(node, typed.Apply) and node.name in _LOGIC):
+        yield node
+    for part in parts:
+        yield from _telling(part)
+
+
+def asked(b: Code, question: typed.Question) -> None:
+    if b.features.trace and not b.caller_place:
+        b.watched.update(part for subject in question.subjects() for part in _telling(subject))
+        _tell_if_following(b, Asked(question), (b.myself, symbols.INSTANCE))
+
+
+def seen(b: Code, node: typed.Expression, found: Expr) -> Expr:
+    found = b.let(found)
+    _tell_if_following(b, Seen(node), (found, node.type))
+    return found
+
+
+def answered(b: Code, branch: int) -> None:
+    _tell_if_following(b, Answered(branch))
+
+
+def posted(b: Code, node: typed.Post, value: Expr, when: Expr, target: Expr) -> None:
+    _tell_if_following(b, Posted(node), (value, node.event.type), (when, symbols.REAL), (target, symbols.INSTANCE))
+
+
+def created(b: Code, instance: Expr, given: tuple[Attribute, ...]) -> None:
+    values = [(NOW, symbols.REAL), (b.myself, symbols.INSTANCE), (instance, symbols.INSTANCE)]
+    told = [*values, *((instances.attribute(b, instance, each), each.type) for each in given)]
+    _tell_if_following(b, Created(given, is_subject=False), *told)
+    with b.if_(_is_subject(b, instance)):
+        _tell(b, Created(given, is_subject=True), *told)
+
+
+def note(b: Code, label: str, types: tuple[symbols.Type, ...], values: list[Expr]) -> None:
+    _tell_if_following(b, Note(label, types), *zip(values, types, strict=True))
