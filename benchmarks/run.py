@@ -37,7 +37,7 @@ class Workload(NamedTuple):
 
 
 WORKLOADS = {
-    "mm1": Workload(1e6, 10.0, 0.9, 2, "mm1_deque", 30, ("cimba",)),
+    "mm1": Workload(1e6, 10.0, 0.9, 2, "mm1", 30, ("cimba",)),
     "repair": Workload(1e6, 142.963, 1.0, 2, "repair", 30, ("cimba",)),
     "rq": Workload(3e5, 0.99345, 0.01, 2, "rq", 30, ()),
     "hold": Workload(20, 2e6, 7000, 2, "hold", 15, ("cimba", "mesa")),

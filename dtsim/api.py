@@ -19,7 +19,7 @@ from dtsim.experiment.results.caveats import caveats
 from dtsim.experiment.results.run import Results
 from dtsim.experiment.running import runner
 from dtsim.experiment.store.manifest import read_run
-from dtsim.model.symbols import TEXT
+from dtsim.model.basic import TEXT
 from dtsim.support.diagnostics import Diagnostic, ModelWarning, failure
 from dtsim.tables.cells import cell_text, plain
 

@@ -12,19 +12,8 @@ from dtsim.experiment.request import FLAGS, Request, Written
 from dtsim.support.diagnostics import diagnostic
 from dtsim.support.stdout import printing_aside
 from dtsim.support.text import counted
-from dtsim.terminal.console import (
-    FAULT,
-    calendar_options,
-    ending_cleanly,
-    engine_option,
-    kinds_option,
-    maximize_option,
-    minimize_option,
-    objective_of,
-    plugin_option,
-    tell,
-    tell_all,
-)
+from dtsim.terminal import console
+from dtsim.terminal.console import FAULT, ending_cleanly, objective_of, tell, tell_all
 
 _FILE = click.Path(path_type=Path)
 _COUNT = click.IntRange(1, 10**9)
@@ -46,15 +35,15 @@ def _assignments(context: click.Context, option: click.Parameter, given: tuple[s
 @click.option("--replications", type=_COUNT, metavar="N", help="How often to run each scenario.")
 @click.option("--max-time", type=click.FloatRange(0), metavar="T", help="When a replication ends.")
 @click.option("--warm-up", type=click.FloatRange(0), metavar="T", help="When statistics start.")
-@calendar_options
+@console.calendar_options
 @click.option(
     "--set", "parameters", multiple=True, metavar="NAME=VALUE", callback=_assignments, help="Set a parameter."
 )
-@kinds_option
-@plugin_option
-@minimize_option
-@maximize_option
-@engine_option
+@console.kinds_option
+@console.plugin_option
+@console.minimize_option
+@console.maximize_option
+@console.engine_option
 @click.option("--jobs", type=click.IntRange(1, 4096), metavar="N", help="Replications at once.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option(

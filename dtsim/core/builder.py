@@ -3,52 +3,19 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from dtsim.core.nodes import (
-    BOOL,
-    FALSE,
-    INT,
-    NULL,
-    REAL,
-    REF,
-    TRUE,
-    Assign,
-    Block,
-    Break,
-    Choice,
-    Const,
-    Do,
-    Expr,
-    Free,
-    Function,
-    If,
-    Invoke,
-    ListOf,
-    Local,
-    Loop,
-    New,
-    Op,
-    Operand,
-    Record,
-    Return,
-    Stmt,
-    Switch,
-    Try,
-    TupleOf,
-    Type,
-    const,
-    like,
-)
+from dtsim.core import nodes
+from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Expr, Local, Operand, Type, const, like
 
 NOWHERE = const(0)
 
 
 def op(result: Type, name: str, *operands: Operand) -> Expr:
-    return Op(result, name, tuple(each if isinstance(each, Expr) else const(each) for each in operands))
+    return nodes.Op(result, name, tuple(each if isinstance(each, Expr) else const(each) for each in operands))
 
 
 def choice(condition: Expr, yes: Operand, no: Operand) -> Expr:
     typed = yes if isinstance(yes, Expr) else no if isinstance(no, Expr) else const(yes)
-    return Choice(typed.type, condition, like(typed, yes), like(typed, no))
+    return nodes.Choice(typed.type, condition, like(typed, yes), like(typed, no))
 
 
 def least(first: Expr, second: Operand) -> Expr:
@@ -60,11 +27,11 @@ def greatest(first: Expr, second: Operand) -> Expr:
 
 
 def pack(*items: Expr) -> Expr:
-    return Op(TupleOf(tuple(item.type for item in items)), "tuple", items)
+    return nodes.Op(nodes.TupleOf(tuple(item.type for item in items)), "tuple", items)
 
 
 def real(value: Expr) -> Expr:
-    if isinstance(value, Const) and value.value is not None:
+    if isinstance(value, nodes.Const) and value.value is not None:
         return const(float(value.value))
     return value if value.type is REAL else op(REAL, "real", choice(value, 1, 0) if value.type is BOOL else value)
 
@@ -83,21 +50,21 @@ def from_word(value: Expr, type_: Type) -> Expr:
 
 
 def zero(type_: Type) -> Expr:
-    if isinstance(type_, TupleOf):
+    if isinstance(type_, nodes.TupleOf):
         return pack(*map(zero, type_.items))
     return FALSE if type_ is BOOL else NULL if type_ is REF else const(0.0 if type_ is REAL else 0)
 
 
 class Builder:
-    def __init__(self, function: Function) -> None:
+    def __init__(self, function: nodes.Function) -> None:
         self.function = function
         self._block = function.body
 
-    def add(self, statement: Stmt) -> None:
+    def add(self, statement: nodes.Stmt) -> None:
         self._block.append(statement)
 
     @contextmanager
-    def _inside(self, block: Block) -> Iterator[None]:
+    def _inside(self, block: nodes.Block) -> Iterator[None]:
         outer, self._block = self._block, block
         yield
         self._block = outer
@@ -107,21 +74,21 @@ class Builder:
     def variable(self, value: Operand) -> Local:
         value = value if isinstance(value, Expr) else const(value)
         local = Local(value.type)
-        self.add(Assign(local, value))
+        self.add(nodes.Assign(local, value))
         return local
 
     def let(self, value: Expr) -> Expr:
         """The value as it is now, whatever later statements change."""
-        return value if isinstance(value, Const) else self.variable(value)
+        return value if isinstance(value, nodes.Const) else self.variable(value)
 
     def set(self, target: Expr, value: Operand) -> None:
-        self.add(Assign(target, like(target, value)))
+        self.add(nodes.Assign(target, like(target, value)))
 
     def increase(self, target: Expr, amount: Operand = 1) -> None:
         self.set(target, target + amount)
 
     def new_list(self, item: Type) -> Local:
-        items = Local(ListOf(item), owns=True)
+        items = Local(nodes.ListOf(item), owns=True)
         self.do("clear", items)
         return items
 
@@ -130,23 +97,23 @@ class Builder:
         self.do("copy", copy, items, place=place)
         return copy
 
-    def new(self, record: Record, place: Expr = NOWHERE) -> Local:
+    def new(self, record: nodes.Record, place: Expr = NOWHERE) -> Local:
         result = Local(REF)
-        self.add(New(result, record, place))
+        self.add(nodes.New(result, record, place))
         return result
 
-    def free(self, reference: Expr, record: Record) -> None:
-        self.add(Free(reference, record))
+    def free(self, reference: Expr, record: nodes.Record) -> None:
+        self.add(nodes.Free(reference, record))
 
     def do(self, name: str, *operands: Operand, result: Type | None = None, place: Expr = NOWHERE) -> Expr:
         target = Local(result) if result else None
-        self.add(Do(target, name, tuple(x if isinstance(x, Expr) else const(x) for x in operands), place))
+        self.add(nodes.Do(target, name, tuple(x if isinstance(x, Expr) else const(x) for x in operands), place))
         return target or NULL
 
-    def call(self, function: Function, *arguments: Expr, place: Expr | None = None) -> Expr:
+    def call(self, function: nodes.Function, *arguments: Expr, place: Expr | None = None) -> Expr:
         assert [each.type for each in arguments] == [each.type for each in function.parameters], function.name
         target = Local(function.result) if function.result else None
-        self.add(Invoke(target, function, arguments, place))
+        self.add(nodes.Invoke(target, function, arguments, place))
         return target or NULL
 
     def emit(self, channel: int, *values: Operand) -> None:
@@ -156,18 +123,18 @@ class Builder:
     # Control
 
     def if_(self, condition: Expr) -> AbstractContextManager[None]:
-        statement = If(condition, [], [])
+        statement = nodes.If(condition, [], [])
         self.add(statement)
         return self._inside(statement.yes)
 
     def else_(self) -> AbstractContextManager[None]:
         statement = self._block[-1]
-        assert isinstance(statement, If)
+        assert isinstance(statement, nodes.If)
         return self._inside(statement.no)
 
     def switch(self, subject: Expr) -> Callable[..., AbstractContextManager[None]]:
         """Gives `case`: `with case(1, 2)` opens the branch for those values, and `with case()` the other."""
-        statement = Switch(subject, [], [])
+        statement = nodes.Switch(subject, [], [])
         self.add(statement)
 
         def case(*values: int) -> AbstractContextManager[None]:
@@ -179,7 +146,7 @@ class Builder:
 
     @contextmanager
     def while_(self, condition: Expr = TRUE) -> Iterator[None]:
-        statement = Loop([])
+        statement = nodes.Loop([])
         self.add(statement)
         with self._inside(statement.body):
             if condition is not TRUE:
@@ -201,26 +168,26 @@ class Builder:
             yield self.let(items[index])
 
     def break_(self) -> None:
-        self.add(Break())
+        self.add(nodes.Break())
 
     def break_if(self, condition: Expr) -> None:
         with self.if_(condition):
             self.break_()
 
     def return_(self, value: Operand | None = None) -> None:
-        self.add(Return(value if value is None or isinstance(value, Expr) else const(value)))
+        self.add(nodes.Return(value if value is None or isinstance(value, Expr) else const(value)))
 
     def return_if(self, condition: Expr, value: Operand | None = None) -> None:
         with self.if_(condition):
             self.return_(value)
 
     def try_(self) -> AbstractContextManager[None]:
-        statement = Try([], [], recovers=False)
+        statement = nodes.Try([], [], recovers=False)
         self.add(statement)
         return self._inside(statement.body)
 
     def on_failure(self, recovers: bool = False) -> AbstractContextManager[None]:
         statement = self._block[-1]
-        assert isinstance(statement, Try)
+        assert isinstance(statement, nodes.Try)
         statement.recovers = recovers
         return self._inside(statement.handler)

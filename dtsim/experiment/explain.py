@@ -20,7 +20,8 @@ from dtsim.experiment.running.simulator import Simulator
 from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.lower.legend import NOBODY, Answered, Asked, Created, Delivery, Legend, Note, Posted, Seen, State, TraceMark
 from dtsim.model import typed
-from dtsim.model.symbols import INSTANCE, REAL, Group
+from dtsim.model.basic import INSTANCE, REAL
+from dtsim.model.symbols import Group
 from dtsim.support.diagnostics import Diagnostic, diagnostic, did_you_mean, failure
 from dtsim.support.text import counted, listed, normalised
 from dtsim.tables.dates import Calendar

@@ -11,7 +11,7 @@ from dtsim.core.builder import NOWHERE, Builder, from_word, op
 from dtsim.core.nodes import BOOL, INT, REAL, REF, Expr, Function, Global, Hint, ListOf, Local, TupleOf, Type, const
 from dtsim.lower.analysis.facts import Facts
 from dtsim.lower.legend import Channel, Features, Legend, Numbering, Texts
-from dtsim.model import symbols, typed
+from dtsim.model import basic, symbols, typed
 from dtsim.model.symbols import Event, Kind, Routine, Statistic, Variable, World
 from dtsim.support.diagnostics import Span
 
@@ -34,9 +34,9 @@ def core_type(type_: symbols.Type) -> Type:
         return ListOf(TREE_NODE)
     if isinstance(type_, Event):
         return TupleOf((REF, *map(core_type, type_.fields.values())))
-    if type_ in (symbols.INTEGER, symbols.TEXT, symbols.NOTHING):
+    if type_ in (basic.INTEGER, basic.TEXT, basic.NOTHING):
         return INT
-    return REAL if type_ is symbols.REAL else BOOL if type_ is symbols.BOOLEAN else REF
+    return REAL if type_ is basic.REAL else BOOL if type_ is basic.BOOLEAN else REF
 
 
 class Translator(NamedTuple):
@@ -59,13 +59,7 @@ class Lowering:
         self._unwritten: deque[tuple[Function, Callable[..., Expr | None]]] = deque()
 
     def function(
-        self,
-        key: Hashable,
-        name: str,
-        types: list[Type],
-        result: Type | None,
-        hint: Hint,
-        body: Callable[..., Any],
+        self, key: Hashable, name: str, types: list[Type], result: Type | None, hint: Hint, body: Callable[..., Any]
     ) -> Function:
         """The function with that key. Its body is written later, so that functions may call each other."""
         if key not in self._functions:

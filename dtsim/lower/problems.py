@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from dtsim.model.symbols import INSTANCE, INTEGER, REAL, TEXT, Type
+from dtsim.model.basic import INSTANCE, INTEGER, REAL, TEXT
+from dtsim.model.symbols import Type
 
 
 class Problem(NamedTuple):
@@ -71,9 +72,7 @@ NEGATIVE_COUNT = Problem("the number of instances cannot be negative, but is {}"
 
 TOO_DEEP = _limit("calls and sends are nested beyond the depth limit of {}", "maxDepth", "end the recursion")
 ENDLESS_CHAIN = _limit(
-    "<event> continues a chain of more than {} zero-delay events: the clock is stuck",
-    "maxChain",
-    "give one a delay",
+    "<event> continues a chain of more than {} zero-delay events: the clock is stuck", "maxChain", "give one a delay"
 )
 TOO_MANY_PENDING = _limit("there are too many pending events: the limit is {}", "maxPending")
 TOO_MANY_INSTANCES = _limit("there are too many instances: the limit is {}", "maxInstances")

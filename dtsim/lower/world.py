@@ -51,10 +51,7 @@ def build(b: Code) -> None:
 def _make_members(b: Code, group: Group) -> None:
     size = group.count or group.table
     assert size
-    count, place = (
-        b.let(expressions.value(b, size) if group.count else b.input((group, "rows"))),
-        b.place(size.span),
-    )
+    count, place = (b.let(expressions.value(b, size) if group.count else b.input((group, "rows"))), b.place(size.span))
     faults.fail_if(b, count < 0, problems.NEGATIVE_COUNT, place, count)
     limit = b.input("maxInstances")
     faults.fail_if(b, count > limit - lifecycle.LIVING, problems.TOO_MANY_INSTANCES, place, limit)
@@ -103,7 +100,7 @@ def _fill_from_table(b: Code, group: Group) -> None:
                 if bound.isdisjoint(owner.key):
                     lookup.register_key(b, owner, instance, place)
             if group in b.facts.groups_read_by_name:
-                lookup.register_name(b, group, instance, place)
+                lookup.note_name(b, "name", group, instance, place)
 
 
 @outlined()

@@ -7,7 +7,7 @@ from itertools import islice
 from dtsim.model import typed
 from dtsim.model.symbols import Attribute, Kind, Routine, Variable, routines_of
 from dtsim.model.types import is_reference
-from dtsim.support.graphs import reachable, reversed_edges
+from dtsim.support.graphs import closure, reversed_edges
 from dtsim.support.nodes import Node, walk
 
 _MOST_NEARBY = 300
@@ -52,7 +52,7 @@ class Analysis:
 
     def reached(self, code: object) -> Iterator[Node]:
         """The nodes of the code, and of every routine that it may call."""
-        return walk((code, tuple(routine.tree for routine in reachable(self._callees, _callees(code)))))
+        return walk((code, tuple(routine.tree for routine in closure(_callees(code), self._callees.__getitem__))))
 
     def attributes_read(self, code: object) -> set[Attribute]:
         return {node.attribute for node in self.reached(code) if isinstance(node, typed.AttributeOf)}

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from dtsim.model.symbols import BOOLEAN, INSTANCE, INTEGER, REAL, TEXT, ListOf, Type
+from dtsim.model.basic import BOOLEAN, INSTANCE, INTEGER, REAL, TEXT
+from dtsim.model.symbols import ListOf, Type
 
 
 class Signature(NamedTuple):

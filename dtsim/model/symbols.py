@@ -1,4 +1,4 @@
-"""Types, and the things that a model gives names to. Symbols compare by identity."""
+"""The types that a model makes, and the things that a model gives names to. Symbols compare by identity."""
 
 from __future__ import annotations
 
@@ -9,29 +9,12 @@ from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from dtsim.model.basic import INTEGER, NOTHING, STREAM, Basic
 from dtsim.support.diagnostics import Span
 from dtsim.support.nodes import Node
 
 if TYPE_CHECKING:
     from dtsim.model.typed import Expression, Tree, YesOrNo
-
-
-class Basic(Enum):
-    INTEGER = "integer"
-    REAL = "real"
-    BOOLEAN = "boolean"
-    TEXT = "text"
-    STREAM = "stream"
-    INSTANCE = "instance"
-    NONE = "none"
-    NOTHING = "nothing"  # what `[]` holds
-    UNKNOWN = "unknown"  # after an error; it fits everywhere, so that one mistake gives one message
-
-    def __str__(self) -> str:
-        return self.value
-
-
-INTEGER, REAL, BOOLEAN, TEXT, STREAM, INSTANCE, NONE, NOTHING, UNKNOWN = Basic
 
 
 @dataclass(frozen=True)

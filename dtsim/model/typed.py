@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from dtsim.model import symbols
 from dtsim.model.symbols import Attribute, Event, Group, Kind, Routine, Statistic, Type, Variable
+from dtsim.support.graphs import closure
 from dtsim.support.nodes import Node, node, walk
 
 # Expressions
@@ -358,13 +359,7 @@ class Follow(Step):
 
 def _behind(value: Expression) -> Iterator[Node]:
     """The nodes of an expression, and of the outputs that it uses."""
-    pending, seen = [value], set[symbols.Output]()
-    while pending:
-        for part in walk(pending.pop()):
-            yield part
-            if isinstance(part, Output) and part.output not in seen:
-                seen.add(part.output)
-                pending.append(part.output.value)
+    return walk(tuple(closure([value], lambda x: (each.output.value for each in walk(x) if isinstance(each, Output)))))
 
 
 def has_steady_state(value: Expression) -> bool:

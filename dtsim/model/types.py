@@ -1,20 +1,7 @@
 """Which types fit where."""
 
-from dtsim.model.symbols import (
-    BOOLEAN,
-    INSTANCE,
-    INTEGER,
-    NONE,
-    NOTHING,
-    REAL,
-    TEXT,
-    UNKNOWN,
-    Decision,
-    Event,
-    Kind,
-    ListOf,
-    Type,
-)
+from dtsim.model.basic import BOOLEAN, INSTANCE, INTEGER, NONE, NOTHING, REAL, TEXT, UNKNOWN
+from dtsim.model.symbols import Decision, Event, Kind, ListOf, Type
 
 
 def is_number(type_: Type | None) -> bool:

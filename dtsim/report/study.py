@@ -6,7 +6,8 @@ from dtsim.experiment.planning.empty_groups import statistics_of_empty_groups
 from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.model import typed
-from dtsim.model.symbols import INTEGER, REAL, Form
+from dtsim.model.basic import INTEGER, REAL
+from dtsim.model.symbols import Form
 from dtsim.support.nodes import walk
 
 _MOST_HEADLINES, _HEADLINES_WITH_NO_OUTPUTS = 12, 6

@@ -1,7 +1,7 @@
 """Searches of directed graphs, in linear time and with no recursion."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 Vertex = TypeVar("Vertex", bound=Hashable)
@@ -41,6 +41,11 @@ def components(edges: Mapping[Vertex, Sequence[Vertex]]) -> dict[Vertex, Vertex]
     return found
 
 
-def reachable(edges: Mapping[Vertex, Sequence[Vertex]], starts: Iterable[Vertex]) -> set[Vertex]:
-    spread(edges, starts, found := dict[Vertex, Vertex]())
-    return set(found)
+def closure(starts: Iterable[Vertex], following: Callable[[Vertex], Iterable[Vertex]]) -> set[Vertex]:
+    """The starts, and all that they lead to."""
+    found, pending = set(), list(starts)
+    while pending:
+        if (vertex := pending.pop()) not in found:
+            found.add(vertex)
+            pending += following(vertex)
+    return found

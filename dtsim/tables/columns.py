@@ -8,7 +8,8 @@ from datetime import datetime
 from functools import cache, cached_property, partial
 from typing import Any
 
-from dtsim.model.symbols import BOOLEAN, INTEGER, REAL, TEXT, ListOf, Type
+from dtsim.model.basic import BOOLEAN, INTEGER, REAL, TEXT
+from dtsim.model.symbols import ListOf, Type
 from dtsim.support.diagnostics import Report
 from dtsim.tables import cells, dates
 from dtsim.tables.cells import NotANumber, Unreadable

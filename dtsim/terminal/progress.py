@@ -24,10 +24,7 @@ class ProgressBar:
         self._bar = self._bar or _start()
         # With no end time there is no telling how far a replication has got, and the bar only pulses.
         self._bar.update(
-            self._bar.task_ids[0],
-            completed=done,
-            total=due if done else None,
-            count=f"{int(done):,} of {due:,}",
+            self._bar.task_ids[0], completed=done, total=due if done else None, count=f"{int(done):,} of {due:,}"
         )
 
     def __exit__(self, *error: object) -> None:

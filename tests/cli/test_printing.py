@@ -43,7 +43,7 @@ def test_what_a_plugin_prints_goes_to_standard_error_but_only_with_json(project)
 @pytest.mark.parametrize("command", ["run", "dlp", "compare"])
 def test_a_linear_program_that_prints_leaves_the_json_whole(project, command):
     code = f"""{NOISE}
-from dtsim.optimise import linear
+from dtsim.libraries.rm.optimisers import linear
 solve = linear.linprog
 linear.linprog = lambda *arguments, **options: noise() or solve(*arguments, **options)
 from dtsim.cli import main; main()"""
@@ -68,7 +68,7 @@ from dtsim.cli import main; main()"""
 def test_the_integer_solver_prints_nothing_at_all():
     code = """if True:
         import numpy as np
-        from dtsim.optimise import choice_based
+        from dtsim.libraries.rm.optimisers import choice_based
         choice_based.MOST_ENUMERATED, pick = 0, np.random.default_rng(0)
         print("before")
         for _ in range(12):

@@ -79,7 +79,9 @@ def test_a_scheduler_that_dies_or_goes_silent_gives_one_error_and_loses_nothing(
     project.write(MARKET)
     arguments = "run", *MARKET_RUN, "--set", "work=150000", "--out"
     assert project.dtsim(*arguments, "whole").exit_code == 0
-    code = "from dtsim.experiment import cluster; cluster._SILENCE_SECONDS = 8; from dtsim.cli import main; main()"
+    code = (
+        "from dtsim.experiment.running import cluster; cluster._SILENCE_SECONDS = 8; from dtsim.cli import main; main()"
+    )
     command = [sys.executable, "-c", code, *arguments, "out", "--scheduler", address]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as run:
         try:
@@ -133,7 +135,9 @@ def test_ctrl_c_leaves_the_workers_free(project, dask):
 
 def test_a_scheduler_that_is_not_there(project):
     project.write(QUEUE)
-    code = "from dtsim.experiment import cluster; cluster._CONNECT_SECONDS = 1; from dtsim.cli import main; main()"
+    code = (
+        "from dtsim.experiment.running import cluster; cluster._CONNECT_SECONDS = 1; from dtsim.cli import main; main()"
+    )
     # Bound but not listening, so the port is ours and refuses.
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

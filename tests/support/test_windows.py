@@ -79,7 +79,7 @@ def test_an_open_file_stops_no_run_and_at_the_end_nothing_is_lost(project, excel
     excel.clear()
     excel.update({"series.csv": 1, "stalls.csv": 10**9})
     assert names_the_cause(project.dtsim("run", *MARKET_RUN, "--out", "out", "--resume"), "series.csv")
-    monkeypatch.setattr(simulator.Simulator, "run", None)
+    monkeypatch.setattr(simulator.Simulator, "simulate", None)
     project.json(*MARKET_RUN, "--out", "out", "--resume")
     assert project.results_in("out") == project.results_in("whole")
 

@@ -10,7 +10,8 @@ import pytest
 import xlwt
 
 from dtsim import ModelError
-from dtsim.model.symbols import BOOLEAN, INTEGER, REAL, TEXT, ListOf
+from dtsim.model.basic import BOOLEAN, INTEGER, REAL, TEXT
+from dtsim.model.symbols import ListOf
 from dtsim.support.diagnostics import Report
 from dtsim.tables.columns import Columns, is_numeric
 from dtsim.tables.dates import Calendar

@@ -4,8 +4,9 @@ from dtsim.check.code import calls, expressions
 from dtsim.check.code.scope import Place, Scope
 from dtsim.check.names.namespace import dotted
 from dtsim.model import typed
+from dtsim.model.basic import BOOLEAN, INSTANCE, INTEGER, REAL, STREAM, UNKNOWN
 from dtsim.model.signatures import ACTIONS
-from dtsim.model.symbols import BOOLEAN, INSTANCE, INTEGER, REAL, STREAM, UNKNOWN, Event, Form, Kind, ListOf
+from dtsim.model.symbols import Event, Form, Kind, ListOf
 from dtsim.model.types import described, is_number, item_of
 from dtsim.support.diagnostics import did_you_mean
 from dtsim.syntax import ast

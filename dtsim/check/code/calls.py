@@ -6,35 +6,10 @@ from dtsim.check.code import expressions, names, tree_values
 from dtsim.check.code.scope import Place, Scope, unknown
 from dtsim.check.names.hints import hint_for
 from dtsim.check.names.namespace import dotted
-from dtsim.model import typed
-from dtsim.model.signatures import (
-    ACTIONS,
-    BREEDERS,
-    BUILT_IN,
-    FUNCTIONS,
-    INTRINSICS,
-    QUERIES,
-    SAMPLERS,
-    SPECIAL,
-    Signature,
-)
-from dtsim.model.symbols import (
-    BOOLEAN,
-    INSTANCE,
-    INTEGER,
-    NOTHING,
-    REAL,
-    STREAM,
-    UNKNOWN,
-    Attribute,
-    Decision,
-    Event,
-    Kind,
-    ListOf,
-    Routine,
-    Type,
-    Variable,
-)
+from dtsim.model import signatures, typed
+from dtsim.model.basic import BOOLEAN, INSTANCE, INTEGER, NOTHING, REAL, STREAM, UNKNOWN
+from dtsim.model.signatures import ACTIONS, BREEDERS, FUNCTIONS, QUERIES, SAMPLERS, SPECIAL, Signature
+from dtsim.model.symbols import Attribute, Decision, Event, Kind, ListOf, Routine, Type, Variable
 from dtsim.model.types import common, described, is_scalar, item_of
 from dtsim.support.diagnostics import Span
 from dtsim.support.text import counted
@@ -137,7 +112,7 @@ def _routine(
 def built_in(scope: Scope, node: ast.Call, hint: Type | None) -> typed.Expression:
     assert isinstance(node.callee, ast.Name)
     word = node.callee.word
-    functions = FUNCTIONS | INTRINSICS if scope.place is Place.SAMPLER else FUNCTIONS
+    functions = FUNCTIONS | signatures.INTRINSICS if scope.place is Place.SAMPLER else FUNCTIONS
     if word in functions:
         return _function(scope, node, word, functions[word])
     if word in SAMPLERS:
@@ -161,7 +136,7 @@ def _unknown_function(scope: Scope, node: ast.Call, name: ast.Name) -> typed.Exp
         return unknown(node.span)
     kinds = [each for each in (scope.kind, *(c.type for c in scope.candidates)) if isinstance(each, Kind)]
     own = [word for kind in kinds for word in kind.routines if " " not in word]
-    hint = hint_for(name.word, "function", BUILT_IN, own)
+    hint = hint_for(name.word, "function", signatures.BUILT_IN, own)
     if name.word in scope.names.event_names():
         hint = f"an event is written with braces: {name.word} {{ field = value }}"
     elif any(name.word == word for _, word in scope.names.decisions):

@@ -6,22 +6,9 @@ from dtsim.check.code import calls, names
 from dtsim.check.code.scope import Scope, unknown
 from dtsim.check.names.namespace import dotted
 from dtsim.model import typed
+from dtsim.model.basic import BOOLEAN, INSTANCE, INTEGER, NONE, NOTHING, REAL, TEXT, UNKNOWN
 from dtsim.model.signatures import ORDERINGS
-from dtsim.model.symbols import (
-    BOOLEAN,
-    INSTANCE,
-    INTEGER,
-    NONE,
-    NOTHING,
-    REAL,
-    TEXT,
-    UNKNOWN,
-    Decision,
-    Event,
-    Kind,
-    ListOf,
-    Type,
-)
+from dtsim.model.symbols import Decision, Event, Kind, ListOf, Type
 from dtsim.model.types import common, converts, described, fits, is_number, is_reference, is_scalar
 from dtsim.support.diagnostics import Span, did_you_mean
 from dtsim.support.text import listed

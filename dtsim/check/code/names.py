@@ -7,22 +7,9 @@ from dtsim.check.code.scope import Place, Scope, unknown
 from dtsim.check.names.hints import MODULES, Sort, hint_for
 from dtsim.check.names.namespace import dotted
 from dtsim.model import typed
+from dtsim.model.basic import INSTANCE, INTEGER, REAL, STREAM, TEXT, UNKNOWN
 from dtsim.model.signatures import BUILT_IN
-from dtsim.model.symbols import (
-    INSTANCE,
-    INTEGER,
-    REAL,
-    STREAM,
-    TEXT,
-    UNKNOWN,
-    Column,
-    Decision,
-    Event,
-    Group,
-    Kind,
-    ListOf,
-    Type,
-)
+from dtsim.model.symbols import Column, Decision, Event, Group, Kind, ListOf, Type
 from dtsim.model.types import described, item_of
 from dtsim.support.diagnostics import Span, did_you_mean
 from dtsim.support.text import listed

@@ -5,7 +5,8 @@ from enum import Enum
 
 from dtsim.check.names.loader import Unit
 from dtsim.check.names.namespace import Namespace
-from dtsim.model.symbols import UNKNOWN, Group, Kind, Routine, Variable, World
+from dtsim.model.basic import UNKNOWN
+from dtsim.model.symbols import Group, Kind, Routine, Variable, World
 from dtsim.model.typed import Expression
 from dtsim.support.diagnostics import Span
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 from dtsim.check.code import calls, expressions
 from dtsim.check.code.scope import Place, Scope, unknown
 from dtsim.model import typed
+from dtsim.model.basic import NOTHING, STREAM, UNKNOWN
 from dtsim.model.signatures import BREEDERS
-from dtsim.model.symbols import NOTHING, STREAM, UNKNOWN, Decision, Kind, Variable
+from dtsim.model.symbols import Decision, Kind, Variable
 from dtsim.model.types import described
 from dtsim.support.diagnostics import did_you_mean
 from dtsim.support.text import listed

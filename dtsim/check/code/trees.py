@@ -3,8 +3,9 @@
 from dtsim.check.code import actions, calls, expressions, names
 from dtsim.check.code.scope import Scope
 from dtsim.model import typed
+from dtsim.model.basic import BOOLEAN, INTEGER, NONE, NOTHING, REAL, STREAM, TEXT, UNKNOWN
 from dtsim.model.signatures import ORDERINGS
-from dtsim.model.symbols import BOOLEAN, INTEGER, NONE, NOTHING, REAL, STREAM, TEXT, UNKNOWN, ListOf, Variable
+from dtsim.model.symbols import ListOf, Variable
 from dtsim.model.types import described
 from dtsim.syntax import ast
 
@@ -105,10 +106,7 @@ def _ask(scope: Scope, node: ast.Ask) -> typed.Step:
             words[key.word] = checked
         else:
             assert isinstance(key, ast.Literal) and isinstance(key.value, int | str)
-            repeated, suits = (
-                key.value in values,
-                subject.type is (TEXT if isinstance(key.value, str) else INTEGER),
-            )
+            repeated, suits = (key.value in values, subject.type is (TEXT if isinstance(key.value, str) else INTEGER))
             values[key.value] = checked
         if repeated:
             scope.error(key.span, f"the answer {key.span.text} is given twice")

@@ -6,8 +6,9 @@ from decimal import Decimal
 from dtsim.check.code import expressions, trees
 from dtsim.check.code.scope import Place, Scope
 from dtsim.model import typed
+from dtsim.model.basic import INTEGER, NOTHING, REAL, UNKNOWN
 from dtsim.model.questions import source_of
-from dtsim.model.symbols import INTEGER, NOTHING, REAL, UNKNOWN, Decision, Part, Routine, Threshold, TreeNode, Variable
+from dtsim.model.symbols import Decision, Part, Routine, Threshold, TreeNode, Variable
 from dtsim.support.nodes import walk
 from dtsim.syntax import ast
 

@@ -7,20 +7,8 @@ from dtsim.check.code.scope import Place, Scope
 from dtsim.check.declarations.kinds import once_each
 from dtsim.check.names.hints import hint_for
 from dtsim.model import typed
-from dtsim.model.symbols import (
-    BOOLEAN,
-    INTEGER,
-    REAL,
-    UNKNOWN,
-    Axis,
-    ListOf,
-    Parameter,
-    Scenario,
-    ScenarioTable,
-    Target,
-    World,
-    rule_of,
-)
+from dtsim.model.basic import BOOLEAN, INTEGER, REAL, UNKNOWN
+from dtsim.model.symbols import Axis, ListOf, Parameter, Scenario, ScenarioTable, Target, World, rule_of
 from dtsim.model.types import described, is_number
 from dtsim.support.diagnostics import Report, did_you_mean
 from dtsim.support.files import portable

@@ -9,22 +9,8 @@ from dtsim.check.declarations import decisions, statistics
 from dtsim.check.names.loader import Unit
 from dtsim.check.names.namespace import BASIC_TYPES, Namespace
 from dtsim.model import typed
-from dtsim.model.symbols import (
-    BOOLEAN,
-    INTEGER,
-    REAL,
-    STREAM,
-    TEXT,
-    UNKNOWN,
-    Attribute,
-    Decision,
-    Event,
-    Kind,
-    ListOf,
-    Routine,
-    Type,
-    Variable,
-)
+from dtsim.model.basic import BOOLEAN, INTEGER, REAL, STREAM, TEXT, UNKNOWN
+from dtsim.model.symbols import Attribute, Decision, Event, Kind, ListOf, Routine, Type, Variable
 from dtsim.model.types import described, is_scalar, is_sequence
 from dtsim.support.diagnostics import Report, did_you_mean
 from dtsim.support.nodes import MAX_NESTING

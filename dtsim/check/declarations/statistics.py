@@ -6,7 +6,8 @@ from dtsim.check.code import expressions
 from dtsim.check.code.scope import Scope
 from dtsim.check.names.hints import hint_for
 from dtsim.model import typed
-from dtsim.model.symbols import INTEGER, REAL, Form, Kind, Statistic
+from dtsim.model.basic import INTEGER, REAL
+from dtsim.model.symbols import Form, Kind, Statistic
 from dtsim.model.types import described, is_scalar
 from dtsim.support.text import listed
 from dtsim.syntax import ast

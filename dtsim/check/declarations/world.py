@@ -6,7 +6,8 @@ from dtsim.check.code import calls, expressions, trees
 from dtsim.check.code.scope import Place, Scope
 from dtsim.check.declarations.kinds import once_each
 from dtsim.model import typed
-from dtsim.model.symbols import BOOLEAN, INTEGER, REAL, TEXT, UNKNOWN, Group, Intervention, Output, Parameter, World
+from dtsim.model.basic import BOOLEAN, INTEGER, REAL, TEXT, UNKNOWN
+from dtsim.model.symbols import Group, Intervention, Output, Parameter, World
 from dtsim.model.types import described, is_number, item_of
 from dtsim.support.nodes import walk
 from dtsim.syntax import ast

@@ -5,8 +5,9 @@ from collections.abc import Hashable, Iterator
 from functools import cache
 
 from dtsim.model import typed
+from dtsim.model.basic import INSTANCE
 from dtsim.model.effects import Analysis, read_nearby
-from dtsim.model.symbols import INSTANCE, Event, Kind, Routine, Type, routines_of
+from dtsim.model.symbols import Event, Kind, Routine, Type, routines_of
 from dtsim.support import graphs
 from dtsim.support.diagnostics import Report
 from dtsim.support.nodes import Node, walk

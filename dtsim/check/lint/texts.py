@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from dtsim.model import typed
-from dtsim.model.symbols import TEXT, Attribute, Column, Kind, ListOf, World, routines_of
+from dtsim.model.basic import TEXT
+from dtsim.model.symbols import Attribute, Column, Kind, ListOf, World, routines_of
 from dtsim.support.diagnostics import Report, Span, did_you_mean
 from dtsim.support.nodes import Node, walk
 from dtsim.support.text import listed

@@ -6,10 +6,11 @@ from enum import IntEnum
 from functools import cache, cached_property
 
 from dtsim.model import typed
+from dtsim.model.basic import NONE
 from dtsim.model.effects import nearby, read_nearby
 from dtsim.model.questions import trees_of
 from dtsim.model.signatures import ORDERINGS
-from dtsim.model.symbols import NONE, Attribute, Event, Kind, Routine, World, routines_of
+from dtsim.model.symbols import Attribute, Event, Kind, Routine, World, routines_of
 from dtsim.model.types import is_reference
 from dtsim.support import graphs
 from dtsim.support.diagnostics import Report

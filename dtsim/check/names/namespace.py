@@ -5,20 +5,8 @@ from typing import TypeVar
 
 from dtsim.check.names.hints import hint_for
 from dtsim.check.names.loader import Loader, Unit
-from dtsim.model.symbols import (
-    BOOLEAN,
-    INSTANCE,
-    INTEGER,
-    REAL,
-    STREAM,
-    TEXT,
-    UNKNOWN,
-    Decision,
-    Event,
-    Kind,
-    ListOf,
-    Type,
-)
+from dtsim.model.basic import BOOLEAN, INSTANCE, INTEGER, REAL, STREAM, TEXT, UNKNOWN
+from dtsim.model.symbols import Decision, Event, Kind, ListOf, Type
 from dtsim.support.diagnostics import Report, Where, did_you_mean
 from dtsim.support.resources import LIBRARIES
 from dtsim.support.text import listed

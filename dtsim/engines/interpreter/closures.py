@@ -138,10 +138,7 @@ class _Body:
             case core.Assign():
                 return self._store(node.target, self.value(node.value))
             case core.Invoke():
-                call, arguments = (
-                    self._shared.callee(node.function).call,
-                    list(map(self.value, node.arguments)),
-                )
+                call, arguments = (self._shared.callee(node.function).call, list(map(self.value, node.arguments)))
                 return self._store(node.result, lambda frame: call([each(frame) for each in arguments]))
             case core.Do():
                 return self._store(node.result, self._primitive(node))

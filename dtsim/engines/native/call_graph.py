@@ -9,7 +9,7 @@ from collections import Counter
 from dtsim.core import nodes as core
 from dtsim.core.link import statements
 from dtsim.core.nodes import Function, Local, Program
-from dtsim.support.graphs import reachable, reversed_edges
+from dtsim.support.graphs import closure, reversed_edges
 
 _SAFE_PRIMITIVES = frozenset({"delete", "clear", "move", "seed", "draw", "keep", "emit", "flush", "reset"})
 # Sizes are in statements. Some of LLVM's passes are quadratic in the size of a function.
@@ -43,20 +43,15 @@ class CallGraph:
                 return statement.name not in _SAFE_PRIMITIVES
             return isinstance(statement, core.New | core.Schedule)
 
-        callers = reversed_edges(
-            {function: [each.function for each in calls] for function, calls in self._calls.items()}
-        )
-        return reachable(callers, (function for function, body in self._bodies.items() if any(map(fails, body))))
+        callers = reversed_edges({f: [each.function for each in calls] for f, calls in self._calls.items()})
+        return closure((f for f, body in self._bodies.items() if any(map(fails, body))), callers.__getitem__)
 
-    def _reached(self, pending: list[Function], through_calendar: bool = False) -> set[Function]:
+    def _reached(self, starts: list[Function], through_calendar: bool = False) -> set[Function]:
         """With no cold function on the way."""
-        found: set[Function] = set()
-        while pending:
-            if (function := pending.pop()) not in found and not function.is_cold:
-                found.add(function)
-                sorts = core.Invoke | core.Schedule if through_calendar else core.Invoke
-                pending += [each.function for each in self._bodies[function] if isinstance(each, sorts)]
-        return found
+        sorts = core.Invoke | core.Schedule if through_calendar else core.Invoke
+        bodies = {function: () if function.is_cold else body for function, body in self._bodies.items()}
+        found = closure(starts, lambda f: (each.function for each in bodies[f] if isinstance(each, sorts)))
+        return {function for function in found if not function.is_cold}
 
     def _size(self, function: Function) -> int:
         """With what it inlines, which is decided on the way. A call back into a cycle is never inlined."""

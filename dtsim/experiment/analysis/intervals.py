@@ -72,10 +72,7 @@ class Moments:
         zeros = np.maximum(zeros_up_to - count, 0)
         n = count + zeros
         with np.errstate(all="ignore"):
-            total, squares = (
-                total - zeros * origin,
-                np.where(zeros > 0, squares + zeros * origin * origin, squares),
-            )
+            total, squares = (total - zeros * origin, np.where(zeros > 0, squares + zeros * origin * origin, squares))
             stdev = np.sqrt(np.maximum(squares - total * (total / n), 0) / (n - 1))
             stdev[(n < 2) | ~np.isfinite(stdev)] = math.nan
             half_width = np.full(len(n), math.nan)

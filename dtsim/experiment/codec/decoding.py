@@ -13,7 +13,8 @@ from dtsim.experiment.codec import decision_trees
 from dtsim.experiment.request import key_name, written
 from dtsim.lower.legend import NOBODY, Legend, Texts
 from dtsim.lower.problems import PYTHON_FAILED, Problem
-from dtsim.model.symbols import BOOLEAN, INTEGER, NOTHING, REAL, TEXT, Decision, Event, Kind, ListOf, Type
+from dtsim.model.basic import BOOLEAN, INTEGER, NOTHING, REAL, TEXT
+from dtsim.model.symbols import Decision, Event, Kind, ListOf, Type
 from dtsim.model.types import is_reference
 from dtsim.support.diagnostics import Diagnostic, Severity, diagnostic
 

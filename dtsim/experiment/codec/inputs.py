@@ -13,7 +13,8 @@ from dtsim.experiment.population.rows import Population, Rows
 from dtsim.experiment.request import Settings, Values
 from dtsim.lower.legend import KEPT_NAMES, REPLIES, SCRATCH_WORDS, Legend
 from dtsim.lower.runtime.streams import text_hash
-from dtsim.model.symbols import REAL, TEXT, Attribute, Column, Group, ListOf, Parameter, Type
+from dtsim.model.basic import REAL, TEXT
+from dtsim.model.symbols import Attribute, Column, Group, ListOf, Parameter, Type
 
 
 def _as_fraction(length: float) -> tuple[float, float]:

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from dtsim.experiment.codec.decision_trees import Shape
 from dtsim.model import typed
+from dtsim.model.basic import INTEGER
 from dtsim.model.effects import Analysis, Effect
 from dtsim.model.questions import source_of
 from dtsim.model.signatures import ORDERINGS
-from dtsim.model.symbols import INTEGER, Decision, Part
+from dtsim.model.symbols import Decision, Part
 from dtsim.support.nodes import walk
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}

@@ -3,7 +3,6 @@
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.values import Evaluator
 from dtsim.model.symbols import Group
-from dtsim.support.diagnostics import ModelError
 
 
 def statistics_of_empty_groups(plan: Plan) -> set[str]:
@@ -13,10 +12,7 @@ def statistics_of_empty_groups(plan: Plan) -> set[str]:
     def starts_empty(group: Group) -> bool:
         if group.count is None:
             return not any(population[group].kinds for population in plan.populations)
-        try:
-            return all(evaluator.value(group.count, each.parameters) == 0 for each in plan.scenarios)
-        except ModelError:
-            return False  # The run has told of that.
+        return all(evaluator.value_if_sound(group.count, each.parameters) == 0 for each in plan.scenarios)
 
     closed = (group for group in plan.world.groups.values() if group not in plan.world.homes.values())
     return {f"{group.name}.{name}" for group in filter(starts_empty, closed) for name in group.statistics}

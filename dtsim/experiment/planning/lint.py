@@ -12,10 +12,11 @@ from dtsim.check.lint import texts, timers
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.values import Evaluator
 from dtsim.experiment.population.rows import Rows
-from dtsim.experiment.request import Values, written
+from dtsim.experiment.request import written
 from dtsim.model import typed
-from dtsim.model.symbols import BOOLEAN, TEXT, Attribute, Column, Group, Kind, Parameter, World, routines_of
-from dtsim.support.diagnostics import Diagnostic, ModelError, Report, diagnostic, did_you_mean
+from dtsim.model.basic import BOOLEAN, TEXT
+from dtsim.model.symbols import Attribute, Column, Group, Kind, Parameter, World, routines_of
+from dtsim.support.diagnostics import Diagnostic, Report, diagnostic, did_you_mean
 from dtsim.support.nodes import walk
 from dtsim.support.recursion import deep_recursion
 from dtsim.support.text import listed
@@ -63,14 +64,6 @@ def _data(plan: Plan, tables: list[tuple[Group, Rows]], place: Hashable) -> Iter
     return (str(text) for cell in cells for text in cell if text is not None) if columns else None
 
 
-def _value(evaluator: Evaluator, node: typed.Expression, parameters: Values) -> object:
-    """None if it has a fault, which is for the run to report."""
-    try:
-        return evaluator.value(node, parameters)
-    except ModelError:
-        return None
-
-
 class _Headcount:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._evaluator = plan, Evaluator(plan.world)
@@ -89,7 +82,7 @@ class _Headcount:
     def _founders(self, kind: Kind, scenario: int) -> int:
         population, parameters = self._plan.populations[scenario], self._plan.scenarios[scenario].parameters
         lines = self._lines.get(kind, [])
-        counts = [_value(self._evaluator, group.count, parameters) for group in lines if group.count]
+        counts = [self._evaluator.value_if_sound(group.count, parameters) for group in lines if group.count]
         counts += [self._in_table(population[group])[kind] for group in lines if group in population]
         return sum(each for each in counts if isinstance(each, int))
 
@@ -144,7 +137,7 @@ def _keys_never_had(plan: Plan, run: Run) -> Iterator[Diagnostic]:
             is_fixed = all(isinstance(x, typed.Literal | typed.Parameter | typed.Convert) for x in walk(value))
             if not is_fixed or value.type is BOOLEAN or value.span.location in told:
                 continue
-            values = (_value(evaluator, value, scenario.parameters) for scenario in plan.scenarios)
+            values = (evaluator.value_if_sound(value, scenario.parameters) for scenario in plan.scenarios)
             read = list(dict.fromkeys(written(each) for each in values if each is not None))
             found = had(label, tuple(node.statistic.breakdown))[part] if part else had(node.group.name, ())[part]
             missing = [each for each in read if each not in found]

@@ -15,7 +15,8 @@ from dtsim.experiment.population.lint import TableLint
 from dtsim.experiment.population.rows import Population, PopulationReader
 from dtsim.experiment.request import Request
 from dtsim.model import symbols, typed
-from dtsim.model.symbols import UNKNOWN, Group, ListOf, World
+from dtsim.model.basic import UNKNOWN
+from dtsim.model.symbols import Group, ListOf, World
 from dtsim.support.diagnostics import Location, ModelError, Report, failure
 from dtsim.support.garbage import no_collecting
 from dtsim.support.nodes import walk

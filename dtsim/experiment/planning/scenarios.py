@@ -13,7 +13,8 @@ from dtsim.experiment.planning.sources import Sources
 from dtsim.experiment.planning.values import Evaluator
 from dtsim.experiment.request import Request, Settings, Value, Values, written
 from dtsim.model import symbols, typed
-from dtsim.model.symbols import INTEGER, Axis, Parameter, ScenarioTable
+from dtsim.model.basic import INTEGER
+from dtsim.model.symbols import Axis, Parameter, ScenarioTable
 from dtsim.support.diagnostics import Diagnostic, Report, Where, diagnostic, did_you_mean, failure
 from dtsim.support.text import listed
 from dtsim.tables.columns import Columns, is_numeric

@@ -8,7 +8,8 @@ from dtsim.check.declarations.environment import SETTINGS
 from dtsim.experiment.planning.values import Evaluator
 from dtsim.experiment.request import Request, Settings, Values, written
 from dtsim.lower.time.clock import as_on_paper
-from dtsim.model.symbols import INTEGER, World, rule_of
+from dtsim.model.basic import INTEGER
+from dtsim.model.symbols import World, rule_of
 from dtsim.support.diagnostics import Span, failure
 
 DEFAULTS: Mapping[str, int | float] = MappingProxyType(

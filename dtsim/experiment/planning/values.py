@@ -5,14 +5,16 @@ from __future__ import annotations
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from datetime import date, timedelta
 from functools import cache
 
 from dtsim.experiment.request import Plain, Value, Values, Written
 from dtsim.model import typed
-from dtsim.model.symbols import BOOLEAN, INTEGER, REAL, TEXT, ListOf, Parameter, Type, World
+from dtsim.model.basic import BOOLEAN, INTEGER, REAL, TEXT
+from dtsim.model.symbols import ListOf, Parameter, Type, World
 from dtsim.model.types import described
-from dtsim.support.diagnostics import did_you_mean, failure
+from dtsim.support.diagnostics import ModelError, did_you_mean, failure
 from dtsim.support.text import listed, normalised
 from dtsim.tables.cells import Unreadable, plain
 from dtsim.tables.columns import parser
@@ -34,6 +36,12 @@ class Evaluator:
             case typed.Convert(value=typed.Literal(value=int(whole))):
                 return float(whole)
         return self._formula(node)(parameters)
+
+    def value_if_sound(self, node: typed.Expression, parameters: Values) -> Value | None:
+        """None if it has a fault, which is for the run to report."""
+        with suppress(ModelError):
+            return self.value(node, parameters)
+        return None
 
     def _compile(self, node: typed.Expression) -> Callable[[Values], Value]:
         from dtsim.experiment.planning.formulas import Formula

@@ -9,7 +9,8 @@ from dtsim.check.names.loader import Loader
 from dtsim.experiment.population.rows import Population, Rows, expected_headers
 from dtsim.lower.analysis.times import Times
 from dtsim.model import typed
-from dtsim.model.symbols import TEXT, Attribute, Column, Group, Kind, ListOf, World, code_of
+from dtsim.model.basic import TEXT
+from dtsim.model.symbols import Attribute, Column, Group, Kind, ListOf, World, code_of
 from dtsim.support.diagnostics import Report, did_you_mean
 from dtsim.support.files import Files
 from dtsim.support.nodes import walk
@@ -198,10 +199,9 @@ class TableLint:
 
     @cached_property
     def _vocabulary(self) -> dict[str, str]:
-        code = walk(tuple(code_of(kind) for kind in self._world.kinds if kind.library))
+        code = list(walk(tuple(code_of(kind) for kind in self._world.kinds if kind.library)))
         words = [each.value for each in code if isinstance(each, typed.Literal)]
-        questions = walk(tuple(code_of(kind) for kind in self._world.kinds if kind.library))
-        words += [answer for each in questions if isinstance(each, typed.ManyWay) for answer, _ in each.branches]
+        words += [answer for each in code if isinstance(each, typed.ManyWay) for answer, _ in each.branches]
         return {loose(word): word for word in words if isinstance(word, str) and loose(word)}
 
 

@@ -8,7 +8,8 @@ from typing import Any
 from dtsim.experiment.population.references import References
 from dtsim.experiment.request import key_name, written
 from dtsim.lower.legend import NOBODY
-from dtsim.model.symbols import BOOLEAN, INTEGER, REAL, TEXT, Attribute, Column, Decision, Group, Kind, ListOf, World
+from dtsim.model.basic import BOOLEAN, INTEGER, REAL, TEXT
+from dtsim.model.symbols import Attribute, Column, Decision, Group, Kind, ListOf, World
 from dtsim.model.types import is_reference
 from dtsim.support.diagnostics import Report, did_you_mean
 from dtsim.support.text import listed

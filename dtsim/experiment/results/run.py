@@ -159,10 +159,7 @@ class Run:
                 comparison.unpaired(scenario.comparable(n), baseline.comparable(n), self.confidence) for n in shared
             ]
         else:
-            columns = (
-                scenario.values[:, list(shared.values())],
-                baseline.values[:, [theirs[name] for name in shared]],
-            )
+            columns = (scenario.values[:, list(shared.values())], baseline.values[:, [theirs[name] for name in shared]])
             pairs = comparison.paired(*columns, self.confidence)
         for name, pair in zip(shared, pairs, strict=True):
             yield Comparison(scenario.name, baseline.name, name, *pair)

@@ -33,12 +33,7 @@ def against_baseline(comparison: Comparison | None) -> list[str]:
     # A mean of ratios is swayed by small baselines. One that is only noise must not seem to contradict the difference.
     is_noise = gain * difference < 0 and spread >= abs(gain)
     relative = "" if not math.isfinite(gain) or is_noise else f"{100 * gain:+,.1f}%"
-    return [
-        number(difference, margin, "+"),
-        plus_minus(margin),
-        relative,
-        "*" if abs(difference) > margin else "",
-    ]
+    return [number(difference, margin, "+"), plus_minus(margin), relative, "*" if abs(difference) > margin else ""]
 
 
 def heading(run: Run) -> str:

@@ -130,10 +130,7 @@ class Collector:
         end_times, reasons = np.full(count, math.nan), np.full(count, FAILED, dtype=object)
         for batch in self._batches:
             rows = batch.replications - self.first
-            end_times[rows], reasons[rows] = (
-                batch.end_times,
-                np.array(STOP_REASONS, dtype=object)[batch.reasons],
-            )
+            end_times[rows], reasons[rows] = (batch.end_times, np.array(STOP_REASONS, dtype=object)[batch.reasons])
             values[rows, :split], values[rows, split + len(named) :] = (
                 batch.values[:, :split],
                 batch.values[:, split:],

@@ -16,8 +16,9 @@ from dtsim.experiment.population.rows import Population
 from dtsim.experiment.request import written
 from dtsim.experiment.results.batch import Frame
 from dtsim.lower.legend import Channel, Legend
+from dtsim.model.basic import BOOLEAN, INTEGER, REAL
 from dtsim.model.effects import Analysis
-from dtsim.model.symbols import BOOLEAN, INTEGER, REAL, Decision, Group, Kind, Statistic, Type, World
+from dtsim.model.symbols import Decision, Group, Kind, Statistic, Type, World
 
 Received = Mapping[Channel, Words]
 
@@ -33,10 +34,7 @@ def reported(world: World, population: Population) -> list[tuple[Group, Statisti
 
 
 def result_names(world: World, population: Population) -> list[str]:
-    return [
-        *(f"{group.name}.{statistic.name}" for group, statistic in reported(world, population)),
-        *world.outputs,
-    ]
+    return [*(f"{group.name}.{statistic.name}" for group, statistic in reported(world, population)), *world.outputs]
 
 
 def rows_of(received: Received, channel: Channel, width: int, finished: Integers) -> Words:

@@ -11,7 +11,8 @@ from typing import IO, Any
 from dtsim.engines.interface import Words
 from dtsim.experiment.codec.decoding import Reader, Records, jsonable
 from dtsim.lower.legend import NOBODY, Answer, Delivery, Legend, LogMark, Note
-from dtsim.model.symbols import BOOLEAN, INSTANCE, INTEGER, REAL, TEXT, ListOf, Type
+from dtsim.model.basic import BOOLEAN, INSTANCE, INTEGER, REAL, TEXT
+from dtsim.model.symbols import ListOf, Type
 
 _MOST_LINES_HELD = 5_000
 _MARK = "open\n"

@@ -262,8 +262,7 @@ class _Runner:
             if turn == len(lasts):
                 return
             self.options.progress(
-                self.done + sum(t.last + 1 - t.first for t, _ in self.waiting.values()) + workers.progress(),
-                due,
+                self.done + sum(t.last + 1 - t.first for t, _ in self.waiting.values()) + workers.progress(), due
             )
             self._checkpoint()
             if batch := workers.finished(0.1):

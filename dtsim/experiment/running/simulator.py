@@ -205,12 +205,7 @@ class Simulator:
         where += [f"handling {fault.event}"] if fault.event else []
         notes = [
             ", ".join(
-                [
-                    *where,
-                    f"at time {written(fault.time)}",
-                    f"scenario {name}",
-                    f"replication {fault.replication}",
-                ]
+                [*where, f"at time {written(fault.time)}", f"scenario {name}", f"replication {fault.replication}"]
             )
         ]
         error = self._with_rows(fault.diagnostic, scenario, fault.problem, fault.suspects)

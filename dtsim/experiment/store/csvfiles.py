@@ -77,10 +77,7 @@ def _parameter(value: Value) -> str:
 def replications(run: Run) -> Iterator[str]:
     statistics = run.statistics
     yield _line(
-        map(
-            text,
-            ["scenario", "replication", *run.scenarios[0].parameters, "end_time", "stop_reason", *statistics],
-        )
+        map(text, ["scenario", "replication", *run.scenarios[0].parameters, "end_time", "stop_reason", *statistics])
     )
     for each in run.scenarios:
         places = {name: column for column, name in enumerate(each.statistics)}
@@ -94,12 +91,7 @@ def replications(run: Run) -> Iterator[str]:
             ]
             which = map(str, each.replications[part].tolist())
             yield _lines(
-                text(each.name),
-                which,
-                *parameters,
-                numbers(each.end_times[part]),
-                each.stop_reasons[part],
-                *values,
+                text(each.name), which, *parameters, numbers(each.end_times[part]), each.stop_reasons[part], *values
             )
 
 
@@ -177,15 +169,7 @@ def reading(path: Path) -> Iterator[None]:
 
 def comparisons(run: Run) -> Iterator[str]:
     yield _line(
-        [
-            "scenario",
-            "baseline",
-            "statistic",
-            "difference",
-            "differenceHalfWidth",
-            "relative",
-            "relativeHalfWidth",
-        ]
+        ["scenario", "baseline", "statistic", "difference", "differenceHalfWidth", "relative", "relativeHalfWidth"]
     )
     for each in run.comparisons:
         yield _line([*map(text, each[:3]), *numbers(np.array([*each.difference, *each.relative]))])

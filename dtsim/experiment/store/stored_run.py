@@ -18,6 +18,7 @@ from dtsim.model import typed
 from dtsim.model.symbols import World
 from dtsim.support.diagnostics import failure
 from dtsim.support.files import Files, portable
+from dtsim.support.graphs import closure
 from dtsim.support.nodes import walk
 from dtsim.support.resources import LIBRARIES
 from dtsim.tables.reading import MAX_TABLE_BYTES
@@ -139,14 +140,9 @@ class StoredRun:
 
 def _parameters_in_paths(world: World) -> set[str]:
     """Those that a table's path is made of, directly or through the default of another."""
-    found: set[str] = set()
-    waiting = [group.table for group in world.groups.values() if group.table]
-    while waiting:
-        for node in walk(waiting.pop()):
-            if isinstance(node, typed.Parameter) and node.parameter.name not in found:
-                found.add(node.parameter.name)
-                waiting += filter(None, [node.parameter.default])
-    return found
+    paths = (group.table for group in world.groups.values())
+    code = closure(paths, lambda x: (each.parameter.default for each in walk(x) if isinstance(each, typed.Parameter)))
+    return {node.parameter.name for node in walk(tuple(code)) if isinstance(node, typed.Parameter)}
 
 
 def _as_it_was(content: bytes, digest: str) -> bytes | None:

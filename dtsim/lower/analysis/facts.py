@@ -6,24 +6,10 @@ from functools import cached_property
 
 from dtsim.lower.analysis.incremental import incremental, shape
 from dtsim.lower.analysis.times import Times
-from dtsim.model import typed
+from dtsim.model import symbols, typed
+from dtsim.model.basic import INSTANCE, STREAM, TEXT
 from dtsim.model.effects import Analysis, Effect
-from dtsim.model.symbols import (
-    INSTANCE,
-    STREAM,
-    TEXT,
-    Attribute,
-    Decision,
-    Event,
-    Form,
-    Group,
-    Kind,
-    Statistic,
-    Type,
-    Variable,
-    World,
-    routines_of,
-)
+from dtsim.model.symbols import Attribute, Decision, Event, Form, Group, Kind, Statistic, Type, World
 from dtsim.support.nodes import walk
 
 # The groups and kinds whose living instances are kept in one list, in order of creation.
@@ -37,7 +23,7 @@ class Index:
 
     member_list: MemberList
     root: Kind
-    candidate: Variable
+    candidate: symbols.Variable
     terms: tuple[typed.Expression, ...]
     attributes: set[Attribute]
     leaves_relatives_out: bool
@@ -65,7 +51,7 @@ class Facts:
         self._removable: set[Kind] = set()
         self._cancelled: dict[Kind, dict[Event, None]] = {}
         for kind in world.kinds:
-            for node in walk(tuple(routine.tree for routine in routines_of(kind))):
+            for node in walk(tuple(routine.tree for routine in symbols.routines_of(kind))):
                 if isinstance(node, typed.Remove):
                     self._removable.update(kind.family())
                 elif isinstance(node, typed.Cancel):

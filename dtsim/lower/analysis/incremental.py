@@ -9,8 +9,9 @@ from collections.abc import Collection, Hashable, Iterator
 from typing import NamedTuple
 
 from dtsim.model import typed
+from dtsim.model.basic import INTEGER, REAL
 from dtsim.model.signatures import ORDERINGS
-from dtsim.model.symbols import INTEGER, REAL, Kind, Routine, Variable
+from dtsim.model.symbols import Kind, Routine, Variable
 from dtsim.model.types import item_of
 from dtsim.support.nodes import walk
 

@@ -3,8 +3,9 @@
 from collections.abc import Hashable, Iterable, Iterator
 
 from dtsim.model import typed
+from dtsim.model.basic import REAL
 from dtsim.model.signatures import COMPARISONS
-from dtsim.model.symbols import REAL, Attribute, ListOf, World, routines_of
+from dtsim.model.symbols import Attribute, ListOf, World, routines_of
 from dtsim.support.nodes import Node, walk
 
 _CLOCK = "clock"

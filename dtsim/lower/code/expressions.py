@@ -16,10 +16,11 @@ from dtsim.lower.population import lookup, member_lists
 from dtsim.lower.runtime import arithmetic, faults, instances, lists, streams
 from dtsim.lower.time import clock, lifecycle
 from dtsim.lower.tracing import trace
-from dtsim.model import symbols, typed
+from dtsim.model import basic, symbols, typed
+from dtsim.model.basic import NOTHING, TEXT
 from dtsim.model.effects import Effect, Effects
 from dtsim.model.signatures import COMPARISONS
-from dtsim.model.symbols import NOTHING, TEXT, Decision, Event, Kind, ListOf, Type
+from dtsim.model.symbols import Decision, Event, Kind, ListOf, Type
 from dtsim.model.types import is_sequence
 from dtsim.support.nodes import walk
 
@@ -269,7 +270,7 @@ def _of_trees(b: Code, name: str, decision: Decision, trees: list[Expr]) -> Expr
 
 def _conditional(b: Code, node: typed.Apply) -> Expr:
     condition, result = value(b, node.operands[0]), Local(core_type(node.type))
-    if node.type is symbols.REAL and [getattr(x, "value", x) for x in node.operands[1:]] == [1.0, 0.0]:
+    if node.type is basic.REAL and [getattr(x, "value", x) for x in node.operands[1:]] == [1.0, 0.0]:
         # A boolean as a number, which is then known to be finite.
         return real(condition)
     with b.if_(condition):

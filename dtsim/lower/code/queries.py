@@ -66,10 +66,7 @@ def query(b: Code, node: typed.Query) -> Expr:
         b.increase(count)
         if node.value:
             term = expressions.value(b, node.value)
-            b.set(
-                total,
-                arithmetic.checked(b, "+", total, real(term) if node.name == "Average" else term, place),
-            )
+            b.set(total, arithmetic.checked(b, "+", total, real(term) if node.name == "Average" else term, place))
     if node.name == "Average":
         fail_if(b, count.eq(0), problems.NO_MATCH.about(query="Average"), place)
         return total / real(count)

@@ -30,12 +30,7 @@ def _result_type(routine: Routine) -> Type | None:
 
 
 def invoke(
-    b: Code,
-    routine: Routine,
-    owner: Expr,
-    arguments: list[Expr],
-    place: Expr | None = None,
-    out: Expr | None = None,
+    b: Code, routine: Routine, owner: Expr, arguments: list[Expr], place: Expr | None = None, out: Expr | None = None
 ) -> Expr:
     """Call exactly this routine. A list that it returns is put in `out`."""
     if routine.external:

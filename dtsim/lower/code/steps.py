@@ -18,8 +18,9 @@ from dtsim.lower.runtime import arithmetic, lists, streams
 from dtsim.lower.runtime.faults import fail, fail_if, warn
 from dtsim.lower.time import clock, events, lifecycle, scheduling
 from dtsim.lower.tracing import branches, logs, trace
-from dtsim.model import symbols, typed
-from dtsim.model.symbols import INTEGER, Event, Part
+from dtsim.model import basic, typed
+from dtsim.model.basic import INTEGER
+from dtsim.model.symbols import Event, Part
 from dtsim.model.types import is_sequence
 
 
@@ -176,7 +177,7 @@ def _check(b: Code, node: typed.Check) -> None:
     """The values come after the instance that checks, so that the error can name its row."""
     condition = ex.value(b, node.condition)
     with b.if_(condition if node.warns else ~condition):
-        types = (symbols.INSTANCE, *(each.type for each in node.values))
+        types = (basic.INSTANCE, *(each.type for each in node.values))
         problem = Problem(node.message, types, labels=tuple(each.span.text for each in node.values))
         (warn if node.warns else fail)(b, problem, b.place(node.span), b.myself, *ex.operands(b, node.values))
 

@@ -12,7 +12,8 @@ from dtsim.lower.measures.accumulators import INTERVAL, RUN, Window
 from dtsim.lower.population import member_lists
 from dtsim.lower.runtime import faults, hashing, instances
 from dtsim.model import typed
-from dtsim.model.symbols import TEXT, Kind, Statistic
+from dtsim.model.basic import TEXT
+from dtsim.model.symbols import Kind, Statistic
 
 
 def _read(b: Code, window: Window, statistic: Statistic, cell: Expr) -> Expr:

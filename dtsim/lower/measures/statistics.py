@@ -95,13 +95,7 @@ def own(b: Code, instance: Expr, statistic: Statistic, name: object, type_: Type
 
 
 def _add(
-    b: Code,
-    windows: tuple[Window, ...],
-    statistic: Statistic,
-    instance: Expr,
-    value: Expr,
-    weight: Expr,
-    place: Expr,
+    b: Code, windows: tuple[Window, ...], statistic: Statistic, instance: Expr, value: Expr, weight: Expr, place: Expr
 ) -> None:
     is_gathered = statistic in b.facts.gathered(statistic.owner)
     for window in windows:

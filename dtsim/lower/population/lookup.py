@@ -56,7 +56,7 @@ def _watch_name(b: Code, group: Group, instance: Expr, place: Expr) -> None:
         b.set(noted, TRUE)
         with b.count(founder_count(group)) as index:
             with b.if_(alive(member := b.let(FOUNDERS[first_founder(group) + index]))):
-                _note_name(b, "holder", group, member, place)
+                note_name(b, "holder", group, member, place)
     name = b.let(instances.name_word(b, instance))
     entry = hashing.find(b, const(b.tag("holder", group)), name)
     with b.if_(entry.ne(NULL)):
@@ -64,7 +64,7 @@ def _watch_name(b: Code, group: Group, instance: Expr, place: Expr) -> None:
             b.set(told, TRUE)
             faults.warn(b, problems.SHARED_NAME, b.place(group.span), instance)
     if _keys_can_read_alike(b, group.kind):
-        _note_name(b, "holder", group, instance, place)
+        note_name(b, "holder", group, instance, place)
 
 
 def _key_words(b: Code, owner: Kind, values: list[Expr]) -> list[Expr]:
@@ -86,13 +86,7 @@ def register_key(b: Code, owner: Kind, instance: Expr, place: Expr) -> None:
     key = _key_words(b, owner, [instances.attribute(b, instance, part) for part in owner.key])
     taken = hashing.find(b, *key)
     with b.if_(taken.ne(NULL)):
-        faults.fail(
-            b,
-            problems.REPEATED_KEY,
-            place,
-            hashing.INSTANCE.of(taken),
-            instances.key_text(b, instance, owner),
-        )
+        faults.fail(b, problems.REPEATED_KEY, place, hashing.INSTANCE.of(taken), instances.key_text(b, instance, owner))
     entry = hashing.add(b, place, *key)
     b.set(hashing.INSTANCE.of(entry), instance)
     b.set(_key_entry(b, instance, owner), entry)
@@ -104,19 +98,15 @@ def register_key(b: Code, owner: Kind, instance: Expr, place: Expr) -> None:
     for group in b.world.groups.values():
         if group in b.facts.groups_read_by_name and any(kind.extends(owner) for kind in group.kinds):
             with b.if_(instances.group_of(instance).eq(group.number)):
-                register_name(b, group, instance, place)
+                note_name(b, "name", group, instance, place)
 
 
 def release_key(b: Code, kind: Kind, instance: Expr) -> None:
     hashing.remove(b, len(kind.key) + 1, _key_entry(b, instance, kind))
 
 
-def register_name(b: Code, group: Group, instance: Expr, place: Expr) -> None:
-    _note_name(b, "name", group, instance, place)
-
-
 @outlined()
-def _note_name(b: Code, table: str, group: Group, instance: Expr, place: Expr) -> None:
+def note_name(b: Code, table: str, group: Group, instance: Expr, place: Expr) -> None:
     key = const(b.tag(table, group)), b.let(instances.name_word(b, instance))
     b.return_if(key[1].eq(0))
     entry = b.variable(hashing.find(b, *key))

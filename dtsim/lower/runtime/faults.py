@@ -10,7 +10,7 @@ from dtsim.lower.context import DELIVERIES, NOW, REPLICATION, Code, outlined
 from dtsim.lower.legend import NOBODY
 from dtsim.lower.problems import Problem
 from dtsim.lower.runtime import instances
-from dtsim.model import symbols, typed
+from dtsim.model import basic, symbols, typed
 from dtsim.model.symbols import Event
 
 _BLAMED = Global(BOOL, "blamed")
@@ -35,7 +35,7 @@ def warn(b: Code, problem: Problem, place: Expr, *values: Expr) -> None:
     told = Global(BOOL, ("warned", number))
     with b.if_(~told & ~QUIET):
         b.set(told, const(True))
-        _tell(b, "warnings", (symbols.INTEGER, symbols.INTEGER, *problem.types), const(number), place, *values)
+        _tell(b, "warnings", (basic.INTEGER, basic.INTEGER, *problem.types), const(number), place, *values)
 
 
 @outlined(hint="rare")

@@ -10,7 +10,7 @@ from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Field, Record, Type, 
 from dtsim.lower.context import NOTCH, PART, Code, core_type, input_at, outlined
 from dtsim.lower.legend import INDEX_BITS, KEPT_NAMES, NOBODY, REMOVED, SCRATCH_WORDS
 from dtsim.lower.runtime import hashing
-from dtsim.model import symbols
+from dtsim.model import basic, symbols
 from dtsim.model.symbols import Attribute, Event, Kind
 from dtsim.model.types import is_reference
 
@@ -62,7 +62,7 @@ def exists(b: Code, instance: Expr, type_: symbols.Type) -> Expr:
 def is_of_kind(b: Code, instance: Expr, kind: Kind) -> Expr:
     """The reference must not be null. A family's kinds have consecutive numbers."""
     offset = kind_of(instance) - b.facts.numbers[kind]
-    return op(core_type(symbols.BOOLEAN), "unsigned<", offset, sum(1 for _ in kind.family()))
+    return op(core_type(basic.BOOLEAN), "unsigned<", offset, sum(1 for _ in kind.family()))
 
 
 def by_kind(b: Code, instance: Expr, kinds: Iterable[Kind], key: Callable[[Kind], Key | None]) -> Iterator[Key]:
@@ -159,7 +159,4 @@ def _describe_reference(b: Code, channel: Expr, instance: Expr) -> None:
 def adopt(b: Code, instance: Expr, kind: Kind) -> None:
     """Let the code that follows run as that instance."""
     b.kind, b.myself, b.stream = kind, instance, own_stream(b, instance, kind)
-    b.creator = (
-        hidden(b, instance, kind, "stream key", INT),
-        hidden(b, instance, kind, "created", INT),
-    )
+    b.creator = (hidden(b, instance, kind, "stream key", INT), hidden(b, instance, kind, "created", INT))

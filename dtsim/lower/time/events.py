@@ -8,7 +8,8 @@ from dtsim.lower.population import member_lists
 from dtsim.lower.runtime import faults, instances, lists, streams
 from dtsim.lower.time import lifecycle
 from dtsim.lower.tracing import logs, trace
-from dtsim.model.symbols import INSTANCE, Event, Kind, Routine, Statistic, Type
+from dtsim.model.basic import INSTANCE
+from dtsim.model.symbols import Event, Kind, Routine, Statistic, Type
 
 STOPPED = Global(BOOL, "stopped")
 

@@ -12,7 +12,7 @@ from dtsim.lower.runtime.faults import fail_if
 from dtsim.lower.runtime.instances import IDENTITY, NAME
 from dtsim.lower.time import events, scheduling
 from dtsim.lower.tracing import trace
-from dtsim.model import symbols
+from dtsim.model import basic
 from dtsim.model.symbols import Attribute, Group, Kind
 
 LIVING = Global(INT, "living")
@@ -50,7 +50,7 @@ def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr) 
     streams.seed(b, b.stream, key)
     with faults.blamed_on(b, instance, None):
         for attribute in kind.attributes.values():
-            if attribute.type is symbols.STREAM:
+            if attribute.type is basic.STREAM:
                 holder = b.new(instances.STREAM_RECORD, place)
                 streams.seed(b, instances.STREAM_STATE.of(holder), streams.mix(b, key, f"stream {attribute.name}"))
                 b.set(instances.attribute(b, instance, attribute), holder)
@@ -103,7 +103,7 @@ def retire(b: Code, kind: Kind, instance: Expr) -> None:
     if kind.key:
         lookup.release_key(b, kind, instance)
     for attribute in kind.attributes.values():
-        if attribute.type is symbols.STREAM:
+        if attribute.type is basic.STREAM:
             b.free(instances.attribute(b, instance, attribute), instances.STREAM_RECORD)
     group = b.let(instances.group_of(instance))
     b.free(instance, instances.record(b, kind))

@@ -113,14 +113,7 @@ _IS_WANTED = Outlined(_is_wanted, BOOL, "inline")
 
 
 def _enter(
-    b: Code,
-    route: Route,
-    time: Expr,
-    chain: Expr | None,
-    place: Expr,
-    sender: Expr,
-    target: Expr,
-    *fields: Expr,
+    b: Code, route: Route, time: Expr, chain: Expr | None, place: Expr, sender: Expr, target: Expr, *fields: Expr
 ) -> None:
     with b.if_(op(INT, "pending") >= _CROWDED):
         _make_room(b, place)

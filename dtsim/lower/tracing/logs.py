@@ -8,7 +8,7 @@ from dtsim.core.nodes import BOOL, FALSE, INT, NULL, TRUE, Expr, Global, const
 from dtsim.lower.context import MUTED, NOW, REPLICATION, Code, outlined
 from dtsim.lower.legend import Answer, Delivery, LogMark, Note
 from dtsim.lower.runtime import instances
-from dtsim.model import symbols
+from dtsim.model import basic, symbols
 from dtsim.model.symbols import Event
 from dtsim.model.types import is_sequence
 
@@ -73,13 +73,13 @@ def _open_line(b: Code, entry: Expr, sender: Expr, receiver: Expr) -> Expr:
     b.increase(_OPEN)
     b.emit(channel, entry, NOW)
     describe_sender(b, channel, sender)
-    instances.describe(b, channel, receiver, symbols.INSTANCE)
+    instances.describe(b, channel, receiver, basic.INSTANCE)
     return TRUE
 
 
 def describe_sender(b: Code, channel: int, sender: Expr) -> None:
     with b.if_(sender.eq(NULL) | alive(sender)):
-        instances.describe(b, channel, sender, symbols.INSTANCE)
+        instances.describe(b, channel, sender, basic.INSTANCE)
     with b.else_():
         b.emit(channel, *SCHEDULER)
 
@@ -121,7 +121,7 @@ def _note(b: Code, types: tuple[symbols.Type, ...], entry: Expr, *values: Expr) 
             b.set(_ANSWERS_LEFT, _ANSWERS_LEFT - items.size)
     with b.if_(_take(b, FALSE)):
         b.emit(b.channel("log"), entry, NOW)
-        for value, type_ in zip(values, (symbols.INSTANCE, *types), strict=True):
+        for value, type_ in zip(values, (basic.INSTANCE, *types), strict=True):
             instances.describe(b, b.channel("log"), value, type_)
 
 

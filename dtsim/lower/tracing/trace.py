@@ -8,7 +8,7 @@ from dtsim.lower.context import MUTED, NOW, Code, outlined
 from dtsim.lower.legend import Answered, Asked, Created, Delivery, Note, Posted, Seen, State, TraceEntry, TraceMark
 from dtsim.lower.runtime import instances
 from dtsim.lower.tracing import logs
-from dtsim.model import symbols, typed
+from dtsim.model import basic, symbols, typed
 from dtsim.model.signatures import ORDERINGS
 from dtsim.model.symbols import Attribute, Event, Kind
 from dtsim.model.types import is_scalar
@@ -42,14 +42,14 @@ def _is_subject(b: Code, instance: Expr) -> Expr:
 @outlined(hint="rare")
 def _tell_state(b: Code, root: Kind, instance: Expr) -> None:
     for kind in instances.by_kind(b, instance, b.facts.kinds_of(root), lambda kind: kind):
-        shown = tuple(each for each in kind.attributes.values() if each.type is not symbols.STREAM)
+        shown = tuple(each for each in kind.attributes.values() if each.type is not basic.STREAM)
         _tell(b, State(shown), *((instances.attribute(b, instance, each), each.type) for each in shown))
 
 
 def mark(b: Code, what: TraceMark, instance: Expr) -> None:
     if b.features.trace:
         with b.if_(_is_subject(b, instance)):
-            _tell(b, what, (NOW, symbols.REAL))
+            _tell(b, what, (NOW, basic.REAL))
 
 
 def end_after(b: Code, time: Expr) -> None:
@@ -67,13 +67,13 @@ def delivery(b: Code, event: Event, kind: Kind, receiver: Expr, value: Expr) -> 
     b.set(_FOLLOWING, _is_subject(b, receiver) & (b.input("trace's start", REAL) <= NOW))
     with b.if_(_FOLLOWING):
         _tell_state(b, kind.root, receiver)
-        _tell(b, Delivery(event), (NOW, symbols.REAL))
+        _tell(b, Delivery(event), (NOW, basic.REAL))
         logs.describe_sender(b, b.channel("trace"), value[0])
         instances.describe(b, b.channel("trace"), value, event)
     yield
     with b.if_(_FOLLOWING):
         _tell_state(b, kind.root, receiver)
-        _tell(b, TraceMark.HANDLED, (NOW, symbols.REAL))
+        _tell(b, TraceMark.HANDLED, (NOW, basic.REAL))
     b.set(_FOLLOWING, was)
 
 
@@ -99,7 +99,7 @@ def _telling(node: typed.Expression) -> Iterator[typed.Expression]:
 def asked(b: Code, question: typed.Question) -> None:
     if b.features.trace and not b.caller_place:
         b.watched.update(part for subject in question.subjects() for part in _telling(subject))
-        _tell_if_following(b, Asked(question), (b.myself, symbols.INSTANCE))
+        _tell_if_following(b, Asked(question), (b.myself, basic.INSTANCE))
 
 
 def seen(b: Code, node: typed.Expression, found: Expr) -> Expr:
@@ -113,11 +113,11 @@ def answered(b: Code, branch: int) -> None:
 
 
 def posted(b: Code, node: typed.Post, value: Expr, when: Expr, target: Expr) -> None:
-    _tell_if_following(b, Posted(node), (value, node.event.type), (when, symbols.REAL), (target, symbols.INSTANCE))
+    _tell_if_following(b, Posted(node), (value, node.event.type), (when, basic.REAL), (target, basic.INSTANCE))
 
 
 def created(b: Code, instance: Expr, given: tuple[Attribute, ...]) -> None:
-    values = [(NOW, symbols.REAL), (b.myself, symbols.INSTANCE), (instance, symbols.INSTANCE)]
+    values = [(NOW, basic.REAL), (b.myself, basic.INSTANCE), (instance, basic.INSTANCE)]
     told = [*values, *((instances.attribute(b, instance, each), each.type) for each in given)]
     _tell_if_following(b, Created(given, is_subject=False), *told)
     with b.if_(_is_subject(b, instance)):
