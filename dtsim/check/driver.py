@@ -32,7 +32,7 @@ def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[W
     assert isinstance(unit.syntax, ast.World)
     loader.parameters = {each.name.word for each in unit.syntax.parameters}
     for line in unit.syntax.groups:
-        loader.quoted(line.file, unit)
+        loader.quoted(line.kind, unit)
     while True:
         checker = _declared(loader)
         known, names = len(loader.kinds), checker.names

@@ -128,6 +128,32 @@ class Ask(Step):
 
 
 @node
+class Claim(Node):
+    """`use (UNITS of POOL) priority (PRIORITY)`."""
+
+    units: Expression | None
+    pool: Expression
+    priority: Expression | None
+
+
+@node
+class Use(Step):
+    """With a duration, the tree is empty."""
+
+    claim: Claim
+    duration: Expression | None
+    tree: Tree
+
+
+@node
+class AskWithin(Step):
+    label: str | None
+    subject: Expression | Claim
+    patience: Expression
+    branches: tuple[Branch, ...]
+
+
+@node
 class Choose(Step):
     label: str | None
     branches: tuple[Branch, ...]
@@ -169,12 +195,15 @@ class Event(Node):
 
 @node
 class Statistic(Node):
+    """`more_subjects` are those that follow the first, after commas."""
+
     name: Name
     form: Name
     argument: Expression | None
     subject: Expression | None
     breakdown: tuple[Name, ...]
     any_of: bool
+    more_subjects: tuple[Expression, ...] = ()
 
 
 @node
@@ -191,6 +220,12 @@ class Routine(Node):
 @node
 class Handler(Node):
     event: Name
+    tree: Tree
+
+
+@node
+class Every(Node):
+    gap: Expression
     tree: Tree
 
 
@@ -213,12 +248,16 @@ class Decision(Node):
     offers: tuple[Offer, ...]
 
 
+# A kind by its name, or by its file in quotes.
+KindOrFile = Name | Literal
+
+
 @node
 class Kind(Node):
     """`statistics` is None if there is no such section, which is not the same as an empty one."""
 
     name: Name
-    parent: Literal | None
+    parent: KindOrFile | None
     attributes: tuple[Declaration, ...]
     key: tuple[Name, ...]
     events: tuple[Event, ...]
@@ -226,6 +265,8 @@ class Kind(Node):
     routines: tuple[Routine, ...]
     decisions: tuple[Decision, ...]
     handlers: tuple[Handler, ...]
+    everys: tuple[Every, ...]
+    parameters: tuple[Declaration, ...]
 
 
 # Worlds and environments
@@ -233,15 +274,19 @@ class Kind(Node):
 
 @node
 class Group(Node):
-    """`size` is the count or, with `from_table`, the table's path. `picker` is the column after `by`."""
+    """`size` is the count or, with `from_table`, the table's path. `picker` is the column after `by`.
 
-    file: Literal
+    `closed` is for `KIND NAME { ... }`, which nothing that is created joins.
+    """
+
+    kind: KindOrFile
     size: Expression
     from_table: bool
     name: Name | None
     bindings: tuple[Binding, ...]
     picker: Name | None = None
     optional: bool = False
+    closed: bool = False
 
 
 @node
@@ -252,10 +297,14 @@ class Intervention(Node):
 
 @node
 class World(Node):
+    """`kinds` and `environment` are those that share its file."""
+
     parameters: tuple[Declaration, ...]
     groups: tuple[Group, ...]
-    interventions: tuple[Intervention, ...]
+    interventions: tuple[Intervention | Every, ...]
     outputs: tuple[Binding, ...]
+    kinds: tuple[Kind, ...] = ()
+    environment: Environment | None = None
 
 
 @node
@@ -282,7 +331,7 @@ class Environment(Node):
     overrides: tuple[Binding, ...]
     scenarios: tuple[Scenario | Literal, ...]
     sweep: tuple[Axis, ...]
-    interventions: tuple[Intervention, ...]
+    interventions: tuple[Intervention | Every, ...]
 
 
 File = Kind | World | Environment

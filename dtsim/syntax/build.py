@@ -1,14 +1,16 @@
 """Turns Lark's parse tree into the syntax tree. There is one method for each rule of the grammar."""
 
+import itertools
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 from lark import Token, Tree
 
 from dtsim.support.diagnostics import Report, Source, Span, failure
 from dtsim.support.nodes import MAX_NESTING
-from dtsim.syntax import ast
+from dtsim.syntax import ast, mistakes
 
 # The rules of a file's body give (section, items), so that sections may come in any order.
 Section = tuple[str, tuple[Any, ...]]
@@ -30,9 +32,22 @@ def too_deep(span: Span) -> Exception:
 
 def _sections(parts: tuple[Any, ...]) -> dict[str, tuple[Any, ...]]:
     merged: dict[str, list[Any]] = {}
-    for name, items in parts:
+    for part in parts:
+        name, items = ("at", (part,)) if isinstance(part, ast.Every) else part
         merged.setdefault(name, []).extend(items)
     return defaultdict(tuple, {name: tuple(items) for name, items in merged.items()})
+
+
+def _check_order(parts: tuple[ast.File, ...]) -> None:
+    for before, part in itertools.pairwise(parts):
+        if wording := mistakes.out_of_order(type(before).__name__, type(part).__name__):
+            raise failure(_first_word(part), *wording)
+    if isinstance(parts[-1], ast.Kind):
+        raise failure(_first_word(parts[1]), *mistakes.KINDS_WITH_NO_WORLD)
+
+
+def _first_word(part: ast.File) -> Span:
+    return Span(part.span.source, part.span.start, part.span.start + len(type(part).__name__))
 
 
 def _label(text: ast.Literal | None) -> str | None:
@@ -52,9 +67,17 @@ class _Builder:
         children = [self.visit(child, depth) if isinstance(child, Tree) else child for child in tree.children]
         if tree.data in _SECTIONS:
             return str(tree.data), tuple(children)
-        if tree.data in ("arguments", "bindings", "breakdown"):
+        if tree.data in ("arguments", "bindings", "breakdown", "subjects"):
             return tuple(children)
         return getattr(self, tree.data)(span, *children)
+
+    def start(self, span: Span, *parts: ast.File) -> ast.World:
+        """A file of several parts."""
+        _check_order(parts)
+        kinds = tuple(part for part in parts if isinstance(part, ast.Kind))
+        world, last = parts[len(kinds)], parts[-1]
+        assert isinstance(world, ast.World)
+        return replace(world, kinds=kinds, environment=last if isinstance(last, ast.Environment) else None)
 
     # Words
 
@@ -125,6 +148,12 @@ class _Builder:
     ) -> ast.Ask:
         return ast.Ask(span, _label(label), bool(roughly), subject, branches)
 
+    def ask_within(self, span: Span, label: Any, subject: Any, patience: Any, *branches: ast.Branch) -> ast.AskWithin:
+        return ast.AskWithin(span, _label(label), subject, patience, branches)
+
+    def use(self, span: Span, claim: ast.Claim, held: ast.Expression | ast.Tree) -> ast.Use:
+        return ast.Use(span, claim, None, held) if isinstance(held, tuple) else ast.Use(span, claim, held, ())
+
     def choose(self, span: Span, label: ast.Literal | None, *branches: ast.Branch) -> ast.Choose:
         return ast.Choose(span, _label(label), branches)
 
@@ -132,6 +161,7 @@ class _Builder:
         return ast.Return(span, None)
 
     answer = chance = ast.Branch
+    claim = ast.Claim
     for_each = ast.For
     while_loop = ast.While
     assignment = ast.Assignment
@@ -142,20 +172,23 @@ class _Builder:
 
     # Kinds
 
-    def kind(self, span: Span, name: ast.Name, parent: ast.Literal | None, *parts: Section) -> ast.Kind:
+    def kind(self, span: Span, name: ast.Name, parent: ast.KindOrFile | None, *parts: Section) -> ast.Kind:
         found = _sections(parts)
         statistics = found.get("statistics")
         members = found["attributes"], found["key"], found["events"], statistics, found["functions"]
-        return ast.Kind(span, name, parent, *members, found["decisions"], found["behavior"])
+        handlers = tuple(each for each in found["behavior"] if isinstance(each, ast.Handler))
+        everys = tuple(each for each in found["behavior"] if isinstance(each, ast.Every))
+        return ast.Kind(span, name, parent, *members, found["decisions"], handlers, everys, found["parameters"])
 
     def event(self, span: Span, name: ast.Name, priority: Any, shuffled: Any, *fields: Any) -> ast.Event:
         return ast.Event(span, name, priority.value if priority else 0, bool(shuffled), fields)
 
     def statistic(
-        self, span: Span, name: ast.Name, form: ast.Name, argument: Any, subject: Any, breakdown: Any
+        self, span: Span, name: ast.Name, form: ast.Name, argument: Any, subjects: Any, breakdown: Any
     ) -> ast.Statistic:
         any_of, *keys = breakdown or (None,)
-        return ast.Statistic(span, name, form, argument, subject, tuple(keys), bool(any_of))
+        subject, *more = subjects or (None,)
+        return ast.Statistic(span, name, form, argument, subject, tuple(keys), bool(any_of), tuple(more))
 
     def formula(self, span: Span, name: ast.Name, arguments: Any, result: Any, value: Any) -> ast.Routine:
         return ast.Routine(span, name, arguments, result, (ast.Return(value.span, value),))
@@ -185,20 +218,24 @@ class _Builder:
     declaration = argument = ast.Declaration
     function = ast.Routine
     handler = ast.Handler
+    every = ast.Every
 
     # Worlds and environments
 
-    def world(self, span: Span, *parts: Section) -> ast.World:
+    def world(self, span: Span, *parts: Section | ast.Every) -> ast.World:
         found = _sections(parts)
         return ast.World(span, found["parameters"], found["groups"], found["at"], found["outputs"])
 
-    def counted_group(self, span: Span, file: Any, size: Any, name: Any, bindings: Any) -> Section:
-        return "groups", (ast.Group(span, file, size, False, name, bindings or ()),)
+    def counted_group(self, span: Span, kind: Any, size: Any, name: Any, bindings: Any) -> Section:
+        return "groups", (ast.Group(span, kind, size, False, name, bindings or ()),)
 
     def table_group(
-        self, span: Span, file: Any, optional: Any, path: Any, picker: Any, name: Any, bindings: Any
+        self, span: Span, kind: Any, optional: Any, path: Any, picker: Any, name: Any, bindings: Any
     ) -> Section:
-        return "groups", (ast.Group(span, file, path, True, name, bindings or (), picker, bool(optional)),)
+        return "groups", (ast.Group(span, kind, path, True, name, bindings or (), picker, bool(optional)),)
+
+    def lone_instance(self, span: Span, kind: ast.Name, name: ast.Name, bindings: Any) -> Section:
+        return "groups", (ast.Group(span, kind, ast.Literal(name.span, 1), False, name, bindings, closed=True),)
 
     def intervention(self, span: Span, time: ast.Expression, tree: ast.Tree) -> Section:
         return "at", (ast.Intervention(span, time, tree),)
@@ -206,8 +243,8 @@ class _Builder:
     def outputs(self, span: Span, bindings: tuple[ast.Binding, ...]) -> Section:
         return "outputs", bindings
 
-    def environment(self, span: Span, *parts: Section | ast.Binding) -> ast.Environment:
-        found = _sections(tuple(part for part in parts if isinstance(part, tuple)))
+    def environment(self, span: Span, *parts: Section | ast.Every | ast.Binding) -> ast.Environment:
+        found = _sections(tuple(part for part in parts if not isinstance(part, ast.Binding)))
         settings = tuple(part for part in parts if isinstance(part, ast.Binding))
         return ast.Environment(span, settings, found["overrides"], found["scenarios"], found["sweep"], found["at"])
 

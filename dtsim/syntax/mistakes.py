@@ -37,6 +37,11 @@ _CLASSES = {
 }
 _ASK = "write a question as: ask (condition) { yes: { ... } no: { ... } }"
 
+KINDS_WITH_NO_WORLD = (
+    "several kinds can share a file only with a world",
+    "add World { ... } after them, or give each kind a file of its own",
+)
+
 Wording = tuple[str, str | None]
 
 
@@ -67,6 +72,17 @@ def misspelt_operator(written: str, right: str) -> Wording:
 def odd_letter(word: str) -> Wording:
     odd = next((c for c in word if not f"a{c}".isidentifier()), word[0])
     return f"the character '{odd}' cannot stand here", "a name has letters, digits and '_'"
+
+
+def out_of_order(before: str, part: str) -> Wording | None:
+    """What is wrong, if anything, when one part of a file follows another: 'Kind', 'World' or 'Environment'."""
+    if (before, part) in (("Kind", "Kind"), ("Kind", "World"), ("World", "Environment")):
+        return None
+    if before == part:
+        return f"a file holds only one {part}", "join the two, or give this one a file of its own"
+    if part == "Environment":
+        return "an Environment cannot follow a Kind", "write the kinds, then World { ... }, then the Environment"
+    return f"this {part} stands after the {before}", "move it up: write the kinds, then the World, then the Environment"
 
 
 def explain(at: Situation) -> Wording:

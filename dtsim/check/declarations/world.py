@@ -57,11 +57,11 @@ def _parameter(scope: Scope, world: World, node: ast.Declaration) -> None:
 
 
 def _group(scope: Scope, world: World, node: ast.Group) -> Group | None:
-    unit = scope.names.loader.quoted(node.file, scope.unit)
+    unit = scope.names.loader.quoted(node.kind, scope.unit)
     kind = scope.names.by_unit.get(unit) if unit else None
     if kind is None:
         return None
-    word, span = (node.name.word, node.name.span) if node.name else (kind.name, node.file.span)
+    word, span = (node.name.word, node.name.span) if node.name else (kind.name, node.kind.span)
     single = isinstance(node.size, ast.Literal) and node.size.value == 1
     group = Group(word, kind, span, len(world.groups), single, node.from_table)
     group.optional = node.optional

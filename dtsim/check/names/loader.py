@@ -80,7 +80,7 @@ class Loader:
                 unit.parent = self._quoted(unit.syntax.parent, unit)
                 unit = unit.parent or unit
 
-    def quoted(self, file: ast.Literal, origin: Unit) -> Unit | None:
+    def quoted(self, file: ast.KindOrFile, origin: Unit) -> Unit | None:
         """The kind in a file that `origin` names in quotes."""
         unit = self._quoted(file, origin)
         if unit:
@@ -94,8 +94,8 @@ class Loader:
             self.adopt(unit)
         return unit
 
-    def _quoted(self, file: ast.Literal, origin: Unit) -> Unit | None:
-        written = portable(str(file.value))
+    def _quoted(self, file: ast.KindOrFile, origin: Unit) -> Unit | None:
+        written = f"{file.word.replace('.', '/')}.kind" if isinstance(file, ast.Name) else portable(str(file.value))
         unit = self._search(written, origin, file.span)
         if unit is None:
             self.incomplete = True
