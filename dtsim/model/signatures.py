@@ -65,6 +65,9 @@ SAMPLERS = {
     "RandomTriangular": _of_reals(REAL, "low", "mode", "high"),
     "RandomGumbel": _of_reals(REAL, "location", "scale"),
     "RandomIndex": Signature({"weights": ListOf(REAL)}, INTEGER),
+    "RandomErlang": Signature({"k": INTEGER, "mean": REAL}, REAL),
+    "RandomTruncNorm": _of_reals(REAL, "mean", "sd", "low", "high"),
+    "RandomFrom": Signature({"list": ListOf(REAL)}, REAL),  # or of any other type
 }
 # What the samplers are built from. Models cannot see these.
 INTRINSICS = {

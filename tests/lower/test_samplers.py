@@ -23,6 +23,10 @@ def lognormal(mean, sd):
     return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
 
 
+def truncated(mean, sd, low, high):
+    return stats.truncnorm((low - mean) / sd, (high - mean) / sd, mean, sd)
+
+
 SAMPLERS = {
     "Random()": stats.uniform(),
     "Random(-3, 5)": stats.uniform(-3, 8),
@@ -35,6 +39,21 @@ SAMPLERS = {
     **{f"RandomLogNorm({mean}, {sd})": lognormal(mean, sd) for mean, sd in ((10, 2), (1, 20))},
     **{f"RandomWeibull({shape}, 3)": stats.weibull_min(shape, scale=3) for shape in (0.3, 1, 7)},
     **{f"RandomTriangular(1, {mode}, 5)": stats.triang((mode - 1) / 4, 1, 4) for mode in (1, 2, 5)},
+    **{f"RandomErlang({k}, 6)": stats.erlang(k, scale=6 / k) for k in (1, 3, 400)},
+    **{
+        f"RandomTruncNorm(10, 2, {low}, {high})".replace("inf", "Infinity"): truncated(10, 2, low, high)
+        for low, high in (
+            *((-math.inf, math.inf), (9, math.inf), (7, 10.5), (9.5, 12.4), (10.1, math.inf), (10.5, 12), (11, 13)),
+            *((-math.inf, 4), (2, 2.3), (70, math.inf), (-50.2, -50)),
+        )
+    },
+    # Plain rejection would never finish these. Their limits are closer than any sample could tell.
+    "RandomTruncNorm(-1e9, 1, 0, Infinity, own)": stats.expon(scale=1e-9),
+    "RandomTruncNorm(-1e200, 1, 0, 1) * 1e200": stats.expon(),
+    "RandomTruncNorm(5, 1, 0, 1e-12)": stats.uniform(0, 1e-12),
+    "RandomTruncNorm(0, 1, -1e-12, 1e-12)": stats.uniform(-1e-12, 2e-12),
+    "RandomFrom([4, 1, 4, 3])": stats.rv_discrete(values=([1, 3, 4], [0.25, 0.25, 0.5]))(),
+    'If(RandomFrom(["a", "b", "c"], own) == "c", 1, 0)': stats.bernoulli(1 / 3),
     "RandomGumbel(1, 2)": stats.gumbel_r(1, 2),
     "RandomInt(-2, 7)": stats.randint(-2, 8),
     "RandomInt(0, 6917529027641081855) % 3": stats.randint(0, 3),
@@ -61,6 +80,12 @@ CERTAIN = {
     "RandomNorm(3, 0)": 3,
     "RandomLogNorm(3, 0)": 3,
     "RandomTriangular(2, 2, 2)": 2,
+    "RandomErlang(2, 0)": 0,
+    "RandomTruncNorm(3, 0, 1, 5)": 3,
+    "RandomTruncNorm(3, 0, 4, 5)": 4,
+    "RandomTruncNorm(3, 1, 7, 7)": 7,
+    "RandomTruncNorm(0, 1e-320, 1, 2)": 1,
+    "RandomFrom([2.5])": 2.5,
     "RandomPoisson(0)": 0,
     "RandomBinomial(0, 0.5)": 0,
     "RandomBinomial(50, 0)": 0,

@@ -171,6 +171,11 @@ def _draw(scope: Scope, node: ast.Call, word: str) -> typed.Expression:
         usage = f"{name}({', '.join(SAMPLERS[name].arguments)})" + " or Random()" * (name == "Random")
         message = f"'{name}' cannot take {counted(len(node.arguments), 'argument')} like these"
         return scope.error(node.span, message, f"write {usage}, with a stream last if you want one")
+    if word == "RandomFrom":
+        items = names.collection(scope, given[0])
+        if item_of(items.type) is NOTHING:
+            return scope.error(items.span, "RandomFrom cannot pick from an empty list")
+        return typed.Draw(node.span, item_of(items.type), word, (items,), stream)
     return typed.Draw(node.span, signature.result, word, arguments_of(scope, node, signature.arguments, given), stream)
 
 

@@ -291,6 +291,9 @@ def _draw(b: Code, node: typed.Draw) -> Expr:
         stream = b.running_stream
     if isinstance(node.type, Decision):
         return breeding.breed(b, node.sampler, node.type, values, stream, b.place(node.span))
+    if node.sampler == "RandomFrom":
+        items = b.let(values[0])
+        return b.let(items[routines.sample(b, node.sampler, [items.size], stream, b.place(node.span))])
     drawn = routines.sample(b, node.sampler, values, stream, b.place(node.span))
     if is_random(node) and b.facts.times.may_pass_on(node):
         clock.note_draw(b, drawn)
