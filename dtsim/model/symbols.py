@@ -9,7 +9,7 @@ from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from dtsim.model.basic import INTEGER, NOTHING, STREAM, Basic
+from dtsim.model.basic import INTEGER, NOTHING, REAL, STREAM, TEXT, Basic
 from dtsim.support.diagnostics import Span
 from dtsim.support.nodes import Node
 
@@ -53,6 +53,7 @@ class Kind:
     defaults: dict[Attribute, Expression] = field(default_factory=dict)
     key: tuple[Attribute, ...] = ()
     statistics: dict[str, Statistic] = field(default_factory=dict)
+    tables: dict[str, Statistic] = field(default_factory=dict)  # declared with those, but they give rows, not results
     declares_statistics: bool = False
     routines: dict[str, Routine] = field(default_factory=dict)
     handlers: dict[Event, Routine] = field(default_factory=dict)
@@ -186,6 +187,10 @@ class Routine:
     tree: Tree = ()
 
 
+# What every row of a table starts with.
+ROW_COLUMNS = {"scenario": TEXT, "replication": INTEGER, "time": REAL, "instance": TEXT}
+
+
 class Form(Enum):
     COUNT = "count"
     SUM = "sum"
@@ -194,6 +199,9 @@ class Form(Enum):
     MINIMUM = "minimum"
     MAXIMUM = "maximum"
     QUANTILE = "quantile"
+    STDEV = "stdev"
+    DISTRIBUTION = "distribution"
+    TABLE = "table"
     RATIO = "ratio"
     TIME_AVERAGE = "timeAverage"
     TIME_SHARE = "timeShare"
@@ -216,13 +224,8 @@ class Form(Enum):
         return self not in (Form.MINIMUM, Form.MAXIMUM, Form.FINAL, Form.MEAN_FINAL)
 
     @property
-    def observes(self) -> bool:
-        """Whether it has an `of` expression, in place of `record`."""
-        return self.integrates or self in (Form.FINAL, Form.MEAN_FINAL)
-
-    @property
-    def integrates(self) -> bool:
-        return self in (Form.TIME_AVERAGE, Form.TIME_SHARE)
+    def is_final(self) -> bool:
+        return self in (Form.FINAL, Form.MEAN_FINAL)
 
 
 @dataclass(eq=False, repr=False)
@@ -233,14 +236,30 @@ class Statistic:
     span: Span
     share: float = 0.0  # of a quantile
     subject: Expression | None = None
-    breakdown: dict[str, Expression] = field(default_factory=dict)
+    breakdown: dict[str, Expression] = field(default_factory=dict)  # the keys, or a table's columns
     any_of: bool = False  # whether every combination of the keys is reported
+    whole: Expression | None = None  # of a ratio whose subject is the part
+    source: Statistic | None = None  # the distribution that it is read from, if it collects nothing itself
+
+    @property
+    def subjects(self) -> tuple[Expression, ...]:
+        """What follows `of`, in place of `record`."""
+        return tuple(each for each in (self.subject, self.whole) if each)
+
+    @property
+    def code(self) -> tuple[Expression, ...]:
+        return *self.subjects, *self.breakdown.values()
+
+    @property
+    def integrates(self) -> bool:
+        """Whether it follows a level, and weighs it by time."""
+        return self.subject is not None and not self.form.is_final
 
     @property
     def shape(self) -> tuple[object, ...]:
         """Related kinds pool their statistics if these are equal."""
         keys = tuple((name, key.type) for name, key in self.breakdown.items())
-        return self.name, self.form, self.share, keys, self.any_of
+        return self.name, self.form, self.share, keys, self.any_of, self.integrates, self.source and self.source.shape
 
 
 @dataclass(eq=False, repr=False)
@@ -298,6 +317,10 @@ class Group:
         if len(kinds := self.kinds) == 1:
             return kinds[0].statistics
         return {name: found for kind in kinds for name, found in kind.statistics.items()}
+
+    @property
+    def tables(self) -> dict[str, Statistic]:
+        return {name: found for kind in self.kinds for name, found in kind.tables.items()}
 
 
 @dataclass(eq=False, repr=False)
@@ -399,5 +422,5 @@ def routines_of(kind: Kind) -> list[Routine]:
 
 
 def code_of(kind: Kind) -> tuple[object, ...]:
-    statistics = tuple((found.subject, *found.breakdown.values()) for found in kind.statistics.values())
+    statistics = tuple(found.code for found in (kind.statistics | kind.tables).values())
     return tuple(found.tree for found in routines_of(kind)), tuple(kind.defaults.values()), statistics

@@ -12,7 +12,7 @@ from dtsim.support.diagnostics import did_you_mean
 from dtsim.syntax import ast
 
 _NEED_AN_INSTANCE = ("cancelEvents", "remove", "record")
-_RECORDED = {Form.COUNT: (), Form.RATIO: ("part", "whole")}
+_RECORDED = {Form.COUNT: (), Form.TABLE: (), Form.RATIO: ("part", "whole")}
 
 
 def assignment(scope: Scope, node: ast.Assignment) -> typed.Step | None:
@@ -150,7 +150,7 @@ def _record(scope: Scope, node: ast.Call) -> typed.Step | None:
     assert scope.kind
     name, *rest = node.arguments
     word = name.span.text
-    declared = scope.kind.statistics if scope.kind.declares_statistics else {}
+    declared = scope.kind.statistics | scope.kind.tables if scope.kind.declares_statistics else {}
     values = [expressions.infer(scope, value) for value in rest]
     if word not in declared:
         hint = did_you_mean(word, declared) or f"declare it, as in: Statistics {{ {word}: count }}"
@@ -158,7 +158,10 @@ def _record(scope: Scope, node: ast.Call) -> typed.Step | None:
         return None
     statistic = declared[word]
     usage = (word, *_RECORDED.get(statistic.form, ("value",)))
-    if statistic.form.observes:
+    if statistic.source:
+        message = f"'{word}' is worked out from the distribution '{statistic.source.name}'"
+        scope.error(node.span, message, "it is never recorded by hand")
+    elif statistic.subject:
         message = f"'{word}' is a {statistic.form.value}, which is never recorded by hand"
         scope.error(node.span, message, "it follows its 'of' expression by itself")
     elif len(usage) != len(node.arguments):

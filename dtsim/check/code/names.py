@@ -265,6 +265,8 @@ def _result(scope: Scope, group: Group, node: ast.Member, one: typed.Expression 
     if scope.names.loader.incomplete:
         return unknown(node.span)
     hint = did_you_mean(word, statistics) or (f"it has {listed(statistics)}" if statistics else None)
-    if word in group.kind.attributes:
+    if word in group.tables:
+        hint = "it is a table, whose rows go to a file; declare a statistic for what the output needs"
+    elif word in group.kind.attributes:
         hint = f"in Outputs this reads a statistic; add one to the kind: {word}: final of {word}"
     return scope.error(node.name.span, f"the group '{group.name}' has no statistic '{word}'", hint)

@@ -75,9 +75,9 @@ def _group(scope: Scope, world: World, node: ast.Group) -> Group | None:
 
 
 def _pooled_statistics(scope: Scope, group: Group) -> None:
-    pooled = group.statistics
+    pooled = {**group.statistics, **group.tables}
     for kind in group.kinds:
-        for name, statistic in kind.statistics.items():
+        for name, statistic in (kind.statistics | kind.tables).items():
             if statistic.shape != pooled[name].shape:
                 kinds = f"'{statistic.owner}' and '{pooled[name].owner}'"
                 message = f"{kinds} can both be in the group '{group.name}', but define '{name}' differently"

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dtsim.check.names.namespace import Namespace
 from dtsim.model import typed
 from dtsim.model.effects import Analysis, Effect, Effects
-from dtsim.model.symbols import Event, Kind, Statistic, World
+from dtsim.model.symbols import Event, Form, Kind, Statistic, World
 from dtsim.support.diagnostics import Report, Span
 from dtsim.support.nodes import walk
 
@@ -15,7 +15,7 @@ _OF_RULE = "it may read only the instance's own attributes, directly or through 
 def effects(report: Report, analysis: Analysis, kinds: list[Kind], code: object) -> None:
     changing = analysis.of(code)
     for kind in kinds:
-        for statistic in kind.statistics.values():
+        for statistic in (kind.statistics | kind.tables).values():
             _statistic(report, analysis, statistic, changing)
     for node in walk(code):
         if isinstance(node, typed.Log):
@@ -26,19 +26,20 @@ def effects(report: Report, analysis: Analysis, kinds: list[Kind], code: object)
 
 
 def _statistic(report: Report, analysis: Analysis, statistic: Statistic, changing: Effects) -> None:
-    if statistic.subject:
-        done = analysis.of(statistic.subject)
+    for subject in statistic.subjects:
+        done = analysis.of(subject)
         for effect in (Effect.DRAWS, Effect.READS_CLOCK, Effect.READS_OTHERS, Effect.CALLS_PYTHON):
             if effect in done:
-                report.error(statistic.subject.span, f"the expression after 'of' {effect.value}", _OF_RULE)
+                report.error(subject.span, f"the expression after 'of' {effect.value}", _OF_RULE)
     for key in statistic.breakdown.values():
         done = analysis.of(key)
         if Effect.DRAWS in done:
-            report.error(key.span, "the key of a statistic may not draw random numbers")
-        if Effect.READS_CLOCK in done and statistic.form.integrates:
+            what = "column of a table" if statistic.form is Form.TABLE else "key of a statistic"
+            report.error(key.span, f"the {what} may not draw random numbers")
+        if Effect.READS_CLOCK in done and statistic.integrates:
             hint = "keep it in an attribute, and change that in a handler"
             report.error(key.span, f"the key of a {statistic.form.value} may not read the clock", hint)
-        elif Effect.READS_OTHERS in done and statistic.form.integrates:
+        elif Effect.READS_OTHERS in done and statistic.integrates:
             if not changing.isdisjoint(analysis.attributes_read(key)) or not analysis.attributes_read(key):
                 message = "this key reads other instances, and a change in them is seen only at this one's next event"
                 report.warn(key.span, message, "keep it in an attribute, and change that in a handler")

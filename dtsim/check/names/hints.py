@@ -30,14 +30,17 @@ _MEANINGS: dict[Sort, dict[str, str]] = {
         "write RandomNegBinomial(r, p)": "negativebinomial negbinomial negbin nbinom",
         "write RandomGeometric(p), which counts the failures before a success": "geometric geom",
         "write RandomGamma(shape, scale)": "gamma gammavariate rgamma",
-        "write RandomGamma(k, mean / k)": "erlang",
+        "write RandomErlang(k, mean), whose mean is that of all k stages together": "erlang",
+        "write RandomTruncNorm(mean, sd, low, high); a bound may be Infinity or -Infinity": "truncnorm truncnormal "
+        "truncatednormal truncatednorm rtruncnorm boundednormal",
         "write RandomGamma(degrees / 2, 2)": "chisquare chisquared",
         "write RandomBeta(a, b)": "beta betavariate",
         f"write RandomLogNorm(mean, sd), {_PLAIN_MEAN}": "lognormal lognorm lognormvariate rlnorm",
         "write RandomWeibull(shape, scale)": "weibull weibullvariate",
         "write RandomTriangular(low, mode, high)": "triangular triangle tria",
         "write RandomGumbel(location, scale)": "gumbel",
-        "write TheOne(over, condition), or RandomIndex(weights) for an index": "choice choices sample oneof pick",
+        "write RandomFrom(list), TheOne(over, condition), or RandomIndex(weights) for an index": "choice choices "
+        "sample oneof pick",
         "write HowMany(over, condition), or Size(list)": "count countif countifs counta number",
         "write Size(list)": "len length",
         "write Average(over, condition, value)": "mean avg averageif averageifs",
@@ -73,6 +76,7 @@ _MEANINGS: dict[Sort, dict[str, str]] = {
         "dtsim lacks it: work it out from Exp, Log and Sqrt, or declare an external function": "sinh cosh tanh asin "
         "acos atan atan2 arcsin arccos arctan",
         "declare a statistic: NAME: quantile(0.5), and record(NAME, x)": "median percentile quantile",
+        "declare a statistic: NAME: stdev, and record(NAME, x)": "std stdev stddev",
         "write for (i in first .. last), which includes both ends": "range arange",
         'write log("label", value), and look in the run\'s log.jsonl': "print println printf show trace",
         'write check(condition, "message")': "assert require",
@@ -115,11 +119,14 @@ _MEANINGS: dict[Sort, dict[str, str]] = {
         "write 'quantile(0.5)'": "median",
         "write a share, as in quantile(0.95)": "percentile p90 p95 p99",
         "write 'timeAverage of EXPRESSION'": "timeweighted timeweightedaverage timemean timeavg level",
-        "write 'timeShare of CONDITION'": "utilization utilisation",
+        "write 'timeShare of CONDITION', or 'ratio of BUSY, CAPACITY'": "utilization utilisation",
         "write 'ratio', or 'timeShare of CONDITION' for a share of the time": "share fraction proportion percent "
         "percentage",
         "write 'final of EXPRESSION'": "last end value",
-        "record x and x ^ 2 in an 'average' each, and work it out in Outputs": "std stdev stddev sd var variance",
+        "write 'stdev'": "std stddev sd deviation standarddeviation",
+        "write 'stdev', and square it in Outputs": "var variance",
+        "write 'distribution'": "histogram hist percentiles quantiles summary",
+        "write 'table of COLUMN, COLUMN'": "rows records log trace dataframe",
     },
     "setting": {
         "write 'maxTime'": "duration endtime stoptime runtime simtime runlength length horizon until time end tmax "

@@ -117,8 +117,8 @@ class Facts:
     @cached_property
     def sometimes_muted(self) -> set[typed.Question]:
         """The questions that a statistic or an output may ask."""
-        statistics = (each for kind in self.concrete for each in kind.statistics.values())
-        code = [(each.subject, *each.breakdown.values()) for each in statistics]
+        statistics = (each for kind in self.concrete for each in (kind.statistics | kind.tables).values())
+        code = [each.code for each in statistics]
         nodes = self.effects.reached((*code, *(output.value for output in self.world.outputs.values())))
         return {node for node in nodes if isinstance(node, typed.Question)}
 
@@ -156,7 +156,7 @@ class Facts:
     @cached_property
     def observed(self) -> MemberList:
         """Those that hold part of their statistics themselves."""
-        holding = (k for k in self.concrete if self.gathered(k) or any(s.form.observes for s in k.statistics.values()))
+        holding = (k for k in self.concrete if self.gathered(k) or any(s.subject for s in k.statistics.values()))
         return self._member_list(holding)
 
     def gathered(self, kind: Kind) -> list[Statistic]:

@@ -17,7 +17,7 @@ from dtsim.model.symbols import Kind, Statistic
 
 
 def _read(b: Code, window: Window, statistic: Statistic, cell: Expr) -> Expr:
-    return _if_measured(b, window, accumulators.read(b, window, statistic.form, statistic.share, cell))
+    return _if_measured(b, window, accumulators.read(b, window, statistic, cell))
 
 
 def _if_measured(b: Code, window: Window, value: Expr) -> Expr:
@@ -49,7 +49,7 @@ def settle(b: Code, window: Window) -> None:
     for root in _named_families(b):
         with b.each(statistics.named_blocks(root)) as named:
             into = b.let(Lookup(INT, starts, named[0]))
-            for statistic in b.legend.families[root]:
+            for statistic in (each for each in b.legend.families[root] if not each.source):
                 step = statistics.offset(b, statistic)
                 accumulators.merge(b, window, statistic.form, into + step, named[3] + step, b.place(statistic.span))
 

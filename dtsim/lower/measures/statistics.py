@@ -5,11 +5,14 @@ with a name; an instance adds to its own block if it has one, and else to its gr
 breakdown has a cell of its own; see `breakdowns`.
 """
 
+from functools import reduce
+from operator import or_
+
 from dtsim.core.builder import choice, greatest, pack
 from dtsim.core.nodes import BOOL, INT, NULL, REAL, TRUE, Expr, Field, Global, ListOf, Op, TupleOf, Type, const
 from dtsim.lower.context import NOW, Code, outlined
 from dtsim.lower.measures import accumulators, breakdowns
-from dtsim.lower.measures.accumulators import RUN, Window
+from dtsim.lower.measures.accumulators import EXTREMES, RUN, SKETCHED, Window
 from dtsim.lower.runtime import arithmetic, hashing, instances
 from dtsim.lower.tracing import logs
 from dtsim.model import typed
@@ -25,8 +28,9 @@ def named_blocks(root: Kind) -> Expr:
 
 
 def pooled(b: Code, statistic: Statistic) -> Statistic:
-    """The statistic that stands for all in the family with this shape."""
-    return next(each for each in b.legend.families[statistic.owner.root] if each.shape == statistic.shape)
+    """The statistic that stands for all in the family with this shape, and whose cell it is read from."""
+    shape = (statistic.source or statistic).shape
+    return next(each for each in b.legend.families[statistic.owner.root] if each.shape == shape)
 
 
 def offset(b: Code, statistic: Statistic) -> int:
@@ -57,7 +61,7 @@ def join(b: Code, instance: Expr, group: Group, kind: Kind) -> None:
 
 def accumulates(kind: Kind) -> bool:
     """Whether it has statistics beyond final values, which need no block until they are read."""
-    return any(each.form not in (Form.FINAL, Form.MEAN_FINAL) for each in kind.statistics.values())
+    return any(not each.form.is_final for each in kind.statistics.values())
 
 
 def block_key(b: Code, group_number: Expr, name: Expr) -> tuple[Expr, ...]:
@@ -114,18 +118,19 @@ def record(b: Code, statistic: Statistic, values: list[Expr], place: Expr) -> No
         _add(b, accumulators.windows(b), statistic, b.myself, value, weight, place)
 
 
-# Time averages. An instance keeps each one's level and when it took it, and adds up the area when it changes.
+# Time averages, and all else that is weighted by time. An instance keeps each one's level and when it took it, and
+# adds that stretch when the level changes.
 
 
 def time_averages(kind: Kind) -> tuple[Statistic, ...]:
-    return tuple(each for each in kind.statistics.values() if each.form.integrates)
+    return tuple(each for each in kind.statistics.values() if each.integrates)
 
 
 def moved_by(b: Code, kind: Kind, handler: Routine) -> tuple[Statistic, ...]:
     effects, done = b.facts.effects, b.facts.effects.of_routine(handler)
 
     def moves(statistic: Statistic) -> bool:
-        code = statistic.subject, *statistic.breakdown.values()
+        code = statistic.code
         return not done.isdisjoint(effects.attributes_read(code)) or Effect.READS_OTHERS in effects.of(code)
 
     return tuple(filter(moves, time_averages(kind)))
@@ -143,17 +148,39 @@ def _add_stretch(b: Code, window: Window, statistic: Statistic, instance: Expr, 
     """Add the present level, from when it or the window began."""
     level, since, key = _state(b, instance, statistic)
     length = b.let(until - since if window is RUN else greatest(until - greatest(since, window.since), 0.0))
-    # An infinite level that lasted no time has no area.
-    area = b.let(choice(length > 0, b.let(level * length), 0.0))
+    form, place = statistic.form, b.place(statistic.span)
     if window is RUN and statistic in b.facts.gathered(statistic.owner):
-        sums = [breakdowns.gathered(b, instance, statistic)]
+        into, sums = [], [breakdowns.gathered(b, instance, statistic)]
     else:
-        into = [cell_of(b, instance, statistic), *([key] if statistic.breakdown and window is RUN else [])]
+        into = _cells(b, window, statistic, instance, key)
         sums = [(window.cells[cell], window.cells[cell + 1]) for cell in into]
-    for total, weight in sums:
-        b.increase(total, area)
-        if statistic.form is Form.TIME_SHARE:
-            b.increase(weight, length)
+    if form in SKETCHED:
+        with b.if_(length > 0):
+            for cell in into:
+                accumulators.add(b, window, form, cell, level, length, place)
+    elif form in EXTREMES:
+        for extreme, weight in sums:
+            # A record is seldom broken, so this is one branch that is easy to predict.
+            with b.if_((level < extreme if form is Form.MINIMUM else level > extreme) | weight.eq(0)):
+                with b.if_(length > 0):
+                    b.set(extreme, level)
+                    b.increase(weight, length)
+    else:
+        # An infinite level that lasted no time has no area.
+        areas = [b.let(choice(length > 0, b.let(x * length), 0.0)) for x in _levels(b, instance, statistic)]
+        for total, weight in sums:
+            b.increase(total, areas[0])
+            if form is not Form.TIME_AVERAGE:
+                b.increase(weight, areas[1] if form is Form.RATIO else length)
+
+
+def _cells(b: Code, window: Window, statistic: Statistic, instance: Expr, key: Expr) -> list[Expr]:
+    return [cell_of(b, instance, statistic), *([key] if statistic.breakdown and window is RUN else [])]
+
+
+def _levels(b: Code, instance: Expr, statistic: Statistic) -> list[Expr]:
+    """One for each subject."""
+    return [own(b, instance, statistic, name, REAL) for name in ("level", "second level")[: len(statistic.subjects)]]
 
 
 def _close_stretch(b: Code, instance: Expr, statistic: Statistic, until: Expr) -> None:
@@ -180,13 +207,12 @@ def follow(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
                 _follow(b, statistic, instance)
 
 
-def _level_now(b: Code, statistic: Statistic, instance: Expr) -> tuple[Expr, Expr]:
+def _level_now(b: Code, statistic: Statistic, instance: Expr, which: int) -> tuple[Expr, Expr]:
     """And whether it has changed, which is known sooner from the integer that it may come from."""
-    assert statistic.subject
-    level = observed(b, statistic.subject)
+    level = observed(b, statistic.subjects[which])
     if not (isinstance(level, Op) and level.name == "real"):
-        return level, level.ne(_state(b, instance, statistic)[0])
-    last = own(b, instance, statistic, "whole level", INT)
+        return level, level.ne(_levels(b, instance, statistic)[which])
+    last = own(b, instance, statistic, ("integer level", which), INT)
     changed = b.let(level.operands[0].ne(last))
     b.set(last, level.operands[0])
     return level, changed
@@ -195,25 +221,29 @@ def _level_now(b: Code, statistic: Statistic, instance: Expr) -> tuple[Expr, Exp
 @outlined()
 def _follow(b: Code, statistic: Statistic, instance: Expr) -> None:
     instances.adopt(b, instance, statistic.owner)
-    level, since, key = _state(b, instance, statistic)
-    new_level, changed = _level_now(b, statistic, instance)
+    _, since, key = _state(b, instance, statistic)
+    found = [_level_now(b, statistic, instance, which) for which in range(len(statistic.subjects))]
+    changed = reduce(or_, (each for _, each in found))
+
+    def move_on(until: Expr) -> None:
+        _close_stretch(b, instance, statistic, until)
+        for level, (new_level, _) in zip(_levels(b, instance, statistic), found, strict=True):
+            b.set(level, new_level)
+
     if statistic in b.facts.gathered(statistic.owner):
         with b.if_(changed | ~breakdowns.keys_stand(b, instance, statistic)):
-            _close_stretch(b, instance, statistic, NOW)
-            b.set(level, new_level)
+            move_on(NOW)
             breakdowns.look_again(b, statistic, instance)
         return
     new_key = breakdowns.cell_now(b, statistic, instance) if statistic.breakdown else None
     if new_key or len(time_averages(statistic.owner)) > _FEW_AVERAGES:
         with b.if_(changed | new_key.ne(key) if new_key else changed):
-            _close_stretch(b, instance, statistic, NOW)
-            b.set(level, new_level)
+            move_on(NOW)
             if new_key:
                 b.set(key, new_key)
     else:
         # Whether the level changed is hard to predict, and so little work is quicker with no branch.
-        _close_stretch(b, instance, statistic, b.let(choice(changed, b.let(NOW), b.let(since))))
-        b.set(level, new_level)
+        move_on(b.let(choice(changed, b.let(NOW), b.let(since))))
 
 
 def bring_up_to_date(b: Code, instance: Expr, kind: Kind) -> None:
@@ -229,10 +259,10 @@ def observe(b: Code, window: Window, instance: Expr, kind: Kind) -> None:
     if kind.key and not accumulates(kind):
         open_own(b, kind.root, instance, b.place(kind.span))
     for statistic in kind.statistics.values():
-        if statistic.form.integrates:
+        if statistic.integrates:
             _add_stretch(b, window, statistic, instance, NOW)
             level, _, key = _state(b, instance, statistic)
-            for cell in [cell_of(b, instance, statistic), *([key] if statistic.breakdown and window is RUN else [])]:
+            for cell in _cells(b, window, statistic, instance, key):
                 if statistic.form is Form.TIME_AVERAGE:
                     b.increase(window.cells[cell + 1], level)
         elif statistic.subject:
