@@ -95,8 +95,9 @@ class Model:
     ) -> Results:
         """Run an experiment. The keywords are the command line's options, and win over the environment.
 
-        Nothing is written, and nothing is logged, unless `out` is given. A parameter that names a table may be
-        given the table itself, as a DataFrame or a dict of columns.
+        Without `out`, nothing is logged, and nothing is written but the rows of a `table`, which wait in a
+        temporary folder. A parameter that names a table may be given the table itself, as a DataFrame or a dict of
+        columns.
 
         Raises ModelError for a fault in the model, its data or its run. With `keep_going`, failed replications
         are NaN, and are listed in `Results.failures`.

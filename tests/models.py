@@ -59,3 +59,34 @@ MARKET = {
         Environment { seed = 3  replications = 40  maxTime = 4  sampleEvery = 2  Sweep { markup = [1, 1.5] } }""",
 }
 MARKET_RUN = ("market.world", "market.environment", "--log", "all")
+
+CLINIC = {
+    "patient.kind": """
+        Kind patient {
+          Attributes { trauma: boolean; arrived: real; n: integer; note: text = "=1+1, x"; risk: real
+                       who: instance }
+          Events { event NEXT {} }
+          Statistics {
+            visits: table of trauma, arrived, stay, n, note, who
+            seen: count by trauma
+            stay: distribution
+            load: timeAverage of n by trauma
+          }
+          Functions { function stay(): real = Now() - arrived }
+          Behavior {
+            on START { [ who = self; addEvent(NEXT {}, RandomExp(1), self) ] }
+            on NEXT {
+              [ n += 1; trauma = Chance(0.3); record(visits); record(seen); record(stay, stay())
+                check(not Chance(risk), "unlucky")
+                arrived = Now(); addEvent(NEXT {}, RandomExp(1), self) ]
+            }
+          }
+        }""",
+    "a.world": """
+        World {
+          Parameters { risk: real = 0 }
+          "patient.kind": 2 instances with { risk = risk }
+          "patient.kind": 1 instance as other
+        }""",
+    "a.environment": "Environment { maxTime = 20; warmUp = 5; replications = 30  Sweep { risk = [0, 0.01] } }",
+}

@@ -5,13 +5,15 @@ import threading
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 from dtsim.lower.problems import TROUBLES, Problem
-from dtsim.model import typed
+from dtsim.model import sampling, typed
 from dtsim.model.questions import Site, sites
-from dtsim.model.symbols import Attribute, Event, Group, Kind, Routine, Statistic, Type, World
+from dtsim.model.symbols import Attribute, Event, Group, Kind, Output, Routine, Statistic, Type, World
 from dtsim.support.diagnostics import Span
+from dtsim.support.nodes import walk
 
 T = TypeVar("T", bound=Hashable)
 
@@ -93,10 +95,12 @@ class Channel(NamedTuple):
     """What a channel carries. Rows are of fixed width, and a real is its 64 bits.
 
     results         replication, end time, stop reason, deliveries, each of `columns`, each output
-    samples         replication, time, each of `columns`, and each output if those are sampled
+    samples         replication, time, each of `columns`, and each of `sampled_outputs`
     named           replication, time, group, kind, name, each statistic of the family `about`
     named samples   the same, for an interval
     breakdown       replication, group, each key, the value of the statistic `about`
+    buckets         replication, a distribution's place in `columns`, a bucket's key, share, least and greatest value
+    rows            replication, time, group, the instance's name, each column of the table `about`
     trees           replication, group, the number of an attribute, how many hold this tree, the tree described
     faults          replication, problem, place, time, deliveries, event + 1, identity, name
     fault values    the values of each fault's problem, described
@@ -198,7 +202,7 @@ class Features:
 
     logs: bool = False
     samples: bool = False
-    sampled_outputs: bool = False
+    sampled_outputs: bool = False  # all of them, and not only those that a series needs
     trace: bool = False
     literal: bool = False  # whether times are plain reals, as they were in the run that is replayed
 
@@ -241,3 +245,19 @@ class Legend:
     def columns(self) -> list[tuple[Group, Statistic]]:
         groups = self.world.groups.values()
         return [(group, statistic) for group in groups for statistic in self.families[group.kind.root]]
+
+    @cached_property
+    def series_outputs(self) -> list[Output]:
+        return sampling.with_series(self.world) if self.features.samples else []
+
+    @cached_property
+    def sampled_outputs(self) -> list[Output]:
+        """Those that are worked out for each interval."""
+        wanted = list(self.world.outputs.values()) if self.features.sampled_outputs else self.series_outputs
+        return sampling.with_those_used(self.world, wanted)
+
+    @cached_property
+    def sampled_breakdowns(self) -> set[object]:
+        """The shapes of the statistics that a series reads by key."""
+        nodes = walk(tuple(output.value for output in self.series_outputs))
+        return {(x.statistic.source or x.statistic).shape for x in nodes if isinstance(x, typed.Result) and x.key}

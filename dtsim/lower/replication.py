@@ -56,6 +56,7 @@ def _replicate(b: Code, log_lines: Expr) -> None:
     outputs = _outputs(b, RUN)
     readings.emit_named(b, RUN)
     readings.emit_breakdowns(b)
+    readings.emit_histograms(b)
     decisions.emit_held(b)
     channel = b.channel("results")
     b.emit(channel, REPLICATION, NOW, reason, DELIVERIES)
@@ -130,7 +131,7 @@ def _sample(b: Code) -> None:
     faults.fail_if(b, limit < _INTERVALS, problems.TOO_MANY_SAMPLES, b.place((setting or b.world).span), limit)
     b.increase(_INTERVALS)
     readings.settle(b, INTERVAL)
-    outputs = _outputs(b, INTERVAL) if b.features.sampled_outputs else []
+    outputs = _outputs(b, INTERVAL)
     channel = b.channel("samples")
     b.emit(channel, REPLICATION, NOW)
     readings.emit_groups(b, INTERVAL, channel)
@@ -140,10 +141,11 @@ def _sample(b: Code) -> None:
 
 
 def _outputs(b: Code, window: Window) -> list[Expr]:
-    for output in b.world.outputs.values():
+    outputs = list(b.world.outputs.values()) if window is RUN else b.legend.sampled_outputs
+    for output in outputs:
         compute = _output if window is RUN else _output_or_missing
         b.set(expressions.output_value(output), compute(b, window, output))
-    return [expressions.output_value(output) for output in b.world.outputs.values()]
+    return [expressions.output_value(output) for output in outputs]
 
 
 @outlined(REAL)

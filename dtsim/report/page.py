@@ -20,6 +20,7 @@ from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.highlighting import DtsimLexer
 from dtsim.report import estimates, tables, traffic
 from dtsim.report.charts import Chart
+from dtsim.report.distributions import distributions
 from dtsim.report.series import Timelines
 from dtsim.report.study import Study
 from dtsim.support.recursion import deep_recursion
@@ -42,6 +43,7 @@ class Page:
         self._sections = {
             "intervals": list(estimates.intervals(study)),
             "spreads": list(estimates.spreads(study)),
+            "distributions": list(distributions(study)),
             "series": list(self._timelines.charts()),
             "warm_ups": list(self._timelines.warm_ups()),
         }

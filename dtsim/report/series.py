@@ -15,7 +15,6 @@ from dtsim.experiment.analysis.intervals import Moments, Reals
 from dtsim.experiment.request import written
 from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.store import csvfiles
-from dtsim.model.symbols import Form
 from dtsim.report.charts import COLOURS, Chart
 from dtsim.report.estimates import drawable
 from dtsim.report.study import Study
@@ -39,11 +38,18 @@ class Timelines:
         self.scenarios = study.featured(_MOST_LINES)
         self.each_interval: dict[str, Curves] = {}
         for scenario in self.scenarios:
-            for name, curve in _curves(scenario, set(study.of_groups)):
+            for name, curve in _curves(scenario, {*study.of_groups, *study.run.outputs}):
                 self.each_interval.setdefault(name, {})[scenario.name] = curve
         ordered = dict.fromkeys(name for name in (*study.headlines, *study.of_groups) if name in self.each_interval)
         # A statistic that never moves makes a poor picture.
-        self.statistics = sorted(ordered, key=self._is_flat)[:_MOST_SERIES]
+        moving = sorted(ordered, key=self._is_flat)
+        self.outputs = [name for name in moving if name in study.run.outputs][:_MOST_SERIES]
+        # A distribution's percentiles would crowd out the other statistics.
+        of_groups = (name for name in moving if name not in study.run.outputs)
+        self.statistics = sorted(of_groups, key=self._is_an_extra)[:_MOST_SERIES]
+
+    def _is_an_extra(self, name: str) -> bool:
+        return self.study.statistic(name).source is not None and name not in self.study.headlines
 
     def _is_flat(self, name: str) -> bool:
         return all(np.nanmin(curve.mean) == np.nanmax(curve.mean) for curve in self.each_interval[name].values())
@@ -54,7 +60,7 @@ class Timelines:
         totals = {
             (scenario, name): _RunningTotal(curve.time)
             for name in self.statistics
-            if self.study.form_of(name).grows
+            if self.study.statistic(name).form.grows
             for scenario, curve in self.each_interval[name].items()
         }
         path = self.study.stored.folder / "series.csv"
@@ -70,8 +76,10 @@ class Timelines:
         return found
 
     def charts(self) -> Iterator[Chart]:
+        for name in self.outputs:
+            yield self._banded(f"{name} for each interval", self.each_interval[name])
         for name in self.statistics:
-            is_final = self.study.form_of(name) in (Form.FINAL, Form.MEAN_FINAL)
+            is_final = self.study.statistic(name).form.is_final
             how = "at the end of each interval" if is_final else "in each interval"
             yield self._banded(f"{name} {how}", self.each_interval[name])
             if name in self._cumulative:
@@ -117,7 +125,7 @@ class Timelines:
     def warm_ups(self) -> Iterator[Chart]:
         def suits(name: str) -> bool:
             longest = max(len(curve.time) for curve in self.each_interval[name].values())
-            return self.study.form_of(name).has_steady_state and longest >= _FEWEST_FOR_A_WARM_UP
+            return self.study.statistic(name).form.has_steady_state and longest >= _FEWEST_FOR_A_WARM_UP
 
         return map(self._welch, list(filter(suits, self.statistics))[:_MOST_WARM_UPS])
 

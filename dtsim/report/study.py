@@ -7,7 +7,7 @@ from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.model import typed
 from dtsim.model.basic import INTEGER, REAL
-from dtsim.model.symbols import Form
+from dtsim.model.symbols import Statistic
 from dtsim.support.nodes import walk
 
 _MOST_HEADLINES, _HEADLINES_WITH_NO_OUTPUTS = 12, 6
@@ -61,6 +61,6 @@ class Study:
         best = max(sizes, key=sizes.__getitem__, default=None)
         return best if best and sizes[best] > 1 else None
 
-    def form_of(self, statistic: str) -> Form:
-        group, _, name = statistic.rpartition(".")
-        return self.world.groups[group].statistics[name].form
+    def statistic(self, result: str) -> Statistic:
+        group, _, name = result.rpartition(".")
+        return self.world.groups[group].statistics[name]

@@ -8,7 +8,8 @@ from rich.console import Console
 
 from dtsim.experiment.results.run import Run, ScenarioResults
 from dtsim.experiment.results.wording import against_baseline, heading, number, plus_minus, remarks_on, verdict
-from dtsim.support.text import printable
+from dtsim.experiment.store.tablefiles import file_names
+from dtsim.support.text import counted, printable
 from dtsim.terminal.layout import Table, lines
 
 _ROOM, _MOST_ROWS = 50, 150
@@ -91,7 +92,8 @@ def show(run: Run, automatic: Container[str], vacant: Container[str]) -> None:
         table = _one_scenario(run.scenarios[0], names, level) if one else _several_scenarios(run, names, level)
         _print_table(console, table)
     is_cut = any(name not in names and name not in vacant for name in run.statistics) or len(run.scenarios) > _MOST_ROWS
-    for remark in remarks_on(run) + ["summary.csv has the rest."] * is_cut:
+    tables = [f"{file} has {counted(run.tables[name].rows, 'row')}." for name, file in file_names(run.tables).items()]
+    for remark in remarks_on(run) + ["summary.csv has the rest."] * is_cut + tables:
         console.print(printable(remark))
     if best := verdict(run):
         console.print(printable(best), style="bold")

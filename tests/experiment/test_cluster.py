@@ -11,7 +11,7 @@ from contextlib import ExitStack
 
 import pytest
 from conftest import COMMAND, ROOT, posix_only, wait_for
-from models import MARKET, MARKET_RUN, QUEUE
+from models import CLINIC, MARKET, MARKET_RUN, QUEUE
 
 import dtsim
 from dtsim.experiment.running import cluster
@@ -69,6 +69,17 @@ def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_killed(project, dask
         assert (run.returncode, errors) == (local.exit_code, local.stderr)
         assert project.results_in(name) == project.results_in(f"local {name}")
     assert (project.path / "long log/log.jsonl").stat().st_size > cluster._PIECE_BYTES
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_tables_and_histograms(project, dask):
+    address, _, _ = dask("a", "from dtsim.experiment.running import cluster; cluster._PIECE_BYTES = 5000")
+    project.write(CLINIC)
+    for out, where in (("local", ()), ("cluster", ("--scheduler", address))):
+        project.dtsim("run", "a.world", "a.environment", "--keep-going", "--out", out, *where)
+    found = project.results_in("cluster")
+    assert found == project.results_in("local")
+    assert len(found["table-patient.visits.csv"]) > 50_000
 
 
 @posix_only

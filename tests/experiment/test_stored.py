@@ -56,6 +56,10 @@ def test_a_run_today_has_all_of_its_files_columns_keys_and_numbers(project, old)
     was, now = project.results_in("old"), project.results_in("new")
     for name, content in was.items():
         assert now[name].splitlines()[0] == content.splitlines()[0], name
+    # The outputs have gained series, which are further rows.
+    outputs = [f",{name},".encode() for name in json.loads(Path("old/run.json").read_text("utf-8"))["outputs"]]
+    rows = now["series.csv"].splitlines(keepends=True)
+    now["series.csv"] = b"".join(row for row in rows if not any(name in row for name in outputs))
     for name in ("replications.csv", "series.csv", "log.jsonl"):
         assert now[name] == was[name]
     then, today = (json.loads(Path(folder, "run.json").read_text("utf-8")) for folder in ("old", "new"))

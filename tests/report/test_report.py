@@ -48,6 +48,7 @@ def test_the_page_leads_with_the_answer_fetches_nothing_and_says_how_to_reproduc
         "The greatest profit: fee=0,price=2",
         "profit against price",
         "Paired gain",
+        "profit for each interval",
         "till.takings, cumulative",
         "Warm-up of",
         "Paid?",
@@ -57,7 +58,7 @@ def test_the_page_leads_with_the_answer_fetches_nothing_and_says_how_to_reproduc
     assert not re.search(r'<script|<link|<img|src=|url\([^#]|href="[^#]', page)
     ids = re.findall(r' id="([^"]+)"', page)
     assert len(ids) == len(set(ids))
-    assert len(list(Path("r/charts").glob("*.svg"))) == page.count("<figcaption>") == 7
+    assert len(list(Path("r/charts").glob("*.svg"))) == page.count("<figcaption>") == 8
     command = re.search(r"cd model &amp;&amp; dtsim (.*)</pre>", page)[1]
     os.chdir("r/model")
     project.dtsim(*shlex.split(command), "--engine", "interpreter", "--out", "../../again")
@@ -75,7 +76,7 @@ def test_the_charts_hold_the_runs_numbers(study):
     assert sweep.saved("png").startswith(b"\x89PNG")
     # A running total ends at the run's total, and so must its band.
     total, band = results["till.takings"], Figure().subplots()
-    cumulative = list(Timelines(study).charts())[1]
+    cumulative = next(chart for chart in Timelines(study).charts() if chart.title == "till.takings, cumulative")
     assert cumulative.draw(band)[0].get_ydata()[-1] == pytest.approx(total.mean())
     edge = band.collections[0].get_paths()[0].vertices
     assert sorted(set(edge[edge[:, 0] == 20, 1])) == pytest.approx(

@@ -3,10 +3,12 @@
 import io
 import json
 from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dtsim.experiment.analysis.histograms import Buckets
 from dtsim.experiment.analysis.intervals import Integers, Reals
 from dtsim.experiment.codec.decision_trees import Holding
 from dtsim.support.diagnostics import Diagnostic, Location
@@ -16,6 +18,16 @@ class Task(NamedTuple):
     scenario: int
     first: int
     last: int
+
+
+class Parts(NamedTuple):
+    """The files that a task is to write, for what may be too large for its batch: its log, and its tables' rows."""
+
+    log: Path | None = None
+    rows: Path | None = None
+
+
+NO_PARTS = Parts()
 
 
 @dataclass(eq=False)
@@ -62,6 +74,7 @@ class Batch:
     series: list[Frame] = field(default_factory=list)
     branches: Integers = field(default_factory=lambda: np.zeros(0, np.int64))  # summed over those replications
     held: list[Holding] = field(default_factory=list)
+    buckets: dict[str, Buckets] = field(default_factory=dict)  # of each distribution
     failures: list[Failure] = field(default_factory=list)
     steady: dict[str, Any] | None = None
     log_cut_at: float | None = None
@@ -105,6 +118,7 @@ class Batch:
         )
         found["task"] = Task(*found["task"])
         found["held"] = [Holding(*each) for each in found["held"]]
+        found["buckets"] = {name: Buckets(**each) for name, each in found["buckets"].items()}
         found["warnings"] = list(map(diagnostic_from, found["warnings"]))
         found["failures"] = list(map(failure_from, found["failures"]))
         return Batch(**found | {part: [Frame(**frame) for frame in found[part]] for part in ("details", "series")})

@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtsim.experiment.analysis import comparison, precision
 from dtsim.experiment.analysis.comparison import Interval
+from dtsim.experiment.analysis.histograms import Histogram
 from dtsim.experiment.analysis.intervals import Estimate, Integers, Reals, estimates
 from dtsim.experiment.codec.decision_trees import HeldTree
 from dtsim.experiment.codec.decoding import jsonable
@@ -62,6 +64,17 @@ class Branch(NamedTuple):
     asked: int
 
 
+Columns = dict[str, NDArray[Any]]
+
+
+class Table(NamedTuple):
+    """What a group recorded in a `table`: the type of each column, the number of rows, and the way to them."""
+
+    types: dict[str, str]
+    rows: int
+    read: Callable[[], Columns]
+
+
 class Comparison(NamedTuple):
     scenario: str
     baseline: str
@@ -94,6 +107,7 @@ class ScenarioResults:
     series: Callable[[], Summary] = _nothing
     branches: Callable[[], list[Branch]] = list
     trees: Callable[[], list[HeldTree]] = list
+    histograms: Callable[[], dict[str, Histogram]] = dict
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
@@ -131,6 +145,7 @@ class Run:
     folder: Path | None = None
     is_random: bool | None = None  # whether the model draws; None if that was not asked
     warnings: list[Diagnostic] = field(default_factory=list)  # what the run showed of the model
+    tables: dict[str, Table] = field(default_factory=dict)
 
     @property
     def statistics(self) -> list[str]:
@@ -301,7 +316,7 @@ class Results:
         }
 
     def series(self, statistic: str, scenario: str | None = None) -> Series:
-        """A statistic for each interval of `sampleEvery`, summed up over the replications."""
+        """A statistic or an output for each interval of `sampleEvery`, summed up over the replications."""
         found = self._run.scenario(scenario).series()
         rows = [row for row, name in enumerate(found.names) if name == statistic]
         if not found.names:
@@ -310,6 +325,28 @@ class Results:
             raise _no_such("series", statistic, dict.fromkeys(found.names))
         table = found.table[rows]
         return Series(found.times[rows], table[:, 0].astype(np.int64), table[:, 1], table[:, 3])
+
+    def histogram(self, statistic: str, scenario: str | None = None) -> Histogram:
+        """The rows of histograms.csv for a group's `distribution`."""
+        found = self._run.scenario(scenario).histograms()
+        if not found:
+            raise KeyError("this run has no histogram; a 'distribution' has one once it has a value")
+        if statistic not in found:
+            raise _no_such("histogram", statistic, found)
+        return found[statistic]
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `table` takes."""
+        return list(self._run.tables)
+
+    def table(self, name: str) -> Columns:
+        """The rows that a group recorded in a `table`, in all scenarios, as an array for each column."""
+        if not self._run.tables:
+            raise KeyError("this run has no tables; declare one in Statistics, as in: visits: table of arrived, stay")
+        if name not in self._run.tables:
+            raise _no_such("table", name, self._run.tables)
+        return self._run.tables[name].read()
 
     def branches(self, scenario: str | None = None) -> list[Branch]:
         """The rows of branches.csv: how often each answer of each question was taken, over all replications."""

@@ -28,7 +28,7 @@ from dtsim.experiment.planning.models import Models
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.planner import plan
 from dtsim.experiment.request import Request
-from dtsim.experiment.results.batch import Batch, Task
+from dtsim.experiment.results.batch import Batch, Parts, Task
 from dtsim.experiment.running.simulator import Simulator
 from dtsim.experiment.running.workers import run_task
 from dtsim.support.diagnostics import ModelError, failure
@@ -44,6 +44,8 @@ _SETUP = threading.Lock()
 # The scheduler unpickles every task. So that it needs no dtsim, a task is this text and some built-in values.
 _CALL = f"__import__('importlib').import_module('{__name__}')._serve(*arguments)"
 _SAME = "install the same release or commit of dtsim for every worker, and restart them"
+# The batch, the worker's address, and for each part its file's name, its first piece and whether there is more.
+_Reply = tuple[bytes, str, list[tuple[str, bytes, bool]]]
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def _simulator(recipe: Recipe, address: str) -> Simulator:
     return Simulator(plan(recipe.request, Models(recipe.files)), recipe.engine, recipe.keep_going)
 
 
-def _serve(wanted: str, *arguments: Any) -> tuple[bytes, str, str | None, bytes]:
+def _serve(wanted: str, *arguments: Any) -> _Reply:
     """Nothing is unpacked until the code is known to be the client's."""
     from distributed import get_worker
 
@@ -82,17 +84,15 @@ def _serve(wanted: str, *arguments: Any) -> tuple[bytes, str, str | None, bytes]
     return _work(worker, *arguments)
 
 
-def _work(worker: Any, run: str, recipe: bytes, task: list[int], logged: bool) -> tuple[bytes, str, str | None, bytes]:
-    """The batch, this worker's address, and its log: the first piece, and the file's name if there is more."""
+def _work(worker: Any, run: str, recipe: bytes, task: list[int], wanted: list[bool]) -> _Reply:
     with _SETUP:
         if run not in _runs(worker):
             simulator = _simulator(pickle.loads(recipe), worker.address)
             _runs(worker)[run] = simulator, Path(tempfile.mkdtemp(prefix="dtsim-", dir=worker.local_directory))
     simulator, folder = _runs(worker)[run]
-    log = folder / uuid.uuid4().hex
-    batch = run_task(simulator, Task(*task), log if logged else None)
-    piece, more = _piece(str(log), 0) if logged else (b"", False)
-    return batch.to_bytes(), worker.address, str(log) if more else None, piece
+    parts = Parts(*(folder / uuid.uuid4().hex if each else None for each in wanted))
+    batch = run_task(simulator, Task(*task), parts)
+    return batch.to_bytes(), worker.address, [(str(path), *_piece(str(path), 0)) for path in parts if path]
 
 
 def _piece(name: str, number: int) -> tuple[bytes, bool]:
@@ -127,7 +127,7 @@ class Cluster:
         except (pickle.PicklingError, TypeError) as error:
             raise failure(None, f"the model's Python functions cannot be sent to a cluster: {error}") from None
         self._address, self._run = address, uuid.uuid4().hex
-        self._jobs: dict[Any, tuple[Task, Path | None]] = {}
+        self._jobs: dict[Any, tuple[Task, Parts]] = {}
         self._done = queue.SimpleQueue[Any]()
         self._threads, self._counted, self._staffed = 0, -math.inf, time.monotonic()
         with ExitStack() as opened:
@@ -197,10 +197,10 @@ class Cluster:
             self._watch()
         return outcome.result()
 
-    def submit(self, task: Task, log: Path | None) -> None:
-        arguments = [_this_dtsim(), self._run, self._recipe, list(task), log is not None]
+    def submit(self, task: Task, parts: Parts) -> None:
+        arguments = [_this_dtsim(), self._run, self._recipe, list(task), [path is not None for path in parts]]
         future = self._submit(eval, _CALL, {"arguments": arguments})
-        self._jobs[future] = task, log
+        self._jobs[future] = task, parts
         future.add_done_callback(self._done.put)
 
     def finished(self, timeout: float) -> Batch | None:
@@ -213,9 +213,9 @@ class Cluster:
             # Its worker died between finishing and being asked, and Dask is running it again.
             future.add_done_callback(self._done.put)
             return None
-        task, log = self._jobs.pop(future)
+        task, parts = self._jobs.pop(future)
         try:
-            batch, worker, rest, piece = self._wait_for(future.result)
+            batch, worker, starts = self._wait_for(future.result)
         except ModelError:
             raise
         except (ImportError, AttributeError) as error:
@@ -224,20 +224,21 @@ class Cluster:
             hint = "what had finished is kept, and --resume goes on from there"
             message = f"the cluster at '{self._address}' failed: {type(error).__name__}: {error}"
             raise failure(None, message, hint) from None
-        if log and not self._fetch_log(log, worker, rest, piece):
-            self.submit(task, log)
-            return None
+        for path, start in zip(filter(None, parts), starts, strict=True):
+            if not self._fetch(path, worker, *start):
+                self.submit(task, parts)
+                return None
         return Batch.from_bytes(batch)
 
-    def _fetch_log(self, log: Path, worker: str, rest: str | None, piece: bytes) -> bool:
-        """Piece by piece, so that memory does not grow with the log. False if the worker has died."""
-        with log.open("wb") as file:
+    def _fetch(self, path: Path, worker: str, name: str, piece: bytes, more: bool) -> bool:
+        """Piece by piece, so that memory does not grow with the file. False if the worker has died."""
+        with path.open("wb") as file:
             file.write(zlib.decompress(piece))
-            number, more = 0, rest is not None
+            number = 0
             while more:
                 number += 1
                 try:
-                    fetch = partial(self._client.run, _piece, rest, number, workers=[worker])
+                    fetch = partial(self._client.run, _piece, name, number, workers=[worker])
                     piece, more = self._wait_for(fetch)[worker]
                 except (OSError, KeyError):
                     return False

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtsim.experiment.analysis.histograms import Buckets, Histogram
 from dtsim.experiment.analysis.intervals import Integers, Moments, Reals
 from dtsim.experiment.codec import decision_trees
 from dtsim.experiment.codec.inputs import run_inputs
@@ -60,6 +61,7 @@ class Collector:
         self._batches: list[Batch] = []
         self._details: dict[str, _Tally] = {}
         self._series: dict[str, _Tally] = {}
+        self._buckets: dict[str, Buckets] = {}
         self._standing: dict[str, _Standing] = {}
         self._named_values: list[tuple[Integers, Integers, Reals]] = []  # whose, in which replication, and what
         self._standing_in_group: Counter[str] = Counter()
@@ -89,6 +91,9 @@ class Collector:
             self.held.add(holding)
         for frame in batch.series:
             self._add_series(frame)
+        for name, buckets in batch.buckets.items():
+            self._buckets[name] = self._buckets[name] + buckets if name in self._buckets else buckets
+        batch.buckets = {}
         batch.details, batch.series, batch.held, batch.branches = [], [], [], np.zeros(0, np.int64)
         self._batches.append(batch)
 
@@ -183,6 +188,9 @@ class Collector:
         tables = list(self._tables(self._details))
         names = [f"{label}{column}" for tally, _ in tables for label in tally.labels for column in tally.columns]
         return Summary(names, np.zeros(0), np.concatenate([np.zeros((0, 6)), *(table for _, table in tables)]))
+
+    def histograms(self) -> dict[str, Histogram]:
+        return {name: self._buckets[name].histogram() for name in self.names if name in self._buckets}
 
     def series(self) -> Summary:
         tables = list(self._tables(self._series))

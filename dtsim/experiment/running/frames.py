@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from dtsim.engines.interface import Words
+from dtsim.experiment.analysis.histograms import Buckets
 from dtsim.experiment.analysis.intervals import Integers
 from dtsim.experiment.codec.decision_trees import Holding, saved, shape_of
 from dtsim.experiment.codec.pruning import Pruner
@@ -18,7 +19,7 @@ from dtsim.experiment.results.batch import Frame
 from dtsim.lower.legend import Channel, Legend
 from dtsim.model.basic import BOOLEAN, INTEGER, REAL
 from dtsim.model.effects import Analysis
-from dtsim.model.symbols import Decision, Group, Kind, Statistic, Type, World
+from dtsim.model.symbols import Decision, Form, Group, Kind, Statistic, Type, World
 
 Received = Mapping[Channel, Words]
 
@@ -78,6 +79,13 @@ class FrameReader:
     def details(self, received: Received, finished: Integers) -> list[Frame]:
         return [*self._named(received, "named", finished), *self._breakdowns(received, finished)]
 
+    def buckets(self, received: Received, finished: Integers) -> dict[str, Buckets]:
+        rows, found = rows_of(received, Channel("buckets"), 6, finished), {}
+        for (_, statistic), name, column in zip(self.statistics, self.names, self.picks, strict=False):
+            if statistic.form is Form.DISTRIBUTION and len(own := rows[rows[:, 1] == column]):
+                found[name] = Buckets.of(own[:, 2], *own.view(np.float64)[:, 3:].T)
+        return found
+
     def held(self, received: Received, finished: Integers) -> list[Holding]:
         """Trees that differ only in what pruning cuts are counted as one."""
         words, counts = (
@@ -106,13 +114,14 @@ class FrameReader:
         return json.dumps(saved(decision, pruner.pruned(shape_of(decision, iter(words)))))
 
     def series(self, received: Received, finished: Integers, with_outputs: bool = False) -> list[Frame]:
-        outputs = len(self._world.outputs) * self._legend.features.sampled_outputs
-        rows = rows_of(received, Channel("samples"), 2 + len(self._legend.columns) + outputs, finished)
-        count = len(self.picks) if with_outputs else len(self.statistics)
+        """`with_outputs` gives all that were sampled, and not only those that have a series."""
+        legend, count = self._legend, len(self.statistics)
+        rows = rows_of(received, Channel("samples"), 2 + len(legend.columns) + len(legend.sampled_outputs), finished)
+        outputs = legend.sampled_outputs if with_outputs else legend.series_outputs
+        names = [*self.names[:count], *(each.name for each in outputs)]
+        picks = [*self.picks[:count], *(len(legend.columns) + legend.sampled_outputs.index(each) for each in outputs)]
         reals, labels = rows.view(np.float64), np.zeros(len(rows), np.int64)
-        whole = Frame(
-            "", self.names[:count], [""], labels, rows[:, 0], reals[:, 1], reals[:, 2:][:, self.picks[:count]], []
-        )
+        whole = Frame("", names, [""], labels, rows[:, 0], reals[:, 1], reals[:, 2:][:, picks], [])
         return [whole, *self._named(received, "named samples", finished)]
 
     def _named(self, received: Received, sort: str, finished: Integers) -> Iterator[Frame]:

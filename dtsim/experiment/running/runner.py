@@ -18,7 +18,7 @@ from typing import Literal
 from dtsim.experiment.analysis import precision
 from dtsim.experiment.planning import lint
 from dtsim.experiment.planning.plan import Plan
-from dtsim.experiment.results.batch import Batch, Failure, Task
+from dtsim.experiment.results.batch import Batch, Failure, Parts, Task
 from dtsim.experiment.results.run import Run
 from dtsim.experiment.running.collector import Collector
 from dtsim.experiment.running.frames import result_names
@@ -26,6 +26,7 @@ from dtsim.experiment.running.simulator import Simulator
 from dtsim.experiment.running.workers import Threads, Workers, all_cores
 from dtsim.experiment.store import folder as folders
 from dtsim.experiment.store.folder import RunFolder
+from dtsim.experiment.store.tablefiles import TableFiles, tables_of
 from dtsim.model.questions import sites
 from dtsim.support.diagnostics import Diagnostic, ModelError, Report, diagnostic, did_you_mean, failure
 from dtsim.support.text import listed
@@ -87,6 +88,9 @@ def run(plan: Plan, options: Options) -> Run:
     finally:
         if runner.folder:
             runner.folder.close()
+        elif runner.tables:
+            with suppress(OSError):
+                runner.tables.close()
 
 
 class _Runner:
@@ -94,6 +98,7 @@ class _Runner:
         self.plan, self.options = plan, options
         self.path = options.out if isinstance(options.out, Path) else None
         self.folder: RunFolder | None = None
+        self.tables: TableFiles | None = None
         self.first = plan.request.only or 1
         names = {
             id(population): result_names(plan.world, population)
@@ -122,6 +127,7 @@ class _Runner:
         for scenario, collector in zip(scenarios, self.collectors, strict=True):
             scenario.details, scenario.series = cache(collector.details), cache(collector.series)
             scenario.branches, scenario.trees = collector.branches, collector.held.commonest
+            scenario.histograms = collector.histograms
         options = self.options
         return Run(
             options.engine,
@@ -133,13 +139,14 @@ class _Runner:
             self.targets,
             self.path,
             self.is_random,
+            tables=self.tables.tables() if self.tables else {},
         )
 
     def run(self) -> Run:
         self._check_names()
         planned = self.snapshot("running")
         if self.path and not self.options.resume:
-            folders.refuse_if_taken(self.path)
+            folders.refuse_if_taken(self.path, self.plan.world)
         elif self.path and (earlier := folders.finished_run(self.path, self.plan, planned)):
             earlier.objective = self.options.objective or earlier.objective
             return earlier
@@ -187,12 +194,15 @@ class _Runner:
 
     def _open_folder(self, planned: Run) -> None:
         if self.options.out is None:
+            self.tables = TableFiles(self.plan.world) if tables_of(self.plan.world) else None
             return
         self.path = self.path or folders.fresh_folder(self.plan.request.world)
         self.folder = RunFolder(self.path, self.plan, planned)
+        self.tables = self.folder.tables
         # A later batch replaces any earlier one that it overlaps, which was run again for want of its log.
         for task in self.folder.journal.saved:
-            if not self._is_logged(task) or self.folder.has_log_of(task):
+            has_rows = not self.tables or self.tables.has(task)
+            if has_rows and (not self._is_logged(task) or self.folder.has_log_of(task)):
                 self.waiting[task.scenario, task.first] = task, None
 
     def _simulate(self, workers: Workers) -> None:
@@ -253,7 +263,8 @@ class _Runner:
             # One more than can run, so that no worker waits while a batch is saved.
             while not failing and len(self.running) <= workers.slots and (task := next(tasks, None)):
                 self.running.add(task)
-                workers.submit(task, self.folder.log_part(task) if self.folder and self._is_logged(task) else None)
+                log = self.folder.log_part(task) if self.folder and self._is_logged(task) else None
+                workers.submit(task, Parts(log, self.tables.draft(task) if self.tables else None))
             while turn < len(lasts):
                 if self.collectors[turn].next > lasts[turn]:
                     turn += 1
@@ -282,6 +293,8 @@ class _Runner:
             aim = max(_BATCH_SECONDS, min(10 * self.quickest_batch, _LONGEST_BATCH_SECONDS))
             fitting = int(count * aim / max(batch.seconds, 1e-6))
             self.batch_size = max(1, min(fitting, max(self.batch_size, count * _BATCH_GROWTH), _LARGEST_BATCH))
+        if self.tables:
+            self.tables.keep(task)
         saved = self.folder is not None and self._is_for_good(batch)
         if self.folder and saved:
             self.folder.journal.save(batch)
@@ -302,6 +315,8 @@ class _Runner:
         batch.blank_series_ending_before(collector.scenario.settings["warmUp"])
         if self.folder:
             self.folder.add(collector.scenario.name, batch, self._is_for_good(batch))
+        if self.tables:
+            self.tables.add(task)
         # A batch that an earlier --keep-going saved has gone past its failures already.
         kept = self._is_for_good(batch) or (self.folder is not None and task in self.folder.journal.saved)
         with _uninterrupted():

@@ -18,13 +18,15 @@ from dtsim.experiment.codec.inputs import Inputs
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.settings import UNLIMITED
 from dtsim.experiment.request import Settings, written
-from dtsim.experiment.results.batch import Batch, Failure, Task
+from dtsim.experiment.results.batch import NO_PARTS, Batch, Failure, Parts, Task
 from dtsim.experiment.running.externals import Calls, functions_for
 from dtsim.experiment.running.frames import FrameReader, Received
 from dtsim.experiment.running.logwriter import LogWriter
+from dtsim.experiment.running.rowwriter import RowWriter
 from dtsim.lower.context import NOW
 from dtsim.lower.legend import Channel, Features
 from dtsim.lower.problems import Problem
+from dtsim.model.symbols import Statistic
 from dtsim.support.diagnostics import Diagnostic, failure
 
 T = TypeVar("T")
@@ -118,7 +120,15 @@ class Simulator:
         return sum(machine.peek(NOW) / end for task, (machine, end) in running if task.first == task.last and end)
 
     def simulate(
-        self, task: Task, settings: Settings, log: Path | None = None, trace: Callable[[Words], None] | None = None
+        self, task: Task, settings: Settings, parts: Parts = NO_PARTS, trace: Callable[[Words], None] | None = None
+    ) -> Outcome:
+        with RowWriter(self.legend, self.plan.scenarios[task.scenario].name, parts.rows) as rows:
+            outcome = self._simulate(task, settings, parts.log, rows, trace)
+            rows.write(outcome.batch.replications)
+        return outcome
+
+    def _simulate(
+        self, task: Task, settings: Settings, log: Path | None, rows: RowWriter, trace: Callable[[Words], None] | None
     ) -> Outcome:
         scenario, legend = self.plan.scenarios[task.scenario], self.legend
         chunks: dict[Channel, list[Words]] = defaultdict(list)
@@ -134,6 +144,9 @@ class Simulator:
                 writer.receive(words)
             elif trace and channel.sort == "trace":
                 trace(words)
+            elif channel.sort == "rows":
+                assert isinstance(channel.about, Statistic)
+                rows.receive(channel.about, words)
             else:
                 chunks[channel].append(words)
             return 0
@@ -177,6 +190,7 @@ class Simulator:
             reals[:, 4:][:, frame_reader.picks],
         )
         batch.details = frame_reader.details(received, batch.replications)
+        batch.buckets = frame_reader.buckets(received, batch.replications)
         batch.held = frame_reader.held(received, batch.replications)
         warned = decoding.warnings(self.legend, received.get(Channel("warnings"), nothing))
         batch.warnings = [self._with_rows(told, task.scenario, problem, [who]) for told, problem, who in warned]

@@ -5,7 +5,6 @@ reported is then an ordinary run with the warm-up and the length that were found
 """
 
 import math
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from dtsim.experiment.analysis.batch_means import BATCHES, are_independent, batc
 from dtsim.experiment.analysis.intervals import Estimate, Reals, estimate, shortfall
 from dtsim.experiment.codec.inputs import run_inputs
 from dtsim.experiment.planning.settings import UNLIMITED
-from dtsim.experiment.results.batch import Batch, Task
+from dtsim.experiment.results.batch import NO_PARTS, Batch, Parts, Task
 from dtsim.experiment.running.simulator import Outcome, Simulator
 from dtsim.lower.legend import STOP_REASONS
 from dtsim.lower.problems import NEVER_STOPS
@@ -47,13 +46,13 @@ class _Search:
         self.settings = simulator.plan.scenarios[task.scenario].settings
         self.target = simulator.plan.world.environment.targets["steadyState"].name
 
-    def run(self, warm_up: float, end: float, intervals: int, log: Path | None = None) -> Outcome:
+    def run(self, warm_up: float, end: float, intervals: int, parts: Parts = NO_PARTS) -> Outcome:
         """With `intervals`, these divide the time after the warm-up, in place of the user's."""
         settings = run_inputs({**self.settings, "warmUp": warm_up, "maxTime": end, "maxEvents": UNLIMITED})
         if intervals:
             settings |= {"sampleEvery": math.inf, "sample origin": warm_up, "intervals": float(intervals)}
             settings |= {"sample numerator": end - warm_up, "sample denominator": float(intervals)}
-        return self.simulator.simulate(self.task, settings, log)
+        return self.simulator.simulate(self.task, settings, parts)
 
     def first_length(self) -> float | None:
         """How long some thousands of events take, as the model's unit of time is not known. None if it ends first."""
@@ -112,8 +111,8 @@ class _Search:
             longest=min(settings["maxTime"], affordable if affordable > 1.1 * end else end),
         )
 
-    def conclude(self, probe: _Probe, end: float, log: Path | None) -> Batch:
-        outcome = self.run(probe.warm_up, end, BATCHES, log)
+    def conclude(self, probe: _Probe, end: float, parts: Parts) -> Batch:
+        outcome = self.run(probe.warm_up, end, BATCHES, parts)
         stretches = self.stretches(outcome, probe.warm_up, BATCHES).items()
         found = {name: estimate(x, self.settings["confidence"]) for name, x in stretches if not np.isnan(x).any()}
         batch, reached = outcome.batch, False
@@ -127,7 +126,7 @@ class _Search:
         return batch
 
 
-def find_steady_state(simulator: Simulator, task: Task, log: Path | None) -> Batch:
+def find_steady_state(simulator: Simulator, task: Task, parts: Parts) -> Batch:
     search = _Search(simulator, task)
     settings, start = search.settings, search.settings["warmUp"]
     end = search.first_length() or (settings["maxTime"] if start < settings["maxTime"] < math.inf else None)
@@ -138,13 +137,13 @@ def find_steady_state(simulator: Simulator, task: Task, log: Path | None) -> Bat
             if probe.longest >= 2 * end:
                 probe = probe._replace(warm_up=end)
             end = max(end, min(probe.longest, _rounded(3 * end)))
-            batch = search.conclude(probe, end, log)
+            batch = search.conclude(probe, end, parts)
             if batch.failures or end >= probe.longest or (batch.steady and batch.steady["reached"]):
                 return batch
         else:
             least = _LEAST_GROWTH if probe.settled else _BLIND_GROWTH
             end = min(probe.longest, _rounded(end * max(least, min(probe.shortfall, _MOST_GROWTH**0.5) ** 2)))
-    batch = simulator.simulate(task, run_inputs(settings), log).batch
+    batch = simulator.simulate(task, run_inputs(settings), parts).batch
     batch.steady = _verdict(start, False, False, {})
     return batch
 

@@ -4,11 +4,10 @@ import os
 import queue
 import threading
 import time
-from pathlib import Path
 from typing import Protocol
 
 from dtsim.experiment.codec.inputs import run_inputs
-from dtsim.experiment.results.batch import Batch, Task
+from dtsim.experiment.results.batch import Batch, Parts, Task
 from dtsim.experiment.running.simulator import Simulator
 from dtsim.experiment.running.steady import find_steady_state
 
@@ -18,8 +17,8 @@ class Workers(Protocol):
     def slots(self) -> int:
         """How many batches can run at once."""
 
-    def submit(self, task: Task, log: Path | None) -> None:
-        """The task's log, if it has one, is at that path by the time its batch is given."""
+    def submit(self, task: Task, parts: Parts) -> None:
+        """The task's parts are at those paths by the time its batch is given."""
 
     def finished(self, timeout: float) -> Batch | None:
         """Any batch that has finished. An error of a worker's is raised here."""
@@ -31,13 +30,13 @@ class Workers(Protocol):
         """Interrupt whatever still runs."""
 
 
-def run_task(simulator: Simulator, task: Task, log: Path | None) -> Batch:
+def run_task(simulator: Simulator, task: Task, parts: Parts) -> Batch:
     """The batch ends early at a fault, unless it is to keep going. Raises Interrupted if it is."""
     started = time.perf_counter()
     if simulator.is_steady:
-        batch = find_steady_state(simulator, task, log)
+        batch = find_steady_state(simulator, task, parts)
     else:
-        batch = simulator.simulate(task, run_inputs(simulator.plan.scenarios[task.scenario].settings), log).batch
+        batch = simulator.simulate(task, run_inputs(simulator.plan.scenarios[task.scenario].settings), parts).batch
     batch.seconds = time.perf_counter() - started
     return batch
 
@@ -52,12 +51,12 @@ class Threads:
     def __init__(self, simulator: Simulator, slots: int) -> None:
         self.slots = slots
         self._simulator = simulator
-        self._tasks = queue.SimpleQueue[tuple[Task, Path | None] | None]()
+        self._tasks = queue.SimpleQueue[tuple[Task, Parts] | None]()
         self._results = queue.SimpleQueue[Batch | BaseException]()
         self._threads: list[threading.Thread] = []
 
-    def submit(self, task: Task, log: Path | None) -> None:
-        self._tasks.put((task, log))
+    def submit(self, task: Task, parts: Parts) -> None:
+        self._tasks.put((task, parts))
         if len(self._threads) < self.slots:
             thread = threading.Thread(target=self._work, daemon=True)
             try:

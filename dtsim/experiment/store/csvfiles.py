@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dtsim.experiment.analysis.histograms import Histogram
 from dtsim.experiment.analysis.intervals import Reals
 from dtsim.experiment.request import Value, written
 from dtsim.experiment.results.batch import Batch
@@ -123,6 +124,13 @@ def series_summary(run: Run) -> Iterator[str]:
         yield from _estimates(each.name, each.series())
 
 
+def histograms(run: Run) -> Iterator[str]:
+    yield _line(["scenario", "statistic", *Histogram._fields])
+    for each in run.scenarios:
+        for name, histogram in each.histograms().items():
+            yield _lines(f"{text(each.name)},{text(name)}", *map(numbers, histogram))
+
+
 def branches(run: Run) -> Iterator[str]:
     yield _line(["scenario", *Branch._fields])
     for each in run.scenarios:
@@ -149,6 +157,11 @@ class ByScenario:
             times = np.array([float(row[0]) for row in rows if timed])
             table = read_numbers([row[1 + timed :] for row in rows], len(ESTIMATE_KEYS))
             return Summary([read_text(row[timed]) for row in rows], times, table)
+
+    def histograms(self, scenario: str) -> dict[str, Histogram]:
+        with reading(self._path):
+            runs = itertools.groupby(self._rows.get(scenario, []), key=lambda row: read_text(row[0]))
+            return {name: Histogram(*read_numbers([row[1:] for row in rows], 3).T) for name, rows in runs}
 
     def branches(self, scenario: str) -> list[Branch]:
         with reading(self._path):

@@ -14,10 +14,10 @@ from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.request import shell_line
 from dtsim.experiment.results.batch import Batch, Task
 from dtsim.experiment.results.run import Run
-from dtsim.experiment.store import csvfiles, manifest
+from dtsim.experiment.store import csvfiles, manifest, tablefiles
 from dtsim.experiment.store.journal import Journal
 from dtsim.experiment.store.manifest import MANIFEST
-from dtsim.model.symbols import Decision
+from dtsim.model.symbols import Decision, Form, World
 from dtsim.support.diagnostics import Diagnostic, ModelError, diagnostic, failure
 from dtsim.support.writing import HELD, held_file
 
@@ -39,8 +39,17 @@ def fresh_folder(world: Path) -> Path:
     return folder
 
 
-def refuse_if_taken(path: Path) -> None:
-    if any(os.path.lexists(path / name) for name in _OWN_NAMES):
+def _has_histograms(world: World) -> bool:
+    return any(each.form is Form.DISTRIBUTION for group in world.groups.values() for each in group.statistics.values())
+
+
+def _own_names(world: World) -> list[str]:
+    tables = tablefiles.file_names(tablefiles.tables_of(world))
+    return [*_OWN_NAMES, *tables.values(), *["histograms.csv"] * _has_histograms(world)]
+
+
+def refuse_if_taken(path: Path, world: World) -> None:
+    if any(os.path.lexists(path / name) for name in _own_names(world)):
         hint = "choose another --out, or add --resume to finish that run"
         raise failure(None, f"'{path}' already holds a run, and an earlier run is never overwritten", hint)
 
@@ -50,11 +59,11 @@ def finished_run(path: Path, plan: Plan, planned: Run) -> Run | None:
     # A folder from a stranger must not lead what is written to another place.
     for top, folders, files in os.walk(path):
         for link in filter(Path.is_symlink, (Path(top, name) for name in folders + files)):
-            if link.relative_to(path).parts[0] in _OWN_NAMES:
+            if link.relative_to(path).parts[0] in _own_names(plan.world):
                 raise failure(None, f"cannot resume the run in '{path}': '{link}' is a link")
     if not (path / MANIFEST).exists():
         if not (path / _UNFINISHED).is_dir():
-            refuse_if_taken(path)
+            refuse_if_taken(path, plan.world)
         return None
     stored = manifest.read_manifest(path)
     try:
@@ -77,7 +86,7 @@ def _unless_held() -> Iterator[None]:
 
 
 class RunFolder:
-    """series.csv and trees.jsonl are written anew on resuming. The log may be vast, so it is only cut back."""
+    """Series, trees and tables are written anew on resuming. The log may be vast, so it is only cut back."""
 
     def __init__(self, path: Path, plan: Plan, planned: Run) -> None:
         self.path = path
@@ -86,6 +95,7 @@ class RunFolder:
         self._work.mkdir(parents=True, exist_ok=True)
         # What stopped the run, which an open file must not hide.
         self._faults: list[Diagnostic] = []
+        self._has_histograms = _has_histograms(plan.world)
         self._can_resume = plan.request.made_by is None
         with self._naming_held_files(), ExitStack() as files:
             self.journal = Journal(self._work / "journal")
@@ -102,6 +112,10 @@ class RunFolder:
             self._trees = None
             if any(isinstance(x.type, Decision) for kind in plan.world.kinds for x in kind.attributes.values()):
                 self._trees = files.enter_context((path / "trees.jsonl").open("w", encoding="utf-8", newline=""))
+            self.tables = None
+            if tablefiles.tables_of(plan.world):
+                self.tables = tablefiles.TableFiles(plan.world, path, self._work)
+                files.callback(self.tables.close)
             if plan.request.log != "none":
                 self._restore_log()
             self._files = files.pop_all()
@@ -194,6 +208,8 @@ class RunFolder:
         tables = {"summary": csvfiles.summary, "details": csvfiles.details, "branches": csvfiles.branches}
         if len(run.scenarios) > 1:
             tables["comparisons"] = csvfiles.comparisons
+        if self._has_histograms:
+            tables["histograms"] = csvfiles.histograms
         if self._series:
             tables["series_summary"] = csvfiles.series_summary
         with self._naming_held_files():

@@ -18,8 +18,8 @@ from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.settings import DEFAULTS
 from dtsim.experiment.request import written
 from dtsim.experiment.results.batch import diagnostic_from, failure_from
-from dtsim.experiment.results.run import FORMAT, Run, ScenarioResults
-from dtsim.experiment.store import csvfiles
+from dtsim.experiment.results.run import FORMAT, Run, ScenarioResults, Table
+from dtsim.experiment.store import csvfiles, tablefiles
 from dtsim.support.diagnostics import failure
 from dtsim.support.resources import code_fingerprint
 from dtsim.version import __version__
@@ -109,6 +109,8 @@ def manifest(run: Run, fixed: Manifest) -> Manifest:
     found |= {**fixed, "outputs": run.outputs, "objective": run.objective, "targets": run.targets}
     found |= {"random": run.is_random} if run.targets else {}
     found |= {"warnings": [asdict(each) for each in run.warnings]} if run.warnings else {}
+    if run.tables:
+        found["tables"] = {name: {"columns": each.types, "rows": each.rows} for name, each in run.tables.items()}
     stored: Manifest = jsonable({**found, "scenarios": scenarios})
     return stored
 
@@ -176,8 +178,8 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
         row[2 : start - 2] = [""] * (start - 4)
         rows.setdefault(csvfiles.read_text(row[0]), []).append(row)
     places = {name: column for column, name in enumerate(header)}
-    details, series, branches = (
-        csvfiles.ByScenario(folder / f"{name}.csv") for name in ("details", "series_summary", "branches")
+    details, series, branches, histograms = (
+        csvfiles.ByScenario(folder / f"{name}.csv") for name in ("details", "series_summary", "branches", "histograms")
     )
     for each in stored["scenarios"]:
         own, statistics = (
@@ -215,15 +217,22 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
                 series=partial(series.summary, each["name"], True),
                 branches=partial(branches.branches, each["name"]),
                 trees=partial(_held, folder / "trees.jsonl", each["name"]),
+                histograms=partial(histograms.histograms, each["name"]),
             )
         )
     objective = (stored["objective"][0], stored["objective"][1]) if stored["objective"] else None
     state, seconds = stored["state"], stored["seconds"]
     targets, is_random = stored["targets"], stored.get("random")
     warnings = list(map(diagnostic_from, stored.get("warnings", ())))
-    return Run(
+    run = Run(
         stored["engine"], scenarios, stored["outputs"], state, seconds, objective, targets, folder, is_random, warnings
     )
+    for name, file in tablefiles.file_names(map(str, stored.get("tables", ()))).items():
+        if Path(file).name != file:
+            raise ValueError(f"'{name}' is not the name of a table")
+        types, count = stored["tables"][name]["columns"], stored["tables"][name]["rows"]
+        run.tables[name] = Table(types, count, partial(tablefiles.read, folder / file, types, count))
+    return run
 
 
 def _held(path: Path, scenario: str) -> list[decision_trees.HeldTree]:

@@ -9,7 +9,7 @@ from dtsim.core.nodes import BOOL, FALSE, NULL, REAL, REF, TRUE, Expr, Global, L
 from dtsim.lower import problems
 from dtsim.lower.analysis.times import is_random
 from dtsim.lower.code import queries, routines
-from dtsim.lower.context import NOW, Code, core_type, input_at, outlined
+from dtsim.lower.context import Code, core_type, input_at, outlined
 from dtsim.lower.evolution import breeding, decisions
 from dtsim.lower.measures import readings
 from dtsim.lower.population import lookup, member_lists
@@ -206,7 +206,7 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
         return _of_trees(b, name, decision, values)
     match name:
         case "Now":
-            return b.input("maxTime", REAL) if b.in_interval else NOW
+            return readings.now(b)
         case "MaxTime":
             return b.input("maxTime", REAL)
         case "Index":

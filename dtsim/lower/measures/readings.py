@@ -9,11 +9,12 @@ from dtsim.lower.context import NOW, REPLICATION, Code, outlined
 from dtsim.lower.legend import MOST_NAMED
 from dtsim.lower.measures import accumulators, breakdowns, statistics
 from dtsim.lower.measures.accumulators import INTERVAL, RUN, Window
+from dtsim.lower.measures.sketches import BUCKETS
 from dtsim.lower.population import member_lists
 from dtsim.lower.runtime import faults, hashing, instances
 from dtsim.model import typed
 from dtsim.model.basic import TEXT
-from dtsim.model.symbols import Kind, Statistic
+from dtsim.model.symbols import Form, Kind, Statistic
 
 
 def _read(b: Code, window: Window, statistic: Statistic, cell: Expr) -> Expr:
@@ -88,15 +89,34 @@ def emit_breakdowns(b: Code) -> None:
             b.emit(b.channel("breakdown", statistic), REPLICATION, *key, found)
 
 
+def emit_histograms(b: Code) -> None:
+    for column, (group, statistic) in enumerate(b.legend.columns):
+        if statistic.form is Form.DISTRIBUTION:
+            _emit_buckets(b, const(column), const(statistics.group_block(b, group) + statistics.offset(b, statistic)))
+
+
+@outlined()
+def _emit_buckets(b: Code, column: Expr, cell: Expr) -> None:
+    weight = b.let(RUN.cells[cell + 1])
+    b.return_if(weight.eq(0) | (b.input("warmUp", REAL) > NOW))
+    with b.each(BUCKETS.of(accumulators.sketch_of(b, RUN, cell, const(0)))) as bucket:
+        b.emit(b.channel("buckets"), REPLICATION, column, bucket[0], bucket[1] / weight, bucket[2], bucket[3])
+
+
+def now(b: Code) -> Expr:
+    """The clock as an output reads it. An interval that stands for a whole run ends when that does."""
+    return choice(b.input("intervals", REAL) > 1, b.input("maxTime", REAL), NOW) if b.in_interval else NOW
+
+
 def result(b: Code, node: typed.Result) -> Expr:
-    """A statistic as an output reads it. In an interval, a total is scaled up to the length of the run."""
+    """A statistic as an output reads it. If an interval stands for a whole run, a total is scaled up to that."""
     found = _result(b, node)
     return b.let(found * b.input("intervals", REAL)) if b.in_interval and node.statistic.form.grows else found
 
 
 def _result(b: Code, node: typed.Result) -> Expr:
     statistic, group = node.statistic, const(node.group.number)
-    window = INTERVAL if b.in_interval and not node.key else RUN
+    window = INTERVAL if b.in_interval else RUN
     if node.member:
         entry = _block_of(b, node, node.member)
         cell = hashing.NUMBER.of(entry) + statistics.offset(b, statistic)

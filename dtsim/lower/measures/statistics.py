@@ -11,7 +11,7 @@ from operator import or_
 from dtsim.core.builder import choice, greatest, pack
 from dtsim.core.nodes import BOOL, INT, NULL, REAL, TRUE, Expr, Field, Global, ListOf, Op, TupleOf, Type, const
 from dtsim.lower.context import NOW, Code, outlined
-from dtsim.lower.measures import accumulators, breakdowns
+from dtsim.lower.measures import accumulators, breakdowns, tables
 from dtsim.lower.measures.accumulators import EXTREMES, RUN, SKETCHED, Window
 from dtsim.lower.runtime import arithmetic, hashing, instances
 from dtsim.lower.tracing import logs
@@ -108,12 +108,25 @@ def _add(
             accumulators.add_to(b, statistic.form, *breakdowns.gathered(b, instance, statistic), value, weight, place)
         else:
             accumulators.add(b, window, statistic.form, cell_of(b, instance, statistic), value, weight, place)
-    if statistic.breakdown and RUN in windows and not is_gathered:
-        accumulators.add(b, RUN, statistic.form, breakdowns.cell_now(b, statistic, instance), value, weight, place)
+    if not statistic.breakdown or RUN not in windows:
+        return
+    key = breakdowns.last_cell(b, instance, statistic) if is_gathered else breakdowns.cell_now(b, statistic, instance)
+    for window in windows:
+        if _has_keys(b, window, statistic) and not (window is RUN and is_gathered):
+            accumulators.add(b, window, statistic.form, key, value, weight, place)
+
+
+def _has_keys(b: Code, window: Window, statistic: Statistic) -> bool:
+    """A breakdown has no series, so an interval keeps only those that an output reads."""
+    return bool(statistic.breakdown) and (window is RUN or statistic.shape in b.legend.sampled_breakdowns)
 
 
 def record(b: Code, statistic: Statistic, values: list[Expr], place: Expr) -> None:
-    if statistic.owner.root in b.legend.families and b.facts.kinds_of(statistic.owner):
+    if statistic.owner.root not in b.legend.families or not b.facts.kinds_of(statistic.owner):
+        return
+    if statistic.form is Form.TABLE:
+        tables.add_row(b, statistic, b.myself)
+    else:
         value, weight, *_ = (*(arithmetic.held(b, each) for each in values), const(1.0), const(1.0))
         _add(b, accumulators.windows(b), statistic, b.myself, value, weight, place)
 
@@ -175,7 +188,7 @@ def _add_stretch(b: Code, window: Window, statistic: Statistic, instance: Expr, 
 
 
 def _cells(b: Code, window: Window, statistic: Statistic, instance: Expr, key: Expr) -> list[Expr]:
-    return [cell_of(b, instance, statistic), *([key] if statistic.breakdown and window is RUN else [])]
+    return [cell_of(b, instance, statistic), *([key] if _has_keys(b, window, statistic) else [])]
 
 
 def _levels(b: Code, instance: Expr, statistic: Statistic) -> list[Expr]:
