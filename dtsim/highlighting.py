@@ -17,6 +17,8 @@ LEADING = (
     *("extends", "external", "on", "in", "of", "by", "as", "with", "from", "optional", "priority", "shuffled"),
     *("decision", "question", "leaf", "tree", "depth"),
 )
+# And these only in front of a parenthesis.
+OPENING = ("at", "every", "use", "within", "priority")
 TYPES = ("integer", "real", "boolean", "text", "stream", "instance", "instances")
 BUILT_IN = (*FUNCTIONS, *SPECIAL, *QUERIES, *SAMPLERS, *BREEDERS, *ACTIONS, "Within")
 _NAME = r"[^\W\d]\w*"
@@ -47,7 +49,8 @@ class DtsimLexer(RegexLexer):
             (words(SECTIONS, suffix=r"\b(?!\s*[:=])"), Keyword.Declaration),
             (words(CONTROL, suffix=r"\b(?!\s*[:=])"), Keyword),
             (words(LEADING, suffix=r'(?=[ \t]+(?!(?:and|or|div)\b)[\w"“{\[]|[ \t]*\{)'), Keyword),
-            (r"at(?=\s*\()|(list|any)(?=\s+of\b)", Keyword),
+            (words(OPENING, suffix=r"(?=\s*\()"), Keyword),
+            (r"(list|any)(?=\s+of\b)", Keyword),
             (words(TYPES, suffix=r"\b(?!\s*:)"), Keyword.Type),
             (words(BUILT_IN, suffix=r"(?=\s*\()"), Name.Builtin),
             (r"[A-Z][A-Z_0-9]+\b", Name.Class),

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from dtsim.highlighting import BUILT_IN, CONTROL, LEADING, SECTIONS, TYPES
+from dtsim.highlighting import BUILT_IN, CONTROL, LEADING, OPENING, SECTIONS, TYPES
 
 PATH = Path(__file__).parent / "vscode" / "dtsim.tmLanguage.json"
 _NAME = r"[^\W\d]\w*"
@@ -33,7 +33,8 @@ def grammar() -> str:
         ("storage.type", _any(SECTIONS, not_a_name)),
         ("keyword.control", _any(CONTROL, not_a_name)),
         ("keyword.other", _any(LEADING, r'(?=[ \t]+(?!(?:and|or|div)\b)[\w"“{\[]|[ \t]*\{)')),
-        ("keyword.other", r"\bat(?=\s*\()|\b(?:list|any)(?=\s+of\b)"),
+        ("keyword.other", _any(OPENING, r"(?=\s*\()")),
+        ("keyword.other", r"\b(?:list|any)(?=\s+of\b)"),
         ("support.type", _any(TYPES, r"\b(?!\s*:)")),
         ("support.function", _any(BUILT_IN, r"(?=\s*\()")),
         ("entity.name.type", r"\b[A-Z][A-Z_0-9]+\b"),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dtsim.check.code.scope import Place, Scope
 from dtsim.check.declarations import environment as environments
+from dtsim.check.declarations import founding, parameters
 from dtsim.check.declarations import world as worlds
 from dtsim.check.declarations.kinds import KindChecker
 from dtsim.check.lint import removals, review, self_comparisons
@@ -19,10 +20,9 @@ from dtsim.syntax import ast
 
 def _declared(loader: Loader, function_place: Place = Place.FUNCTION) -> KindChecker:
     while True:
-        known = len(loader.kinds)
         checker = KindChecker(Namespace(loader, Report()), function_place)
         checker.declare()
-        if len(loader.kinds) == known:
+        if not checker.names.is_stale:
             return checker
 
 
@@ -30,17 +30,21 @@ def _declared(loader: Loader, function_place: Place = Place.FUNCTION) -> KindChe
 def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[World, Namespace]:
     """The model and its names, whose report holds all that was found."""
     assert isinstance(unit.syntax, ast.World)
-    loader.parameters = {each.name.word for each in unit.syntax.parameters}
+    if environment is None and unit.syntax.environment:
+        environment = replace(unit, syntax=unit.syntax.environment)
+    for kind in unit.syntax.kinds:
+        loader.adopt(Unit(unit.path, None, kind, in_world=True))
     for line in unit.syntax.groups:
-        loader.quoted(line.kind, unit)
+        if isinstance(line.kind, ast.Literal):
+            loader.quoted(line.kind, unit)
     while True:
         checker = _declared(loader)
-        known, names = len(loader.kinds), checker.names
-        checker.check_code()
-        world = _world(names, checker.kinds, unit, environment)
-        if len(loader.kinds) == known:
+        world, names = _world(checker, unit, environment), checker.names
+        names.load_last_resorts()
+        if not names.is_stale:
             break
     analysis = Analysis(world.kinds)
+    founding.arrange(names.report, analysis, world)
     review.effects(names.report, analysis, world.kinds, world.code())
     names.report.extend(loader.report.diagnostics)
     if not names.report.failed:
@@ -53,14 +57,19 @@ def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[W
     return world, names
 
 
-def _world(names: Namespace, kinds: list[Kind], unit: Unit, environment: Unit | None) -> World:
+def _world(checker: KindChecker, unit: Unit, environment: Unit | None) -> World:
     assert isinstance(unit.syntax, ast.World)
+    names, kinds = checker.names, checker.kinds
     events = [*names.built_in.values(), *names.events.values()]
-    world = World(unit.syntax.span, kinds, events, events[0], events[1], events[2])
+    names.world = world = World(unit.syntax.span, kinds, events, events[0], events[1], events[2])
     scope = Scope(names, unit, Place.CONSTANT, world=world)
     settings = environment.syntax if environment and isinstance(environment.syntax, ast.Environment) else None
     outside = replace(scope, unit=environment or unit)
-    worlds.populate(scope, world, unit.syntax)
+    # Parameters and groups get their names first, as the kinds' code may use them.
+    parameters.declare(names, kinds, scope)
+    groups = worlds.name_groups(scope, world, unit.syntax)
+    checker.check_code()
+    worlds.populate(scope, world, unit.syntax, groups)
     worlds.interventions(outside, world, settings.interventions if settings else (), "environment")
     worlds.house_created(scope, world)
     worlds.outputs(scope, world, unit.syntax)
@@ -76,13 +85,15 @@ def check_kind(loader: Loader, unit: Unit, neighbours: Sequence[Unit] = ()) -> N
     others = [(other, other.syntax) for other in neighbours if isinstance(other.syntax, ast.Kind)]
     while True:
         checker = _declared(loader)
-        known, names = len(loader.kinds), checker.names
+        names = checker.names
+        parameters.declare(names, checker.kinds)
         checker.check_code()
         for other, syntax in others:
             if names.unknown_events & {event.name.word for event in syntax.events}:
                 names.unknown_events -= {event.name.word for event in syntax.events}
                 loader.adopt(other)
-        if len(loader.kinds) == known:
+        names.load_last_resorts()
+        if not names.is_stale:
             break
     code = tuple(map(code_of, checker.kinds))
     analysis = Analysis(checker.kinds)

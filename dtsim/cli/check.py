@@ -28,7 +28,7 @@ def check(files: tuple[Path, ...], folders: tuple[Path, ...]) -> None:
 
 def _check(paths: Sequence[Path], folders: tuple[Path, ...]) -> Report:
     """A kind that a world uses is checked as part of that world, and an environment with its world."""
-    from dtsim.experiment.planning.models import Models, check_alone
+    from dtsim.experiment.planning.models import Models, check_alone, world_that_completes
     from dtsim.experiment.planning.planner import plan
     from dtsim.experiment.request import Request
 
@@ -44,9 +44,9 @@ def _check(paths: Sequence[Path], folders: tuple[Path, ...]) -> Report:
     for path in paths:
         try:
             if os.path.realpath(path) not in covered:
-                report.extend(
-                    check_alone(files.fresh(), path, [each for each in paths if each.suffix == ".kind"], folders)
-                )
+                found = check_alone(files.fresh(), path, [each for each in paths if each.suffix == ".kind"], folders)
+                whole = world_that_completes(path, files.fresh(), folders) if Report(found).failed else None
+                report.extend(_check([whole], folders).diagnostics if whole else found)
         except ModelError as error:
             report.extend(error.diagnostics)
     return report

@@ -15,7 +15,7 @@ from dtsim.lower.population.lookup import FOUNDERS, first_founder, founder_count
 from dtsim.lower.runtime import faults, instances, streams
 from dtsim.lower.time import clock, events, lifecycle, scheduling
 from dtsim.lower.tracing import trace
-from dtsim.model.symbols import Group, Intervention, Kind
+from dtsim.model.symbols import Attribute, Group, Intervention, Kind
 
 
 def _lines(b: Code) -> list[Group]:
@@ -41,7 +41,7 @@ def build(b: Code) -> None:
     for group in _lines(b):
         if group.from_table:
             _fill_from_table(b, group)
-    for group in _lines(b):
+    for group in b.world.lines:
         _finish_members(b, group)
     for intervention in b.world.interventions:
         _plan(b, intervention)
@@ -63,7 +63,8 @@ def _make_members(b: Code, group: Group) -> None:
         if group.from_table:
             _make_from_row(b, group, group_key, row, place)
         else:
-            made = lifecycle.make(b, group, group.kind, streams.mix(b, group_key, row), const(0), place)
+            key = streams.mix(b, group_key, row)
+            made = lifecycle.make(b, group, group.kind, key, const(0), place, group.kind.late_defaults)
             b.do("append", FOUNDERS, made, place=place)
 
 
@@ -73,7 +74,7 @@ def _make_from_row(b: Code, group: Group, group_key: Expr, row: Expr, place: Exp
     case = b.switch(input_at(b.input((group, "kinds")) + row))
     for kind in group.kinds:
         with case(b.facts.numbers[kind]):
-            b.do("append", FOUNDERS, lifecycle.make(b, group, kind, key, name, place), place=place)
+            b.do("append", FOUNDERS, lifecycle.make(b, group, kind, key, name, place, kind.late_defaults), place=place)
 
 
 def _key_owner(kind: Kind) -> Kind | None:
@@ -93,6 +94,7 @@ def _fill_from_table(b: Code, group: Group) -> None:
                     found = expressions.from_input(b, input_at(cell + 1), attribute.type)
                     lifecycle.give(b, instance, attribute, found, place)
     bound = {attribute for attribute, _ in group.bindings}
+    bound.update(*(kind.late_defaults for kind in group.kinds))
     with _founders(b, group) as instance:
         with faults.blamed_on(b, instance, None):
             # A key that the table alone gives is fixed now, so that any `with` block can Find it.
@@ -103,12 +105,24 @@ def _fill_from_table(b: Code, group: Group) -> None:
                 lookup.note_name(b, "name", group, instance, place)
 
 
+def _is_in_table(b: Code, group: Group, instance: Expr, attribute: Attribute) -> Expr:
+    found = b.variable(const(False))
+    if group.from_table and attribute in group.settable:
+        with b.if_((column := b.input((group, attribute))).ne(0)):
+            b.set(found, input_at(column + instances.index_of(instance) * 2).ne(0))
+    return found
+
+
 @outlined()
 def _finish_members(b: Code, group: Group) -> None:
     place = b.place(group.span)
     with _founders(b, group) as instance:
         instances.adopt(b, instance, group.kind)
         with faults.blamed_on(b, instance, None):
+            for kind in instances.by_kind(b, instance, group.kinds, lambda each: each if each.late_defaults else None):
+                for attribute in kind.late_defaults:
+                    with b.if_(~_is_in_table(b, group, instance, attribute)):
+                        lifecycle.give_default(b, instance, kind, attribute, place)
             for attribute, value in group.bindings:
                 lifecycle.give(b, instance, attribute, expressions.value(b, value), place)
             for owner in instances.by_kind(b, instance, group.kinds, _key_owner):

@@ -119,4 +119,4 @@ def _reads_others(node: Node) -> bool:
         case typed.Query(candidate=item) | typed.ForEach(variable=item):
             # These skip removed instances.
             return is_reference(item.type)
-    return isinstance(node, typed.Find)
+    return isinstance(node, typed.Find | typed.Population)

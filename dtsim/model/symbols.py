@@ -51,6 +51,7 @@ class Kind:
     children: list[Kind] = field(default_factory=list)
     attributes: dict[str, Attribute] = field(default_factory=dict)
     defaults: dict[Attribute, Expression] = field(default_factory=dict)
+    late_defaults: tuple[Attribute, ...] = ()  # those whose defaults need the world's groups to be there
     key: tuple[Attribute, ...] = ()
     statistics: dict[str, Statistic] = field(default_factory=dict)
     declares_statistics: bool = False
@@ -272,6 +273,7 @@ class Group:
     from_table: bool = False
     picker: str | None = None  # the column that picks each row's kind
     optional: bool = False  # whether its table may be missing
+    closed: bool = False  # whether created instances stay out of it
     count: Expression | None = None
     table: Expression | None = None
     bindings: list[tuple[Attribute, Expression]] = field(default_factory=list)
@@ -380,6 +382,7 @@ class World:
     end: Event
     parameters: dict[str, Parameter] = field(default_factory=dict)
     groups: dict[str, Group] = field(default_factory=dict)
+    lines: list[Group] = field(default_factory=list)  # in the order in which their `with` blocks run
     homes: dict[Kind, Group] = field(default_factory=dict)  # the group that a created instance joins
     interventions: list[Intervention] = field(default_factory=list)
     outputs: dict[str, Output] = field(default_factory=dict)

@@ -49,3 +49,21 @@ def closure(starts: Iterable[Vertex], following: Callable[[Vertex], Iterable[Ver
             found.add(vertex)
             pending += following(vertex)
     return found
+
+
+def prerequisites_first(needs: Mapping[Vertex, Sequence[Vertex]]) -> tuple[list[Vertex], list[tuple[Vertex, Vertex]]]:
+    """The vertices in their own order, but each after those that it needs; and the edges that close a circle."""
+    placed: dict[Vertex, None] = {}
+    circles = []
+    for start in needs:
+        path = {start: iter(needs[start])}
+        while path:
+            vertex, rest = next(reversed(path.items()))
+            needed = next((each for each in rest if each not in placed), None)
+            if needed is None:
+                placed[path.popitem()[0]] = None
+            elif needed in path:
+                circles.append((vertex, needed))
+            else:
+                path[needed] = iter(needs[needed])
+    return list(placed), circles

@@ -37,6 +37,11 @@ _CLASSES = {
 }
 _ASK = "write a question as: ask (condition) { yes: { ... } no: { ... } }"
 
+_USE = "write: use (POOL) for (DURATION), or use (POOL) { ... } to hold it for as long as a tree takes"
+_ASK_USE = "write: ask use (POOL) within (PATIENCE) { yes: { ... } no: { ... } }"
+_LINE = 'a line of a world is written: "shop.kind": 3 instances with { attribute = value }, or shop: 3 instances'
+_STEPS = ("ask", "use", "choose", "for", "while")
+_WAITS = {"wait": "DURATION", "waitUntil": "CONDITION", "abort": "EVENT"}
 KINDS_WITH_NO_WORLD = (
     "several kinds can share a file only with a world",
     "add World { ... } after them, or give each kind a file of its own",
@@ -47,11 +52,15 @@ Wording = tuple[str, str | None]
 
 @dataclass(frozen=True)
 class Situation:
-    """Where a parse stopped. `found` is empty at the end of the file; `<NAME>` stands for any name."""
+    """Where a parse stopped. `found` is empty at the end of the file; `<NAME>` stands for any name.
+
+    `headings` has the two words in front of each bracket that is open, outermost first.
+    """
 
     before: list[str]
     found: str
     after: list[str]
+    headings: list[list[str]]
     expected: set[str]
     unclosed: Span | None
     has_extra_closer: bool
@@ -63,6 +72,10 @@ class Situation:
     @property
     def following(self) -> str:
         return self.after[0] if self.after else ""
+
+    @property
+    def is_in_a_world(self) -> bool:
+        return bool(self.headings) and self.headings[0][-1:] == ["World"]
 
 
 def misspelt_operator(written: str, right: str) -> Wording:
@@ -113,7 +126,61 @@ def _expectation(expected: set[str]) -> str:
 
 
 def _hint(at: Situation) -> str | None:
-    return _foreign_habit(at) or _misplaced(at) or _misspelt_keyword(at) or _unclosed(at) or _form(at)
+    hints = _waiting, _foreign_habit, _misplaced, _misspelt_keyword, _unclosed, _short_tree, _world_line, _form
+    return next(filter(None, (hint(at) for hint in hints)), None)
+
+
+def _waiting(at: Situation) -> str | None:
+    """Waits, pools and `every`."""
+    value = at.found if at.found[:1].isalnum() and not at.following.startswith(("(", ".")) else "..."
+    if at.expected == {"("}:
+        if at.previous == "use":
+            return _ASK_USE if "ask" in at.before[-3:] else _USE
+        follows_use = at.previous == "for" and _callee(at.before[:-1]) in ("use", "priority")
+        if follows_use or at.previous in ("priority", "within", "every", "at"):
+            return f"this stands in parentheses: write {at.previous} ({value})"
+    if "within" in at.expected and "{" not in at.expected:
+        return f"{_ASK_USE}; to wait for as long as it takes, leave out 'ask'"
+    if at.found == "within" and "for" in at.expected:
+        return _ASK_USE
+    if "for" in at.expected and "ask" not in at.expected:
+        return _USE
+    if "of" in at.expected and ")" in at.expected and at.found not in ("{", "[", "for"):
+        return "write use (POOL) for one unit, or use (2 of POOL) for more"
+    if "ask" in at.expected and _callee(at.before) == "for" and at.found in ("{", "priority"):
+        return "'priority' comes before 'for'" if at.found == "priority" else f"{_USE}; not both"
+    if at.previous in _WAITS and "+=" in at.expected:
+        return f"write {at.previous}({value})"
+    if at.found in _WAITS and "ask" in at.expected:
+        return f"actions stand in square brackets: [ {at.found}({_WAITS[at.found]}) ]"
+    if at.found == "every" and at.expected & {"ask", "Behavior"} and not at.unclosed:
+        return "'every' stands beside the handlers in a Behavior, or in a World or an Environment"
+    return None
+
+
+def _short_tree(at: Situation) -> str | None:
+    """Only a tree that is one [ ] may go without braces."""
+    is_missing = at.expected - {"."} == {"{", "["} and at.found in _STEPS and at.before[-2:-1] != ["on"]
+    goes_on = at.previous == "]" and "or" not in at.expected and "let" not in at.expected and at.found in (*_STEPS, "[")
+    return "a tree that is more than one [ ... ] stands in braces: { ... }" if is_missing or goes_on else None
+
+
+def _world_line(at: Situation) -> str | None:
+    """Any word may begin a line, so a mistake shows only after it."""
+    if not at.is_in_a_world:
+        return None
+    if len(at.headings) > 1:
+        is_kind = at.headings[1][0] == "Kind" or (len(at.headings) == 2 and at.headings[1][0] == "on")
+        return "a kind and its handlers stand before the World, and not inside it" if is_kind else None
+    if at.expected == {"{"} and at.previous not in ("with", "Parameters", "Outputs"):
+        return f"write {' '.join(at.before[-2:])} {{}}, with any attributes in the braces"
+    if at.expected >= {":", "<NAME>"}:
+        if at.previous == "Environment":
+            return "an Environment stands after the World's closing '}'"
+        close = did_you_mean(at.previous, ["Parameters", "Outputs"] if at.found == "{" else ["at", "every"])
+        lone = f"give it a name: {at.previous} NAME {{ ... }}" if at.found == "{" else None
+        return (close if at.found in ("{", "(") else None) or lone or _LINE
+    return None
 
 
 def _foreign_habit(at: Situation) -> str | None:
@@ -168,8 +235,8 @@ def _misplaced(at: Situation) -> str | None:
     acts = at.following in ("=", "+=", "-=", "*=", "/=", "(") or at.found in ("let", "return", "break")
     if "ask" in at.expected and acts and not _misspelt_keyword(at):
         return "actions stand in square brackets: [ ... ]"
-    if "let" in at.expected and (at.previous == "ask" or _callee(at.before) in ("ask", "while")):
-        return "a question or a loop stands outside the square brackets; is a ']' missing?"
+    if "let" in at.expected and (at.previous == "ask" or _callee(at.before) in ("ask", "while", "use")):
+        return "a question, a loop or a 'use' stands outside the square brackets; is a ']' missing?"
     if at.found == "=" and ":" in at.expected:
         return "give a type first, as in: price: real = 1.5"
     return None
@@ -213,7 +280,7 @@ def _form(at: Situation) -> str | None:
         or "instances" in at.expected
         or (at.previous.endswith('.kind"') and ":" in at.expected)
     ):
-        return 'a line of a world is written: "shop.kind": 3 instances with { attribute = value }'
+        return _LINE
     if at.previous in ("World", "Environment"):
         return f"it has no name: write {at.previous} {{"
     if at.expected == {":"} and at.previous in ("yes", "no", "else"):

@@ -78,7 +78,7 @@ class _Feeder:
         last = Token("$END", "", start_pos=end, end_pos=end)
         self.unread = itertools.chain(self.parser.lexer_thread.lex(self.parser.parser_state), [last])
         self.tokens = [next(self.unread)]
-        self.open_brackets: list[Token] = []
+        self.open_brackets: list[int] = []  # their positions among the tokens
 
     def parse(self) -> lark.Tree[Token]:
         """The file is read as it is parsed, so that a vast one with an early fault is refused at once."""
@@ -91,7 +91,7 @@ class _Feeder:
                 tree: lark.Tree[Token] = self.parser.feed_token(self._read(position, token))
             except UnexpectedToken:
                 raise self._unexpected(position) from None
-            self._track_brackets(token)
+            self._track_brackets(position, token)
         return tree
 
     def _is_far_too_deep(self) -> bool:
@@ -145,11 +145,11 @@ class _Feeder:
         return False
 
     def _in_condition(self) -> bool:
-        return bool(self.open_brackets) and self.open_brackets[-1] == "("
+        return bool(self.open_brackets) and self.tokens[self.open_brackets[-1]] == "("
 
-    def _track_brackets(self, token: Token) -> None:
+    def _track_brackets(self, position: int, token: Token) -> None:
         if token in ("(", "[", "{"):
-            self.open_brackets.append(token)
+            self.open_brackets.append(position)
             if len(self.open_brackets) > 2 * MAX_NESTING:
                 raise too_deep(self._span(token))
         elif token in (")", "]", "}"):
@@ -167,6 +167,7 @@ class _Feeder:
             before=words[max(0, position - 200) : position],
             found=words[position],
             after=words[position + 1 : position + 3],
+            headings=[words[max(0, each - 2) : each] for each in self.open_brackets],
             expected={spellings.get(name, f"<{name}>") for name in self.parser.accepts()},
             has_extra_closer=is_whole
             and any(words.count(left) < words.count(right) for left, right in brackets.CLOSERS.items()),

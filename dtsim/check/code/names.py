@@ -62,7 +62,7 @@ def implied_owner(
                 message = f"both '{candidate.type}' and '{scope.kind}' have '{name.word}'; here it is the former's"
                 hint = f"write it.{name.word} for the candidate's, or self.{name.word} for the asker's"
                 scope.names.report.warn(name.span, message, hint)
-            elif scope.world and name.word in scope.world.parameters:
+            elif name.word in scope.parameters and (scope.world or not (scope.kind and declaration(scope.kind))):
                 message = f"'{name.word}' is also a parameter; here it is the candidate's"
                 scope.names.report.warn(name.span, message, f"write it.{name.word}, or rename the parameter")
             return typed.Local(name.span, candidate.type, candidate)
@@ -84,19 +84,27 @@ def lookup(scope: Scope, name: ast.Name, wanted: Decision | None = None) -> type
     if scope.world:
         if scope.place is Place.OUTPUT and (output := scope.world.outputs.get(word)):
             return typed.Output(span, output.value.type, output)
-        if parameter := scope.world.parameters.get(word):
-            return typed.Parameter(span, parameter.type, parameter)
-        if group := scope.world.groups.get(word):
-            if not scope.during_run(span, "a group"):
-                return unknown(span)
-            if group.single:
-                return typed.MemberOf(span, group.kind, group, typed.Literal(span, INTEGER, 0))
-            return typed.Population(span, ListOf(group.kind), group)
+        if found := _parameter_or_group(scope, name):
+            return found
     if scope.kind and scope.place is not Place.DEFAULT:
         myself = typed.Self(span, scope.kind)
         if found := myself if word == "self" else member(myself, word, span):
             return found
-    return tree_values.named(scope, name, wanted)
+    return tree_values.named(scope, name, wanted) or _parameter_or_group(scope, name)
+
+
+def _parameter_or_group(scope: Scope, name: ast.Name) -> typed.Expression | None:
+    """In a world these come before an instance's names, and in a kind after them."""
+    word, span = name.word, name.span
+    if parameter := scope.parameters.get(word):
+        return typed.Parameter(span, parameter.type, parameter)
+    if group := scope.groups.get(word):
+        if not scope.during_run(span, "a group"):
+            return unknown(span)
+        if group.single:
+            return typed.MemberOf(span, group.kind, group, typed.Literal(span, INTEGER, 0))
+        return typed.Population(span, ListOf(group.kind), group)
+    return None
 
 
 def resolve(scope: Scope, name: ast.Name, hint: Type | None = None) -> typed.Expression:
@@ -112,7 +120,7 @@ def resolve(scope: Scope, name: ast.Name, hint: Type | None = None) -> typed.Exp
         return scope.error(name.span, "a default cannot read an attribute", "work it out in 'on INIT'")
     if any(candidate.type is UNKNOWN for candidate in scope.candidates):
         return unknown(name.span)
-    if scope.names.loader.incomplete and (scope.world or (scope.unit.syntax and _extends(scope))):
+    if scope.names.loader.incomplete and (scope.world or scope.unit.in_world or _extends(scope)):
         return unknown(name.span)
     return scope.error(name.span, f"unknown name '{word}'", _hint_for(scope, word))
 
@@ -143,8 +151,15 @@ def _hint_for(scope: Scope, word: str) -> str | None:
         return f"an event is written with braces: {word} {{}}"
     if word == "row":
         return "'row' has a meaning only in the 'with' block of instances from a table"
-    if scope.kind and not scope.world and word in scope.names.loader.parameters:
-        return f"a kind cannot see the world's parameters: declare an attribute, and set it: with {{ {word} = {word} }}"
+    if scope.kind and not scope.world and (world := scope.names.world):
+        if parameter := world.parameters.get(word):
+            declared = f"Parameters {{ {word}: {parameter.type} }}"
+            return f"a kind cannot see the world's parameters from another file: declare it here too, in {declared}"
+        if word in world.groups and word != world.groups[word].kind.name:
+            setting = f"with {{ {word} = {word} }}"
+            return (
+                f"a kind cannot see the world's groups from another file: declare an attribute, and set it: {setting}"
+            )
     if close := hint_for(word, "value", ["Infinity"], _visible(scope)):
         return close
     if kind := next((kind for (_, name), kind in scope.names.kinds.items() if name == word), None):
@@ -160,9 +175,7 @@ def _visible(scope: Scope) -> list[str]:
     words = [word for block in scope.blocks for word in block]
     for type_ in (scope.kind, *(candidate.type for candidate in scope.candidates)):
         words += type_.attributes if isinstance(type_, Kind) else type_.fields if isinstance(type_, Event) else ()
-    if scope.world:
-        words += [*scope.world.parameters, *scope.world.groups, *scope.world.outputs]
-    return words
+    return [*words, *scope.parameters, *scope.groups, *(scope.world.outputs if scope.world else ())]
 
 
 def collection(scope: Scope, node: ast.Expression) -> typed.Expression:
@@ -201,11 +214,11 @@ def _group_of(value: typed.Expression | None) -> Group | None:
 
 
 def _named_group(scope: Scope, node: ast.Expression) -> Group | None:
-    if not scope.world or not isinstance(node, ast.Name) or node.word not in scope.world.groups:
+    if not isinstance(node, ast.Name) or node.word not in scope.groups:
         return None
     # Only a group has statistics and named members, so an output of the same name does not hide it.
     found = lookup(scope, node)
-    return scope.world.groups[node.word] if isinstance(found, typed.Output) else _group_of(found)
+    return scope.groups[node.word] if isinstance(found, typed.Output) else _group_of(found)
 
 
 def is_cell(scope: Scope, node: ast.Expression) -> bool:

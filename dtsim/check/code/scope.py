@@ -1,12 +1,13 @@
 """Where code stands, and so which names it sees and what it may do."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
 
 from dtsim.check.names.loader import Unit
 from dtsim.check.names.namespace import Namespace
 from dtsim.model.basic import UNKNOWN
-from dtsim.model.symbols import Group, Kind, Routine, Variable, World
+from dtsim.model.symbols import Group, Kind, Parameter, Routine, Variable, World
 from dtsim.model.typed import Expression
 from dtsim.support.diagnostics import Span
 
@@ -28,7 +29,10 @@ class Place(Enum):
 
 @dataclass(frozen=True)
 class Scope:
-    """`kind` is the type of `self`; `candidates` are those of the enclosing queries, innermost first."""
+    """`kind` is the type of `self`; `candidates` are those of the enclosing queries, innermost first.
+
+    `world` is set only outside kinds.
+    """
 
     names: Namespace
     unit: Unit
@@ -50,6 +54,15 @@ class Scope:
 
     def variable(self, word: str) -> Variable | None:
         return next((block[word] for block in reversed(self.blocks) if word in block), None)
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return self.world.parameters if self.world else self.names.parameters_seen.get(self.unit, {})
+
+    @property
+    def groups(self) -> Mapping[str, Group]:
+        world = self.names.world if self.unit.in_world else self.world
+        return world.groups if world else {}
 
     @property
     def acts(self) -> bool:

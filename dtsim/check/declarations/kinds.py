@@ -80,6 +80,8 @@ class KindChecker:
         first = self.names.kinds.setdefault((unit.library, kind.name), kind)
         if first is not kind:
             message = f"both '{first.span.source.name}' and '{unit.path}' declare a kind named '{kind.name}'"
+            if first.span.source is kind.span.source:
+                message = f"there is already a kind named '{kind.name}', on line {first.span.location.line}"
             self.report.error(kind.span, message, "rename one of them")
         if kind.name in BASIC_TYPES:
             self.report.error(kind.span, f"'{kind.name}' is a built-in type", "choose another name for the kind")
@@ -117,11 +119,15 @@ class KindChecker:
             self._trees.append((routine, tree.tree))
 
     def _link(self, kind: Kind, unit: Unit, syntax: ast.Kind) -> None:
-        parent = self.names.by_unit.get(unit.parent) if unit.parent else None
+        if isinstance(syntax.parent, ast.Name):
+            parent = self.names.needed_kind(syntax.parent, unit)
+        else:
+            parent = self.names.by_unit.get(unit.parent) if unit.parent else None
         if parent is None or syntax.parent is None:
             return
         if parent.extends(kind):
-            self.report.error(syntax.parent.span, f"the kind '{kind}' extends itself, in a cycle")
+            hint = "give it another name, or name a library's in full, as in flow.pool" if parent is kind else None
+            self.report.error(syntax.parent.span, f"the kind '{kind}' extends itself, in a cycle", hint)
         elif sum(1 for _ in parent.lineage()) >= MAX_NESTING:
             self.report.error(syntax.parent.span, f"kinds extend each other more than {MAX_NESTING} deep")
         else:

@@ -1,4 +1,4 @@
-"""Checks a world: its parameters, groups, interventions and outputs."""
+"""Checks a world: its groups, interventions and outputs."""
 
 from dataclasses import replace
 
@@ -6,22 +6,23 @@ from dtsim.check.code import calls, expressions, trees
 from dtsim.check.code.scope import Place, Scope
 from dtsim.check.declarations.kinds import once_each
 from dtsim.model import typed
-from dtsim.model.basic import BOOLEAN, INTEGER, REAL, TEXT, UNKNOWN
-from dtsim.model.symbols import Group, Intervention, Output, Parameter, World
-from dtsim.model.types import described, is_number, item_of
+from dtsim.model.basic import BOOLEAN, INTEGER, REAL, TEXT
+from dtsim.model.symbols import Group, Intervention, Kind, Output, World
+from dtsim.model.types import described, is_number
 from dtsim.support.nodes import walk
 from dtsim.syntax import ast
 
 # Results have columns with these names.
 FIXED_COLUMNS = ("scenario", "replication", "end_time", "stop_reason")
-_PLAIN = (INTEGER, REAL, BOOLEAN, TEXT)
 
 
-def populate(scope: Scope, world: World, syntax: ast.World) -> None:
-    for declaration in once_each(scope.names.report, syntax.parameters, "parameter"):
-        _parameter(scope, world, declaration)
-    lines = [(node, _group(scope, world, node)) for node in syntax.groups]
-    for node, group in lines:
+def name_groups(scope: Scope, world: World, syntax: ast.World) -> list[Group | None]:
+    """The group of each line, or None if its kind cannot be had."""
+    return [_group(scope, world, node) for node in syntax.groups]
+
+
+def populate(scope: Scope, world: World, syntax: ast.World, groups: list[Group | None]) -> None:
+    for node, group in zip(syntax.groups, groups, strict=True):
         if node.from_table:
             size = _path(scope, node.size)
         else:
@@ -45,30 +46,23 @@ def _path(scope: Scope, node: ast.Expression) -> typed.Expression:
     return expressions.expect(scope, node, TEXT, "the path of a table")
 
 
-def _parameter(scope: Scope, world: World, node: ast.Declaration) -> None:
-    word, type_ = node.name.word, scope.names.type(node.type, scope.unit)
-    if type_ is not UNKNOWN and type_ not in _PLAIN and item_of(type_) not in _PLAIN:
-        hint = "it is an integer, a real, a boolean, a text, or a list of one of those"
-        type_ = scope.error(node.type.span, f"a parameter cannot be {described(type_)}", hint).type
-    if word in FIXED_COLUMNS:
-        scope.error(node.name.span, f"the results already have a column '{word}'", "choose another name")
-    default = expressions.expect(scope, node.default, type_, f"'{word}'") if node.default else None
-    world.parameters[word] = Parameter(word, type_, node.name.span, default)
-
-
 def _group(scope: Scope, world: World, node: ast.Group) -> Group | None:
-    unit = scope.names.loader.quoted(node.kind, scope.unit)
-    kind = scope.names.by_unit.get(unit) if unit else None
+    if isinstance(node.kind, ast.Name):
+        kind = scope.names.needed_kind(node.kind, scope.unit)
+    else:
+        unit = scope.names.loader.quoted(node.kind, scope.unit)
+        kind = scope.names.by_unit.get(unit) if unit else None
     if kind is None:
         return None
     word, span = (node.name.word, node.name.span) if node.name else (kind.name, node.kind.span)
     single = isinstance(node.size, ast.Literal) and node.size.value == 1
     group = Group(word, kind, span, len(world.groups), single, node.from_table)
-    group.optional = node.optional
+    group.optional, group.closed = node.optional, node.closed
     group.picker = node.picker.word if node.picker else None if "kind" in kind.attributes else "kind"
     if word in world.groups or word in world.parameters:
         taken = "group" if word in world.groups else "parameter"
-        scope.error(span, f"there is already a {taken} named '{word}'", "name this group with: as NAME")
+        hint = "choose another name" if node.name else "name this group with: as NAME"
+        scope.error(span, f"there is already a {taken} named '{word}'", hint)
     else:
         world.groups[word] = group
     return group
@@ -95,14 +89,23 @@ def house_created(scope: Scope, world: World) -> None:
     """Give each kind that is created the group that its instances join."""
     for node in walk(world.code()):
         if isinstance(node, typed.Create) and node.kind not in world.homes:
-            home = next((group for group in world.groups.values() if group.kind is node.kind), None)
+            home = next(
+                (group for group in world.groups.values() if group.kind is node.kind and not group.closed), None
+            )
             if home is None:
-                word = str(node.kind) if node.kind.name in world.groups else node.kind.name
+                word = _name_of_home(world, node.kind)
                 home = Group(word, node.kind, node.span, len(world.groups))
                 if world.groups.setdefault(word, home) is not home:
                     message = f"a created '{word}' joins a group of that name, but there is one of another kind"
                     scope.error(node.span, message, "rename that group, or add a line with 0 instances of this kind")
             world.homes[node.kind] = home
+
+
+def _name_of_home(world: World, kind: Kind) -> str:
+    word = kind.name
+    while word in world.groups and world.groups[word].closed:
+        word = f"created_{word}"
+    return str(kind) if word in world.groups else word
 
 
 def outputs(scope: Scope, world: World, syntax: ast.World) -> None:

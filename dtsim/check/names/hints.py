@@ -81,6 +81,7 @@ _MEANINGS: dict[Sort, dict[str, str]] = {
         "write cancelEvents(EVENT)": "cancel unschedule",
         "write create(kind { attribute = value })": "new spawn hatch sprout process",
         "write remove(), by which an instance removes itself": "die kill destroy dispose",
+        "write use (POOL) for (DURATION), outside the [ ]; it gives back by itself": "use seize acquire release",
         "write stop()": "exit quit halt terminate",
         "write append(list, item)": "push add lput enqueue",
         "read list[index], then write removeAt(list, index)": "pop popleft dequeue",

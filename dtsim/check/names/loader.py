@@ -13,6 +13,7 @@ from dtsim.syntax import ast
 from dtsim.syntax.parser import parse
 
 MAX_FILE_BYTES = 16 * 2**20
+FLOW = "flow"  # the library that is there without being asked for
 _ENDINGS = (".world", ".environment", ".kind")
 # Up to 0.2 the examples' kinds lay side by side, and worlds and commands from then still name them so.
 _EXAMPLES = {"bookstore": "bookstore client publisher", "repair": "machine workshop", "learning": "vendor"}
@@ -22,25 +23,42 @@ _MOVED_TO = {f"{kind}.kind": example for example, kinds in _EXAMPLES.items() for
 
 @dataclass(eq=False)
 class Unit:
-    """One file. `syntax` is None if it did not parse; `library` is the standard library that it is part of."""
+    """One file or, if `in_world`, a kind that stands in the world's.
+
+    `syntax` is None if it did not parse; `library` is the standard library that it is part of.
+    """
 
     path: Path
     library: str | None
     syntax: ast.File | None
-    parent: "Unit | None" = None
+    parent: "Unit | None" = None  # if it is named by its file
+    in_world: bool = False
+
+    @property
+    def key(self) -> Path | ast.Kind:
+        return self.syntax if self.in_world and isinstance(self.syntax, ast.Kind) else self.path
+
+    @property
+    def kind_name(self) -> str | None:
+        return self.syntax.name.word if isinstance(self.syntax, ast.Kind) else None
 
 
 class Loader:
-    """`kinds` grows as files are named. `incomplete` says that one of them could not be had."""
+    """`kinds` grows as files are named. One that has no file of its own is kept under its syntax."""
 
     def __init__(self, files: Files, world: Path, folders: Sequence[Path] = (), standard: Path | None = None) -> None:
         self.files = files
         self.report = Report()
-        self.kinds: dict[Path, Unit] = {}
-        self.incomplete = False
-        self.parameters: set[str] = set()  # the world's, for hints
+        self.kinds: dict[Path | ast.Kind, Unit] = {}
+        self.lacks_a_file = False
+        self.lacks_a_kind = False  # one that a world's line or `extends` names, in this round of checking
         self.standard = standard or shipped("kinds")
         self._folders = [*folders, world.parent / ".." / "kinds"]
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether a part of the model could not be had, so that an unknown name may be no mistake."""
+        return self.lacks_a_file or self.lacks_a_kind
 
     def given(self, path: Path) -> Unit:
         """A file that the user named, of any sort."""
@@ -49,7 +67,7 @@ class Loader:
             message = f"'{path}' is a folder, not a file" if os.path.isdir(path) else f"there is no file '{path}'"
             raise failure(None, message, self._instead_of(path))
         folders = found.absolute().parts[-3:-1]
-        library = folders[1] if folders in [("kinds", name) for name in LIBRARIES] else None
+        library = _library(folders[1], found) if len(folders) == 2 and folders[0] == "kinds" else None
         return self.kinds.get(found) or Unit(found, library, self._parse(found, None))
 
     def _find(self, path: Path) -> Path | None:
@@ -72,15 +90,15 @@ class Loader:
 
     def adopt(self, unit: Unit) -> None:
         """Make a kind part of the model, along with those that it extends."""
-        while unit.path not in self.kinds:
-            self.kinds[unit.path] = unit
+        while unit.key not in self.kinds:
+            self.kinds[unit.key] = unit
             if not isinstance(unit.syntax, ast.Kind):
-                self.incomplete = True
-            elif unit.syntax.parent:
+                self.lacks_a_file = True
+            elif isinstance(unit.syntax.parent, ast.Literal):
                 unit.parent = self._quoted(unit.syntax.parent, unit)
                 unit = unit.parent or unit
 
-    def quoted(self, file: ast.KindOrFile, origin: Unit) -> Unit | None:
+    def quoted(self, file: ast.Literal, origin: Unit) -> Unit | None:
         """The kind in a file that `origin` names in quotes."""
         unit = self._quoted(file, origin)
         if unit:
@@ -94,14 +112,16 @@ class Loader:
             self.adopt(unit)
         return unit
 
-    def _quoted(self, file: ast.KindOrFile, origin: Unit) -> Unit | None:
-        written = f"{file.word.replace('.', '/')}.kind" if isinstance(file, ast.Name) else portable(str(file.value))
+    def _quoted(self, file: ast.Literal, origin: Unit) -> Unit | None:
+        written = portable(str(file.value))
         unit = self._search(written, origin, file.span)
         if unit is None:
-            self.incomplete = True
+            self.lacks_a_file = True
             whole = written if written.endswith(".kind") else f"{written}.kind"
             offered = self.offered(origin, Path(written).parent)
             hint = f"write '{whole}'" if whole != written and whole in offered else did_you_mean(whole, offered)
+            if any(each.in_world and each.kind_name == whole.removesuffix(".kind") for each in self.kinds.values()):
+                hint = f"a kind in the world's own file is named with no quotes: {whole.removesuffix('.kind')}"
             places = listed(f"'{folder}'" for folder in dict.fromkeys(map(tidy, self._places(written, origin))))
             self.report.error(file.span, f"cannot find the file '{written}'", hint or f"it is not in {places}")
         return unit
@@ -126,7 +146,8 @@ class Loader:
                 syntax = self._parse(path, where)
                 if syntax and not isinstance(syntax, ast.Kind):
                     self.report.error(where, f"'{path}' does not hold a kind")
-                return Unit(path, prefix if prefix in LIBRARIES else inherited, syntax)
+                is_own_folder = prefix == FLOW and rank == 0
+                return Unit(path, (None if is_own_folder else _library(prefix, path)) or inherited, syntax)
         return None
 
     def _parse(self, path: Path, named_at: Where) -> ast.File | None:
@@ -141,6 +162,12 @@ class Loader:
         syntax: ast.File | None = self.files.parsed[key][0]
         self.report.extend(self.files.parsed[key][1])
         return syntax
+
+
+def _library(folder: str, path: Path) -> str | None:
+    """Models that are older than `flow` may have a folder of that name, whose kinds stay their own."""
+    is_own = folder == FLOW and not (shipped("kinds") / FLOW / path.name).exists()
+    return folder if folder in LIBRARIES and not is_own else None
 
 
 def _parse(path: Path, content: bytes, report: Report) -> ast.File | None:

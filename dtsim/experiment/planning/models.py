@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -81,22 +82,23 @@ def check(request: Request, files: Files, named_in_tables: Sequence[str] = ()) -
         loader.report.raise_errors()
     while True:
         world, names = check_world(loader, unit, environment)
-        known = len(loader.kinds)
         picked = {word: _pick(word, names, unit) for word in named_in_tables}
-        if len(loader.kinds) == known:
+        names.load_last_resorts()
+        if not names.is_stale:
             break
-    libraries = {path: each.library for path, each in loader.kinds.items() if each.library}
+    libraries = {each.path: each.library for each in loader.kinds.values() if each.library}
     return CheckedModel(world, files, names.report.diagnostics, picked, libraries)
 
 
 def _pick(word: str, names: Namespace, world: Unit) -> Kind | str | None:
     """A table may spell a kind in any letter case or spacing. One of the user's own wins over a library's."""
-    if word.replace(".", "_", 1).isidentifier() and (kind := names.find_kind(word, world, None)):
+    if word.replace(".", "_", 1).isidentifier() and (kind := names.find_kind_at_hand(word, world, None)):
         return kind
     loaded = list(names.loader.kinds.values())
     offered = [names.kind_names(world), *(names.kind_names(each) for each in {x.library: x for x in loaded}.values())]
     spelt = next(filter(None, (only_match(word, each) for each in offered)), None)
-    return (spelt and names.find_kind(spelt, world, None)) or did_you_mean(word, itertools.chain(*offered))
+    kind = names.find_kind(spelt or word, world, None) if spelt or word.isidentifier() else None
+    return kind or did_you_mean(word, itertools.chain(*offered))
 
 
 def check_alone(files: Files, path: Path, others: Sequence[Path], folders: Sequence[Path]) -> list[Diagnostic]:
@@ -115,6 +117,19 @@ def _neighbours(unit: Unit, files: Files, others: Sequence[Path], folders: Seque
     aside = Loader(files, unit.path, folders)
     paths = dict.fromkeys(files.find(each) for each in (*others, *files.beside(unit.path.parent, ".kind")))
     return [aside.given(each) for each in paths if each and each != unit.path]
+
+
+def world_that_completes(kind: Path, files: Files, folders: Sequence[Path]) -> Path | None:
+    """A world nearby that loads the kind and holds kinds itself, which that one may name."""
+    for path in (x for folder in (kind.parent, kind.parent / "../worlds") for x in files.beside(folder, ".world")):
+        loader = Loader(files, path, folders)
+        with suppress(ModelError):
+            unit = loader.given(path)
+            if isinstance(unit.syntax, ast.World) and unit.syntax.kinds:
+                check_world(loader, unit, None)
+                if files.find(kind) in loader.kinds:
+                    return unit.path
+    return None
 
 
 def kind_alone(path: Path, folders: Sequence[Path]) -> tuple[Kind, list[Kind]]:

@@ -229,8 +229,9 @@ def _relatives(base: Kind, header: str) -> list[str]:
     found = []
     for kind in kinds.values():
         lineage = [kind]
-        while lineage[-1].parent and lineage[-1].name.word != base.name:
-            lineage.append(kinds[str(lineage[-1].parent.value)])
+        while (parent := lineage[-1].parent) and lineage[-1].name.word != base.name:
+            file = f"{parent.word.rpartition('.')[2]}.kind" if isinstance(parent, ast.Name) else str(parent.value)
+            lineage.append(kinds[file])
         names = {loose(each.name.word) for relative in lineage[:-1] for each in relative.attributes}
         if lineage[-1].name.word == base.name and names & set(spellings(header)[2:]):
             found.append(kind.name.word)

@@ -33,8 +33,8 @@ def mark_given(b: Code, instance: Expr, attribute: Attribute) -> None:
 
 
 @outlined(REF)
-def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr) -> Expr:
-    """A new member of the group, with its defaults. `key` seeds its streams."""
+def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr, but: tuple[Attribute, ...]) -> Expr:
+    """A new member of the group, with its defaults, `but` for some. `key` seeds its streams."""
     limit = b.input("maxInstances")
     fail_if(b, limit <= LIVING, problems.TOO_MANY_INSTANCES, place, limit)
     b.increase(LIVING)
@@ -54,16 +54,20 @@ def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr) 
                 holder = b.new(instances.STREAM_RECORD, place)
                 streams.seed(b, instances.STREAM_STATE.of(holder), streams.mix(b, key, f"stream {attribute.name}"))
                 b.set(instances.attribute(b, instance, attribute), holder)
-            elif default := kind.defaults.get(attribute):
-                is_own = default is attribute.owner.defaults.get(attribute)
-                give(b, instance, attribute, b.value(default), place, by_default=is_own)
+            elif attribute in kind.defaults and attribute not in but:
+                give_default(b, instance, kind, attribute, place)
     return instance
+
+
+def give_default(b: Code, instance: Expr, kind: Kind, attribute: Attribute, place: Expr) -> None:
+    default = kind.defaults[attribute]
+    give(b, instance, attribute, b.value(default), place, by_default=default is attribute.owner.defaults.get(attribute))
 
 
 def create(b: Code, kind: Kind, values: list[tuple[Attribute, Expr]], place: Expr) -> Expr:
     assert b.creator
     key, count = b.creator
-    instance = make(b, b.world.homes[kind], kind, streams.mix(b, key, "created", count), const(0), place)
+    instance = make(b, b.world.homes[kind], kind, streams.mix(b, key, "created", count), const(0), place, ())
     b.increase(count)
     for attribute, value in values:
         give(b, instance, attribute, value, place)
