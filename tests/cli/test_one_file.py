@@ -27,7 +27,7 @@ def test_a_stored_run_needs_only_its_own_files(project):
     assert project.dtsim("run", "shop/a.world", "--out", "out", "--resume").exit_code == 0
     (project.path / "shop/a.world").unlink()
     assert "4 (50.0%)" in project.dtsim("tree", "--run", "out").stdout
-    assert "Keen?" in project.dtsim("explain", "out", "buyer[0]").stdout
+    assert "Keen?" in project.dtsim("explain", "out", "--instance", "buyer[0]").stdout
     assert project.dtsim("report", "out").exit_code == 0
 
 
