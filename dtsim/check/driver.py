@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dtsim.check.code.scope import Place, Scope
+from dtsim.check.code.waits import pools_of
 from dtsim.check.declarations import environment as environments
 from dtsim.check.declarations import founding, parameters
 from dtsim.check.declarations import world as worlds
 from dtsim.check.declarations.kinds import KindChecker
-from dtsim.check.lint import removals, review, self_comparisons
+from dtsim.check.lint import removals, review, self_comparisons, waits
 from dtsim.check.names.loader import Loader, Unit
 from dtsim.check.names.namespace import Namespace
 from dtsim.model.effects import Analysis
@@ -46,6 +47,7 @@ def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[W
     analysis = Analysis(world.kinds)
     founding.arrange(names.report, analysis, world)
     review.effects(names.report, analysis, world.kinds, world.code())
+    waits.review(names, analysis, world.kinds, world.code())
     names.report.extend(loader.report.diagnostics)
     if not names.report.failed:
         review.unhandled_events(names, world.kinds, world.code(), ())
@@ -60,8 +62,9 @@ def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[W
 def _world(checker: KindChecker, unit: Unit, environment: Unit | None) -> World:
     assert isinstance(unit.syntax, ast.World)
     names, kinds = checker.names, checker.kinds
-    events = [*names.built_in.values(), *names.events.values()]
+    events = [*names.built_in.values(), *names.events.values(), *checker.repeated]
     names.world = world = World(unit.syntax.span, kinds, events, events[0], events[1], events[2])
+    world.pools = pools_of(names)
     scope = Scope(names, unit, Place.CONSTANT, world=world)
     settings = environment.syntax if environment and isinstance(environment.syntax, ast.Environment) else None
     outside = replace(scope, unit=environment or unit)
@@ -98,6 +101,7 @@ def check_kind(loader: Loader, unit: Unit, neighbours: Sequence[Unit] = ()) -> N
     code = tuple(map(code_of, checker.kinds))
     analysis = Analysis(checker.kinds)
     review.effects(names.report, analysis, checker.kinds, code)
+    waits.review(names, analysis, checker.kinds, code)
     names.report.extend(loader.report.diagnostics)
     if not names.report.failed:
         handled = {handler.event.word for _, syntax in others for handler in syntax.handlers}

@@ -12,15 +12,20 @@ def blocks(block: Block) -> Iterator[Block]:
     while pending:
         yield (block := pending.pop())
         for statement in block:
-            match statement:
-                case core.If():
-                    pending += (statement.yes, statement.no)
-                case core.Loop():
-                    pending.append(statement.body)
-                case core.Switch():
-                    pending += (*(body for _, body in statement.cases), statement.otherwise)
-                case core.Try():
-                    pending += (statement.body, statement.handler)
+            pending += inner_blocks(statement)
+
+
+def inner_blocks(statement: Stmt) -> tuple[Block, ...]:
+    match statement:
+        case core.If():
+            return statement.yes, statement.no
+        case core.Loop():
+            return (statement.body,)
+        case core.Switch():
+            return *(body for _, body in statement.cases), statement.otherwise
+        case core.Try():
+            return statement.body, statement.handler
+    return ()
 
 
 def statements(function: Function) -> Iterator[Stmt]:
@@ -62,6 +67,15 @@ def _inner(expression: Expr | None) -> tuple[Expr, ...]:
         case core.Choice():
             return expression.condition, expression.yes, expression.no
     return ()
+
+
+def locals_of(statement: Stmt) -> Iterator[core.Local]:
+    """Those that it reads or writes itself, and not in its blocks."""
+    pending = [*_operands(statement), getattr(statement, "result", None), getattr(statement, "place", None)]
+    while pending:
+        if isinstance(operand := pending.pop(), core.Local):
+            yield operand
+        pending += _inner(operand)
 
 
 def link(main: Function, channels: int) -> Program:

@@ -12,7 +12,7 @@ from dtsim.core.nodes import BOOL, INT, REAL, REF, Expr, Function, Global, Hint,
 from dtsim.lower.analysis.facts import Facts
 from dtsim.lower.legend import Channel, Features, Legend, Numbering, Texts
 from dtsim.model import basic, symbols, typed
-from dtsim.model.symbols import Event, Kind, Routine, Statistic, Variable, World
+from dtsim.model.symbols import Event, Intervention, Kind, Routine, Statistic, Variable, World
 from dtsim.support.diagnostics import Span
 
 Arguments = ParamSpec("Arguments")
@@ -44,6 +44,8 @@ class Translator(NamedTuple):
 
     value: Callable[[Code, typed.Expression], Expr]
     invoke: Callable[[Code, Routine, Expr, list[Expr]], Expr]
+    resume: Callable[[Code, Routine | Intervention, Expr, Expr], Expr]  # gives whether the activity waits again
+    leave: Callable[[Code, Kind, Expr], None]  # ends the waits of an instance that is being removed
 
 
 class Lowering:
@@ -97,6 +99,13 @@ class Code(Builder):
         self.caller_place: Expr | None = None  # in a sampler, which blames its caller
         self.in_interval = False  # in an output that estimates its final value from the last interval
         self.watched: set[typed.Expression] = set()  # the expressions whose values go into a trace
+        self.activity: Expr | None = None  # in code that can wait
+        self.open_uses = [0]  # those outside any loop, and those in each loop that is being written
+
+    @property
+    def running_activity(self) -> Expr:
+        assert self.activity
+        return self.activity
 
     @property
     def running_stream(self) -> Expr:

@@ -13,6 +13,7 @@ from dtsim.lower.context import Code, Lowering, Translator
 from dtsim.lower.legend import Features, Legend
 from dtsim.lower.runtime import faults, instances
 from dtsim.lower.runtime.depth import limit_depth
+from dtsim.lower.waiting import endings
 from dtsim.model import typed
 from dtsim.model.symbols import Kind, World
 from dtsim.model.types import is_sequence
@@ -20,7 +21,7 @@ from dtsim.support.files import Files
 from dtsim.support.nodes import walk
 from dtsim.support.recursion import deep_recursion
 
-_TRANSLATOR = Translator(expressions.value, routines.invoke)
+_TRANSLATOR = Translator(expressions.value, routines.invoke, routines.resume, endings.leave)
 
 
 @cache

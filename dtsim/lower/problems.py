@@ -51,6 +51,12 @@ NO_MATCH = Problem("<query> found nothing that matches", hint="ask Exists(...) f
 BAD_WEIGHT = Problem("a weight must be finite and not negative, but this is {}", (REAL,))
 NO_WEIGHT = Problem("the weights of 'choose' must add up to a finite number above zero, not {}", (REAL,))
 NEGATIVE_DELAY = Problem("the delay {} is negative", (REAL,), "Max(0, ...) cuts it off at zero")
+NEGATIVE_WAIT = Problem("the <what> {} is negative", (REAL,), "Max(0, ...) cuts it off at zero")
+TOO_FEW_UNITS = Problem("'use' needs at least 1 unit, but this is {}", (INTEGER,))
+TOO_MANY_UNITS = Problem("{} never has more than {} units, so it cannot give {}", (INSTANCE, INTEGER, INTEGER))
+NOT_WAITING = Problem("only a request that is waiting can be granted")
+NOT_GRANTED = Problem("only a request that holds units can be pre-empted")
+WAITS_FOR_EVER = Problem("nothing more can happen, and this is still waiting <how>", (INSTANCE,), labels=("who",))
 PAST_TIME = Problem("the time {} is in the past", (REAL,))
 NO_TARGET = Problem("the target of <event> is none", hint="set the reference first; leave it out to broadcast")
 REPEATED_KEY = Problem(
@@ -75,6 +81,9 @@ ENDLESS_CHAIN = _limit(
     "<event> continues a chain of more than {} zero-delay events: the clock is stuck", "maxChain", "give one a delay"
 )
 TOO_MANY_PENDING = _limit("there are too many pending events: the limit is {}", "maxPending")
+TOO_MANY_WAITING = _limit(
+    "too many are waiting: the limit is {}", "maxPending", "see whether a queue grows without end"
+)
 TOO_MANY_INSTANCES = _limit("there are too many instances: the limit is {}", "maxInstances")
 LIST_TOO_LONG = _limit("this list is too long: the limit is {} items", "maxListLength")
 TOO_MANY_SAMPLES = _limit("there are too many intervals: the limit is {}", "maxSamples", "lengthen 'sampleEvery'")

@@ -14,6 +14,7 @@ from dtsim.lower.measures.accumulators import INTERVAL, RUN, Window
 from dtsim.lower.runtime import faults, streams
 from dtsim.lower.time import events
 from dtsim.lower.tracing import branches, logs, trace
+from dtsim.lower.waiting import activities
 from dtsim.model.symbols import Output
 
 # The main loop tests this one time only: the earliest at which something other than an event is due.
@@ -91,6 +92,8 @@ def _run(b: Code) -> None:
 
 @outlined(INT, "cold")
 def _run_out(b: Code) -> Expr:
+    if b.facts.waits.can_block:
+        activities.warn_of_deadlock(b)
     end = b.input("maxTime", REAL)
     b.return_if(end.eq(math.inf), STOP_REASONS.index("empty"))
     _advance(b, end)

@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dtsim.core.builder import alive, choice, pack
-from dtsim.core.nodes import INT, NULL, REAL, Expr, Global, const
+from dtsim.core.builder import choice, pack
+from dtsim.core.nodes import NULL, Expr, const
 from dtsim.lower import problems
-from dtsim.lower.code import expressions, steps
-from dtsim.lower.context import Code, Outlined, input_at, outlined
+from dtsim.lower.code import expressions, interventions
+from dtsim.lower.context import Code, input_at, outlined
 from dtsim.lower.legend import TraceMark
 from dtsim.lower.measures import accumulators, statistics
 from dtsim.lower.population import lookup
 from dtsim.lower.population.lookup import FOUNDERS, first_founder, founder_count
 from dtsim.lower.runtime import faults, instances, streams
-from dtsim.lower.time import clock, events, lifecycle, scheduling
+from dtsim.lower.time import clock, events, lifecycle
 from dtsim.lower.tracing import trace
-from dtsim.model.symbols import Attribute, Group, Intervention, Kind
+from dtsim.model.symbols import Attribute, Group, Kind
 
 
 def _lines(b: Code) -> list[Group]:
@@ -43,8 +43,9 @@ def build(b: Code) -> None:
             _fill_from_table(b, group)
     for group in b.world.lines:
         _finish_members(b, group)
-    for intervention in b.world.interventions:
-        _plan(b, intervention)
+    for block in b.world.interventions:
+        if not block.repeats:
+            interventions.plan(b, block)
 
 
 @outlined()
@@ -132,31 +133,6 @@ def _finish_members(b: Code, group: Group) -> None:
             trace.mark(b, TraceMark.MADE, instance)
 
 
-def _step_outside(b: Code, block: Intervention) -> None:
-    b.stream = streams.shared("at", block.name)
-    b.creator = Global(INT, ("key of", block)), Global(INT, ("created by", block))
-
-
-def _intervene(b: Code, block: Intervention) -> None:
-    _step_outside(b, block)
-    steps.tree(b, block.tree)
-
-
-_INTERVENE = Outlined(_intervene, None, None)
-
-
-@outlined()
-def _plan(b: Code, block: Intervention) -> None:
-    _step_outside(b, block)
-    assert b.stream and b.creator
-    b.set(b.creator[0], streams.mix(b, streams.ROOT_KEY, f"at {block.name}"))
-    streams.seed(b, b.stream, b.creator[0])
-    time, place = clock.moment(b, block, expressions.value(b, block.time) + 0.0, True), b.place(block.time.span)
-    faults.fail_if(b, time < 0, problems.PAST_TIME, place, time)
-    with b.if_(time <= b.input("horizon", REAL)):
-        scheduling.enter_call(b, time, _INTERVENE, block, place)
-
-
 @outlined()
 def start(b: Code) -> None:
     for event in (b.world.init, b.world.start):
@@ -166,9 +142,9 @@ def start(b: Code) -> None:
                     b.break_if(events.STOPPED)
                     events.deliver_if_alive(b, event, group.kind, instance, pack(NULL))
     for group in _lines(b):
-        if any(map(statistics.time_averages, group.kinds)):
+        if any(map(lifecycle.has_to_be_set_going, group.kinds)):
             with _founders(b, group) as instance:
-                with b.if_(alive(instance)):
-                    with faults.blamed_on(b, instance, None):
-                        for averages in instances.by_kind(b, instance, group.kinds, statistics.time_averages):
-                            statistics.begin(b, instance, averages)
+                lifecycle.set_going(b, group.kinds, instance)
+    for block in b.world.interventions:
+        if block.repeats:
+            interventions.plan(b, block)

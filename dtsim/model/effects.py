@@ -18,9 +18,10 @@ class Effect(Enum):
     USES_RUNNING_STREAM = "draws from the running instance's stream"
     READS_CLOCK = "reads the clock"
     READS_OTHERS = "reads other instances"
-    RUNS_HANDLERS = "runs other handlers"  # by `send` or `create`, so that anything may change
+    RUNS_HANDLERS = "runs other handlers"  # by `send`, `create` or waiting, so that anything may change
     CALLS_PYTHON = "calls Python"
     ASKS = "writes to the log"
+    WAITS = "waits"
 
 
 # An attribute or a variable among the effects is one that may be changed.
@@ -30,7 +31,7 @@ Effects = frozenset[Effect | Attribute | Variable]
 class Analysis:
     def __init__(self, kinds: Iterable[Kind]) -> None:
         routines = [routine for kind in kinds for routine in routines_of(kind)]
-        self._callees = {routine: _callees(routine.tree) for routine in routines}
+        self._callees = {routine: callees(routine.tree) for routine in routines}
         self._effects = {routine: frozenset(_own_effects(routine.tree)) for routine in routines}
         for routine in routines:
             if routine.external:
@@ -48,11 +49,11 @@ class Analysis:
         return self._effects[routine]
 
     def of(self, code: object) -> Effects:
-        return frozenset(_own_effects(code)).union(*map(self.of_routine, _callees(code)))
+        return frozenset(_own_effects(code)).union(*map(self.of_routine, callees(code)))
 
     def reached(self, code: object) -> Iterator[Node]:
         """The nodes of the code, and of every routine that it may call."""
-        return walk((code, tuple(routine.tree for routine in closure(_callees(code), self._callees.__getitem__))))
+        return walk((code, tuple(routine.tree for routine in closure(callees(code), self._callees.__getitem__))))
 
     def attributes_read(self, code: object) -> set[Attribute]:
         return {node.attribute for node in self.reached(code) if isinstance(node, typed.AttributeOf)}
@@ -75,7 +76,7 @@ def read_nearby(code: object) -> set[Attribute]:
     return {node.attribute for node in nearby(code) if isinstance(node, typed.AttributeOf)}
 
 
-def _callees(code: object) -> list[Routine]:
+def callees(code: object) -> list[Routine]:
     calls = (node for node in walk(code) if isinstance(node, typed.Call))
     return list(dict.fromkeys(target for call in calls for target in call.targets()))
 
@@ -88,10 +89,12 @@ def _own_effects(code: object) -> Iterator[Effect | Attribute | Variable]:
             yield from (Effect.DRAWS, Effect.USES_RUNNING_STREAM)
         if _reads_others(node):
             yield Effect.READS_OTHERS
+        if isinstance(node, typed.WAITING):
+            yield from (Effect.WAITS, Effect.RUNS_HANDLERS)
         match node:
             case typed.Apply(name="Now"):
                 yield Effect.READS_CLOCK
-            case typed.Create() | typed.Post(how="send"):
+            case typed.Create() | typed.Post(how="send") | typed.Abort():
                 yield Effect.RUNS_HANDLERS
             case typed.Question() | typed.Log():
                 yield Effect.ASKS

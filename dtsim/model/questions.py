@@ -39,7 +39,10 @@ def place_of(owner: str, question: typed.Question) -> Place:
 
 def tree_of(code: Routine | Intervention) -> NamedTree:
     if isinstance(code, Intervention):
-        return NamedTree(code.name.split()[0], "at", f"at ({code.time.span.text})", code.tree)
+        word = "every" if code.repeats else "at"
+        return NamedTree(code.name.split()[0], word, f"{word} ({code.time.span.text})", code.tree)
+    if code.stream:
+        return NamedTree(str(code.owner), "every", code.name, code.tree, bool(code.owner.library))
     heading = f"{'on' if code.role == 'handler' else code.role} {code.name}"
     name = code.name
     if " " in name:

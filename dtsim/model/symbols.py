@@ -185,6 +185,9 @@ class Routine:
     overridden: Routine | None
     external: bool = False  # it has no tree: Python gives its value
     tree: Tree = ()
+    # An `every` is a handler with a procedure that schedules it. They share a stream, which has this name.
+    repeat: Routine | None = None
+    stream: str | None = None
 
 
 class Form(Enum):
@@ -311,12 +314,13 @@ class Output:
 
 @dataclass(eq=False, repr=False)
 class Intervention:
-    """An `at` block. `name` tells it from the others, and keys its stream."""
+    """An `at` block, or an `every` whose `time` is the gap. `name` tells it from the others, and keys its stream."""
 
     name: str
     span: Span
     time: Expression
     tree: Tree
+    repeats: bool = False
 
 
 @dataclass(eq=False, repr=False)
@@ -370,6 +374,17 @@ class Environment:
     sweep: list[Axis] = field(default_factory=list)
 
 
+class Pools(NamedTuple):
+    """What `use` needs of the library that defines pools."""
+
+    pool: Kind
+    request: Kind
+    claim: Event
+    release: Event
+    withdraw: Event
+    set_capacity: Event
+
+
 @dataclass(eq=False, repr=False)
 class World:
     """A checked model: a world with its kinds and its environment."""
@@ -387,6 +402,7 @@ class World:
     interventions: list[Intervention] = field(default_factory=list)
     outputs: dict[str, Output] = field(default_factory=dict)
     environment: Environment = field(default_factory=Environment)
+    pools: Pools | None = None
 
     def code(self) -> tuple[object, ...]:
         """Everything that can run, for `walk`."""
@@ -398,7 +414,12 @@ class World:
 
 def routines_of(kind: Kind) -> list[Routine]:
     """The functions, procedures and handlers written in the kind itself."""
-    return [found for found in (*kind.routines.values(), *kind.handlers.values()) if found.owner is kind]
+    routines = (*kind.routines.values(), *kind.handlers.values(), *repeats_of(kind))
+    return [found for found in routines if found.owner is kind]
+
+
+def repeats_of(kind: Kind) -> list[Routine]:
+    return [handler.repeat for handler in kind.handlers.values() if handler.repeat]
 
 
 def code_of(kind: Kind) -> tuple[object, ...]:

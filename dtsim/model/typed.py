@@ -206,7 +206,7 @@ class Evaluate(Step):
 
 @node
 class Post(Step):
-    """`send`, `addEvent` or `addEventAt`, as `how` says."""
+    """`send`, `addEvent` or `addEventAt`, as `how` says. The target may be a list."""
 
     how: str
     event: Expression
@@ -355,6 +355,77 @@ class Follow(Step):
     decision: symbols.Decision
     followed: Expression
     code: tuple[object, ...]
+
+
+# Waiting
+
+
+@node
+class Wait(Step):
+    length: Expression
+
+
+@node
+class WaitUntil(Step):
+    condition: Expression
+
+
+@node
+class Claim(Node):
+    """The head of a `use`."""
+
+    units: Expression | None
+    pool: Expression
+    priority: Expression | None
+
+
+@node
+class Use(Step):
+    """With a duration, the tree is empty."""
+
+    claim: Claim
+    duration: Expression | None
+    tree: Tree
+
+
+@node
+class Within(Question):
+    """Waits for a condition or for units, but only so long. In `yes` the units are held."""
+
+    wanted: Expression | Claim
+    patience: Expression
+    yes: Tree
+    no: Tree
+
+    def subjects(self) -> tuple[Expression, ...]:
+        wanted = self.wanted
+        parts = (wanted.pool, wanted.units, wanted.priority) if isinstance(wanted, Claim) else (wanted,)
+        return *filter(None, parts), self.patience
+
+    def answers(self) -> list[tuple[int | str, Tree]]:
+        return [("yes", self.yes), ("no", self.no)]
+
+
+@node
+class Abort(Step):
+    event: Event
+
+
+@node
+class Allot(Step):
+    """A pool's `grant` or `preempt`, as `how` says."""
+
+    how: str
+    request: Expression
+
+
+WAITING = (Wait, WaitUntil, Use, Within)
+
+
+def awaited(node: Node) -> Expression | None:
+    """The condition that a step waits for."""
+    found = node.condition if isinstance(node, WaitUntil) else node.wanted if isinstance(node, Within) else None
+    return found if isinstance(found, Expression) else None
 
 
 def _behind(value: Expression) -> Iterator[Node]:

@@ -70,3 +70,8 @@ def described(type_: Type) -> str:
     if isinstance(type_, Kind):
         return f"an instance of '{type_}'"
     return f"an {type_}" if str(type_)[0] in "aeiou" else f"a {type_}"
+
+
+def receiver_of(target: Type) -> Type:
+    """The type of each who gets an event that is sent to that."""
+    return target.item if isinstance(target, ListOf) else target

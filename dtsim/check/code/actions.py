@@ -1,17 +1,17 @@
 """Checks what stands in square brackets: assignments and the built-in actions."""
 
-from dtsim.check.code import calls, expressions
+from dtsim.check.code import calls, expressions, names, waits
 from dtsim.check.code.scope import Place, Scope
 from dtsim.check.names.namespace import dotted
 from dtsim.model import typed
 from dtsim.model.basic import BOOLEAN, INSTANCE, INTEGER, REAL, STREAM, UNKNOWN
 from dtsim.model.signatures import ACTIONS
 from dtsim.model.symbols import Event, Form, Kind, ListOf
-from dtsim.model.types import described, is_number, item_of
+from dtsim.model.types import described, is_number, is_reference, item_of, receiver_of
 from dtsim.support.diagnostics import did_you_mean
 from dtsim.syntax import ast
 
-_NEED_AN_INSTANCE = ("cancelEvents", "remove", "record")
+_NEED_AN_INSTANCE = ("cancelEvents", "remove", "record", "abort")
 _RECORDED = {Form.COUNT: (), Form.RATIO: ("part", "whole")}
 
 
@@ -81,6 +81,8 @@ def _built_in(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:
         return _remark(scope, node, word)
     usage, optional = ACTIONS[word]
     edits = bool(usage) and usage[0] == "list"
+    if word in ("wait", "waitUntil") and not waits.may_wait(scope, node.span):
+        return None
     if not edits and not scope.acts:
         message = f"{scope.place.value} changes nothing, so it cannot use '{word}'"
         scope.error(node.span, message, "make it a procedure")
@@ -98,6 +100,8 @@ def _built_in(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:
         return None
     if edits:
         return _edit(scope, node, word)
+    if word in waits.ACTIONS:
+        return waits.action(scope, node, word)
     if word == "cancelEvents":
         return _cancel(scope, node)
     if word in ("remove", "stop"):
@@ -109,18 +113,30 @@ def _post(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:
     first, *rest = node.arguments
     event = expressions.infer(scope, first)
     time = None if word == "send" else expressions.expect(scope, rest.pop(0), REAL, f"the {ACTIONS[word][0][1]}")
-    target = expressions.expect(scope, rest[0], INSTANCE, "the target") if rest else None
+    target = _targets(scope, rest[0]) if rest else None
     if not isinstance(event.type, Event):
         if event.type is not UNKNOWN:
             scope.error(event.span, f"'{word}' needs an event, but this is {described(event.type)}")
         return None
     if event.type.span is None:
         scope.error(event.span, f"{event.type} is built in: only the simulator sends it")
-    elif target and isinstance(target.type, Kind) and not scope.names.loader.incomplete:
-        if not any(event.type in kind.handlers for kind in target.type.family()):
-            message = f"the kind '{target.type}' has no handler for {event.type}"
+    elif target and isinstance(receiver := receiver_of(target.type), Kind) and not scope.names.loader.incomplete:
+        if not any(event.type in kind.handlers for kind in receiver.family()):
+            message = f"the kind '{receiver}' has no handler for {event.type}"
             scope.error(target.span, message, f"add one to its Behavior: on {event.type} {{ ... }}")
     return typed.Post(node.span, word, event, time, target)
+
+
+def _targets(scope: Scope, node: ast.Expression) -> typed.Expression:
+    """An instance, or a list, a group or a kind."""
+    found = names.collection(scope, node) if names.is_population(scope, node) else expressions.infer(scope, node)
+    if isinstance(found.type, ListOf):
+        return (
+            found
+            if is_reference(found.type.item)
+            else expressions.convert(scope, found, ListOf(INSTANCE), "the targets")
+        )
+    return expressions.convert(scope, found, INSTANCE, "the target")
 
 
 def _cancel(scope: Scope, node: ast.Call) -> typed.Step | None:

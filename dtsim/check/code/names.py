@@ -178,6 +178,17 @@ def _visible(scope: Scope) -> list[str]:
     return [*words, *scope.parameters, *scope.groups, *(scope.world.outputs if scope.world else ())]
 
 
+def is_population(scope: Scope, node: ast.Expression) -> bool:
+    """Whether it names a kind or a group of several, and not a value."""
+    name = dotted(node)
+    if name is None:
+        return False
+    value = lookup(scope, node if isinstance(node, ast.Name) else _library_part(node))
+    if value:
+        return isinstance(node, ast.Name) and isinstance(value, typed.Population)
+    return bool(scope.names.find_kind(name.word, scope.unit, name.span))
+
+
 def collection(scope: Scope, node: ast.Expression) -> typed.Expression:
     """What a query or a `for` goes over: a list, a group or a kind."""
     name = dotted(node)

@@ -1,6 +1,6 @@
 """Checks trees: questions, chance, loops and locals."""
 
-from dtsim.check.code import actions, calls, expressions, names
+from dtsim.check.code import actions, calls, expressions, names, waits
 from dtsim.check.code.scope import Scope
 from dtsim.model import typed
 from dtsim.model.basic import BOOLEAN, INTEGER, NONE, NOTHING, REAL, STREAM, TEXT, UNKNOWN
@@ -51,6 +51,12 @@ def _step(scope: Scope, node: ast.Step) -> typed.Step | None:
             return _return(scope, node)
         case ast.Ask():
             return _ask(scope, node)
+        case ast.AskWithin():
+            return _ask_within(scope, node)
+        case ast.Use():
+            claim = waits.claim(scope, node.claim)
+            duration = expressions.expect(scope, node.duration, REAL, "the time to hold") if node.duration else None
+            return typed.Use(node.span, claim, duration, tree(scope, node.tree))
         case ast.Choose():
             return _choose(scope, node)
         case ast.For():
@@ -124,6 +130,26 @@ def _ask(scope: Scope, node: ast.Ask) -> typed.Step:
         # Keep every branch, so that a faulty question causes no second error about a missing return.
         return typed.Choose(node.span, label, tuple((subject, each) for each in (*words.values(), *values.values())))
     return typed.YesOrNo(node.span, label, subject, node.roughly, words.get("yes", ()), words.get("no", ()))
+
+
+def _ask_within(scope: Scope, node: ast.AskWithin) -> typed.Step:
+    wanted: typed.Claim | typed.Expression
+    if isinstance(node.subject, ast.Claim):
+        wanted = waits.claim(scope, node.subject)
+    else:
+        waits.may_wait(scope, node.span)
+        wanted = expressions.expect(scope, node.subject, BOOLEAN, "what 'within' waits for")
+    patience = expressions.expect(scope, node.patience, REAL, "the time after 'within'")
+    branches: dict[str, typed.Tree] = {}
+    for branch in node.branches:
+        word = branch.key.span.text
+        if word in branches:
+            scope.error(branch.key.span, f"the answer {word} is given twice")
+        elif word not in ("yes", "no"):
+            scope.error(branch.key.span, f"{word} cannot be the answer here", "its answers are 'yes' and 'no'")
+        branches[word] = tree(scope, branch.tree)
+    label = f"{node.subject.span.text} within {node.patience.span.text}" if node.label is None else node.label
+    return typed.Within(node.span, label, wanted, patience, branches.get("yes", ()), branches.get("no", ()))
 
 
 def _wrong_answer(scope: Scope, key: ast.Expression, subject: typed.Expression) -> None:

@@ -1,6 +1,7 @@
 """Checks kinds: first what they declare, so that any may use any other, and then their code."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Literal, TypeVar
 
 from dtsim.check.code import expressions, trees
@@ -39,6 +40,7 @@ class KindChecker:
         self._sources: dict[Kind, tuple[Unit, ast.Kind]] = {}
         self._decisions: dict[Decision, ast.Decision] = {}
         self._trees: list[tuple[Routine, ast.Tree]] = []
+        self.repeated: dict[Event, tuple[Routine, ast.Expression]] = {}  # of each `every`: its planner, and the gap
 
     def declare(self) -> None:
         for unit in list(self.names.loader.kinds.values()):
@@ -68,6 +70,12 @@ class KindChecker:
                 self.report.error(
                     routine.span, f"the {what} can end without a value", "end every path with: [ return ... ]"
                 )
+        for event, (repeat, node_of_gap) in self.repeated.items():
+            scope, span = replace(self._scope_of(repeat), place=Place.GAP), node_of_gap.span
+            gap = expressions.expect(scope, node_of_gap, REAL, "the gap")
+            repeat.tree = (
+                typed.Post(span, "addEvent", typed.NewEvent(span, event, ()), gap, typed.Self(span, repeat.owner)),
+            )
         for decision, node in self._decisions.items():
             decisions.check(self._scope_of(decision.routine), decision, node)
 
@@ -174,6 +182,8 @@ class KindChecker:
                 self._decision(decision, unit, declared)
         for handler in syntax.handlers:
             self._handler(kind, unit, handler)
+        for number, every in enumerate(syntax.everys):
+            self._every(kind, f"every {kind} {number}", every)
 
     def _key(self, kind: Kind, syntax: ast.Kind) -> None:
         if syntax.key and kind.key:
@@ -237,6 +247,17 @@ class KindChecker:
         elif event:
             kind.handlers[event] = routine
         self._trees.append((routine, node.tree))
+
+    def _every(self, kind: Kind, stream: str, node: ast.Every) -> None:
+        """It is the handler of an event that nothing else can name."""
+        name = f"every ({' '.join(node.gap.span.text.split())})"
+        event = Event(name, None, node.span)
+        repeat = Routine(name, "procedure", kind, node.gap.span, (), None, None, stream=stream)
+        handler = Routine(
+            name, "handler", kind, node.span, (Variable("", event),), None, None, repeat=repeat, stream=stream
+        )
+        kind.handlers[event], self.repeated[event] = handler, (repeat, node.gap)
+        self._trees.append((handler, node.tree))
 
     def _defaults(self, scope: Scope, kind: Kind, syntax: ast.Kind) -> None:
         kind.defaults = dict(kind.parent.defaults) if kind.parent else {}

@@ -1,5 +1,6 @@
 """Checks a world: its groups, interventions and outputs."""
 
+import itertools
 from dataclasses import replace
 
 from dtsim.check.code import calls, expressions, trees
@@ -78,11 +79,18 @@ def _pooled_statistics(scope: Scope, group: Group) -> None:
                 scope.error(pooled[name].span, message, "rename one of the two statistics")
 
 
-def interventions(scope: Scope, world: World, nodes: tuple[ast.Intervention, ...], file: str) -> None:
-    inside = replace(scope, place=Place.INTERVENTION)
-    for number, node in enumerate(nodes):
-        time = expressions.expect(replace(scope, place=Place.TIME), node.time, REAL, "the time")
-        world.interventions.append(Intervention(f"{file} {number}", node.span, time, trees.tree(inside, node.tree)))
+def interventions(scope: Scope, world: World, nodes: tuple[ast.Intervention | ast.Every, ...], file: str) -> None:
+    """Each sort is numbered by itself, so that adding an `every` leaves the streams of the `at` blocks alone."""
+    inside, numbers = replace(scope, place=Place.INTERVENTION), (itertools.count(), itertools.count())
+    for node in nodes:
+        if isinstance(node, ast.Every):
+            name = f"{file} every {next(numbers[0])}"
+            time = expressions.expect(replace(scope, place=Place.GAP), node.gap, REAL, "the gap")
+        else:
+            name = f"{file} {next(numbers[1])}"
+            time = expressions.expect(replace(scope, place=Place.TIME), node.time, REAL, "the time")
+        tree = trees.tree(inside, node.tree)
+        world.interventions.append(Intervention(name, node.span, time, tree, isinstance(node, ast.Every)))
 
 
 def house_created(scope: Scope, world: World) -> None:

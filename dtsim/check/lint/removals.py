@@ -112,6 +112,10 @@ class _Leavers:
                 if state is None and after is not None:
                     self._follow(step.tree, frozenset(), reached, exits)
                 state = _either(state, after, *exits)
+            elif isinstance(step, typed.Use):
+                state = self._follow(step.tree, None, reached, breaks)
+            elif isinstance(step, typed.Wait):
+                state = None  # one who is leaving goes no further
             elif isinstance(step, typed.Follow):
                 state = _either(*[self._follow(part.tree, state, reached, []) for part in step.decision.parts])
             elif isinstance(step, typed.Return | typed.Break):

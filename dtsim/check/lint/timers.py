@@ -122,7 +122,7 @@ class _Timers:
                         found.append((call, guard))
                     case typed.Let() if self._selects(step.value, marked):
                         marked.add(step.variable)
-                    case typed.ForEach() | typed.ForRange() | typed.While():
+                    case typed.ForEach() | typed.ForRange() | typed.While() | typed.Use():
                         visit(step.tree, max(guard, _Guard.QUESTION))
                     case typed.Follow():
                         for part in step.decision.parts:

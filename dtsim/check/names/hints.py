@@ -14,7 +14,8 @@ Sort = Literal["function", "value", "type", "form", "setting"]
 # What stands before the dot in `np.random.normal` or `env.now`.
 MODULES = frozenset({"np", "numpy", "random", "rng", "math", "Math", "scipy", "stats", "statistics", "env", "simpy"})
 _PLAIN_MEAN = "whose mean and sd are those of the value itself, not of its logarithm"
-_TIMER = "write addEvent(EVENT {}, delay, self), and go on in that event's handler"
+_TIMER = "write wait(TIME)"
+_POOL = "write: use (POOL) for (TIME), which queues, holds and gives back"
 
 # Each hint, and the words that get it. Case and '_' do not count, nor does 'random' or 'rand' before a function.
 _MEANINGS: dict[Sort, dict[str, str]] = {
@@ -76,7 +77,9 @@ _MEANINGS: dict[Sort, dict[str, str]] = {
         "write for (i in first .. last), which includes both ends": "range arange",
         'write log("label", value), and look in the run\'s log.jsonl': "print println printf show trace",
         'write check(condition, "message")': "assert require",
-        _TIMER: "timeout wait delay sleep hold schedule after",
+        _TIMER: "timeout delay sleep hold after",
+        "write addEvent(EVENT {}, delay, target), or: every (GAP) [ ... ]": "schedule",
+        _POOL: "request seize acquire release",
         "write send(EVENT {}), with no target to tell all who listen": "broadcast emit trigger notify succeed",
         "write cancelEvents(EVENT)": "cancel unschedule",
         "write create(kind { attribute = value })": "new spawn hatch sprout process",

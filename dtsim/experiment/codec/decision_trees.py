@@ -13,7 +13,7 @@ from dtsim.model.symbols import Decision, Part
 
 # The JSON form of a tree: {"name", "steps"}, {"question", "condition", "roughly", "yes", "no"} or {"steps"}.
 Saved = Mapping[str, Any]
-_NESTED = (typed.Question, typed.ForEach, typed.ForRange, typed.While)
+_NESTED = (typed.Question, typed.ForEach, typed.ForRange, typed.While, typed.Use)
 
 
 class Shape(NamedTuple):

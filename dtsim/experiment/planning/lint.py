@@ -99,7 +99,7 @@ class _Headcount:
 
 def _creators(world: World) -> dict[Kind, list[tuple[Kind | None, bool]]]:
     """For each `create` of a kind: who runs it, with None for an `at` block, and whether each does so only once."""
-    trees: list[tuple[Kind | None, typed.Tree, bool]] = [(None, block.tree, True) for block in world.interventions]
+    trees: list[tuple[Kind | None, typed.Tree, bool]] = [(None, x.tree, not x.repeats) for x in world.interventions]
     for kind in world.kinds:
         starts = kind.handlers.get(world.init), kind.handlers.get(world.start)
         trees += [(kind, routine.tree, routine in starts) for routine in routines_of(kind)]

@@ -1,1 +1,1 @@
-"""Pools, schedules and buffers. It is written wholly in the language, and its kinds are there without being asked for."""
+"""Pools, schedules and buffers: written wholly in the language, and there without being asked for."""

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from dtsim.lower.analysis.incremental import incremental, shape
 from dtsim.lower.analysis.times import Times
+from dtsim.lower.analysis.waits import Waits
 from dtsim.model import symbols, typed
 from dtsim.model.basic import INSTANCE, STREAM, TEXT
 from dtsim.model.effects import Analysis, Effect
@@ -48,7 +49,10 @@ class Facts:
             for node in self._nodes
         )
         self.ranks = {priority: rank for rank, priority in enumerate(sorted({e.priority for e in world.events}))}
-        self._removable: set[Kind] = set()
+        self.last_rank = len(self.ranks)
+        # A request is an instance that belongs to no group.
+        self._requests = [world.pools.request] if world.pools and world.pools.request not in present else []
+        self._removable: set[Kind] = {world.pools.request} if world.pools else set()
         self._cancelled: dict[Kind, dict[Event, None]] = {}
         for kind in world.kinds:
             for node in walk(tuple(routine.tree for routine in symbols.routines_of(kind))):
@@ -56,6 +60,7 @@ class Facts:
                     self._removable.update(kind.family())
                 elif isinstance(node, typed.Cancel):
                     self._cancelled.setdefault(kind.root, {})[node.event] = None
+        self.waits = Waits(world, self._nodes, self.effects, self.concrete, self._removable)
         self.indexes: dict[typed.Query, Index] = {}
         self.leave_self_out: set[typed.Query] = set()
         self._find_indexes()
@@ -83,9 +88,10 @@ class Facts:
 
     def kinds_of(self, type_: Type) -> list[Kind]:
         """The kinds that a reference of that type can lead to."""
+        kinds = self.concrete + self._requests
         if isinstance(type_, Kind):
-            return [kind for kind in self.concrete if kind.extends(type_)]
-        return self.concrete if type_ is INSTANCE else []
+            return [kind for kind in kinds if kind.extends(type_)]
+        return kinds if type_ is INSTANCE else []
 
     def is_removable(self, kind: Kind) -> bool:
         return kind in self._removable
@@ -102,7 +108,7 @@ class Facts:
 
     @cached_property
     def events_go_stale(self) -> bool:
-        return bool(self._cancelled or self._removable)
+        return bool(self._cancelled or self._removable or self.waits.can_block or self.waits.interrupted)
 
     @cached_property
     def sends_at_the_start(self) -> bool:

@@ -33,6 +33,14 @@ def _holds_reals(node: typed.Expression) -> bool:
     return node.type in (REAL, ListOf(REAL))
 
 
+def _planned(node: Node) -> typed.Expression | None:
+    """The delay or the time that a step puts in the calendar."""
+    match node:
+        case typed.Post(time=time) | typed.Wait(length=time) | typed.Use(duration=time) | typed.Within(patience=time):
+            return time
+    return None
+
+
 def _same_unit(node: Node) -> Iterator[Iterable[Hashable]]:
     """Sets of expressions and symbols. Literals and parameters join nothing else, so they can serve any unit."""
     match node:
@@ -42,8 +50,6 @@ def _same_unit(node: Node) -> Iterator[Iterable[Hashable]]:
             yield [each for each in (node, *node.operands) if _holds_reals(each)]
         case typed.Apply(name="*", operands=(typed.Convert(), step) | (step, typed.Convert())):
             yield node, step
-        case typed.Post() if node.time:
-            yield node.time, _CLOCK
         case typed.Local():
             yield node, node.variable
         case typed.AttributeOf():
@@ -100,11 +106,14 @@ class Times:
         self._readings -= {
             x for x, value in stores if not _is_now(value) and not isinstance(_unconverted(value), typed.Literal)
         }
-        self._direct = {x.time for x in nodes if isinstance(x, typed.Post)}
-        planned = [x for x in nodes if isinstance(x, typed.Post) and x.time and not is_random(x.time)]
-        steps = {x.time.span.text if _is_one_step(x) and x.time else x for x in planned}
+        is_delay = {t: getattr(x, "how", None) != "addEventAt" for x in nodes if (t := _planned(x))}
+        is_delay |= {block.time: True for block in world.interventions if block.repeats}
+        self._join((_CLOCK, *is_delay))
+        self._direct = set(is_delay)
+        planned = [x for x in is_delay if not is_random(x)]
+        fixed = {x for x in planned if is_delay[x] and isinstance(_unconverted(x), typed.Literal | typed.Parameter)}
         # With a single fixed delay, moments that are equal on paper are worked out alike.
-        self.steps_can_meet = len(steps) > 1 or not all(map(_is_one_step, planned))
+        self.steps_can_meet = len({x.span.text for x in fixed}) > 1 or len(fixed) < len(planned)
 
     def _leader(self, member: Hashable) -> Hashable:
         while (above := self._leaders.get(member, member)) != member:
@@ -128,7 +137,3 @@ class Times:
 
     def holds(self, member: Attribute | typed.Expression) -> bool:
         return self._leader(member) == self._leader(_CLOCK)
-
-
-def _is_one_step(post: typed.Post) -> bool:
-    return post.how == "addEvent" and isinstance(_unconverted(post.time), typed.Literal | typed.Parameter)

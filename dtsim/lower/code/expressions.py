@@ -16,6 +16,7 @@ from dtsim.lower.population import lookup, member_lists
 from dtsim.lower.runtime import arithmetic, faults, instances, lists, streams
 from dtsim.lower.time import clock, lifecycle
 from dtsim.lower.tracing import trace
+from dtsim.lower.waiting import conditions
 from dtsim.model import basic, symbols, typed
 from dtsim.model.basic import NOTHING, TEXT
 from dtsim.model.effects import Effect, Effects
@@ -42,6 +43,7 @@ def _value(b: Code, node: typed.Expression) -> Expr:
             return b.variables[node.variable]
         case typed.AttributeOf():
             owner = faults.reachable(b, node.owner, value(b, node.owner), f"'{node.attribute.name}'")
+            conditions.note_read(b, node, owner, node.owner.type)
             return instances.attribute(b, owner, node.attribute)
         case typed.FieldOf():
             return value(b, node.event)[field_position(node)]
@@ -73,6 +75,7 @@ def _value(b: Code, node: typed.Expression) -> Expr:
             return queries.query(b, node)
         case typed.Is():
             instance = b.let(value(b, node.instance))
+            conditions.note_read(b, node, instance, node.instance.type)
             return instances.exists(b, instance, node.instance.type) & instances.is_of_kind(b, instance, node.kind)
         case typed.Find():
             return lookup.find(b, node.kind, operands(b, node.key))
@@ -218,6 +221,7 @@ def _apply(b: Code, node: typed.Apply) -> Expr:
         case "IndexOf":
             return lists.index_of(b, *values)
         case "Alive":
+            conditions.note_read(b, node, values[0], node.operands[0].type)
             return instances.exists(b, values[0], node.operands[0].type)
         case "Name":
             return instances.name_text(b, faults.reachable(b, node.operands[0], values[0], "the name"))

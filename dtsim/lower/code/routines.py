@@ -2,16 +2,18 @@
 
 from dtsim.core import nodes as core
 from dtsim.core.builder import NOWHERE, from_word, zero
-from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Global, Hint, Local, Type
+from dtsim.core.nodes import BOOL, INT, NULL, REF, STREAM, Expr, Global, Hint, Local, Type
 from dtsim.lower import problems
 from dtsim.lower.code import steps
 from dtsim.lower.context import Code, core_type, input_at, outlined
 from dtsim.lower.legend import REPLIES
 from dtsim.lower.runtime import instances
 from dtsim.lower.runtime.faults import fail_if
+from dtsim.lower.waiting import activities
+from dtsim.lower.waiting.coroutines import Suspend, make_resumable
 from dtsim.model import typed
 from dtsim.model.effects import Effect
-from dtsim.model.symbols import ListOf, Routine
+from dtsim.model.symbols import Intervention, ListOf, Routine
 from dtsim.model.types import is_sequence
 
 _REPLY_READ, _REPLY_SIZE = Global(INT, "reply read"), Global(INT, "reply size")
@@ -35,10 +37,13 @@ def invoke(
     """Call exactly this routine. A list that it returns is put in `out`."""
     if routine.external:
         return _call_python(b, routine, arguments, place or NOWHERE, out)
+    if Effect.WAITS in b.facts.effects.of_routine(routine):
+        _run_waiting(b, routine, owner, arguments, place)
+        return NULL
     takes_stream = _takes_stream(b, routine)
 
     def body(inner: Code, myself: Local, *parameters: Local) -> None:
-        instances.adopt(inner, myself, routine.owner)
+        _step_into(inner, routine, myself)
         rest = _bind(inner, routine, parameters)
         inner.result_list = rest.pop() if out else None
         if routine.role == "function":
@@ -49,6 +54,62 @@ def invoke(
     types = [REF, *(each.type for each in passed)]
     function = b.lowering.function(routine, routine.role, types, _result_type(routine), None, body)
     return b.call(function, owner, *passed, place=place)
+
+
+def run_block(b: Code, block: Intervention) -> None:
+    if block in b.facts.waits.entries:
+        _run_waiting(b, block, NULL, [], None)
+    else:
+        _run_block(b, block)
+
+
+@outlined()
+def _run_block(b: Code, block: Intervention) -> None:
+    instances.step_outside(b, block)
+    steps.tree(b, block.tree)
+
+
+def _step_into(b: Code, code: Routine | Intervention, myself: Expr) -> None:
+    if isinstance(code, Intervention):
+        instances.step_outside(b, code)
+    else:
+        instances.adopt(b, myself, code.owner)
+        b.stream = instances.stream_of(b, myself, code)
+
+
+def _parameters(code: Routine | Intervention) -> list[Type]:
+    return [core_type(each.type) for each in code.arguments] if isinstance(code, Routine) else []
+
+
+def _resumable(b: Code, code: Routine | Intervention) -> core.Function:
+    """It takes the owner, the activity and the arguments, and gives whether it is waiting."""
+
+    def body(inner: Code, myself: Local, activity: Local, *parameters: Local) -> None:
+        _step_into(inner, code, myself)
+        inner.activity = activity
+        if isinstance(code, Routine):
+            _bind(inner, code, parameters)
+        steps.tree(inner, code.tree)
+        make_resumable(inner.function, code)
+
+    return b.lowering.function(code, "waiting", [REF, REF, *_parameters(code)], BOOL, None, body)
+
+
+def _run_waiting(b: Code, code: Routine | Intervention, owner: Expr, arguments: list[Expr], place: Expr | None) -> None:
+    """As a new activity, or as part of the one that is running."""
+    activity = b.activity or activities.start(b, code, owner)
+    is_waiting = b.variable(b.call(_resumable(b, code), owner, activity, *arguments, place=place))
+    if not b.activity:
+        activities.pause_or_finish(b, code, activity, is_waiting)
+        return
+    with b.while_(is_waiting):
+        b.add(Suspend())
+        b.set(is_waiting, resume(b, code, owner, activity))
+
+
+def resume(b: Code, code: Routine | Intervention, owner: Expr, activity: Expr) -> Expr:
+    unread = (b.new_list(each.item) if isinstance(each, core.ListOf) else zero(each) for each in _parameters(code))
+    return b.call(_resumable(b, code), owner, activity, *unread)
 
 
 @outlined(INT, "cold")

@@ -8,7 +8,7 @@ from dtsim.core.builder import choice, pack, real
 from dtsim.core.nodes import NULL, REAL, TRUE, Expr, const
 from dtsim.lower import problems
 from dtsim.lower.code import expressions as ex
-from dtsim.lower.code import queries
+from dtsim.lower.code import queries, waits
 from dtsim.lower.context import NOTCH, PART, Code, core_type
 from dtsim.lower.evolution import decisions
 from dtsim.lower.measures import breakdowns, statistics
@@ -18,10 +18,11 @@ from dtsim.lower.runtime import arithmetic, lists, streams
 from dtsim.lower.runtime.faults import fail, fail_if, warn
 from dtsim.lower.time import clock, events, lifecycle, scheduling
 from dtsim.lower.tracing import branches, logs, trace
+from dtsim.lower.waiting import conditions
 from dtsim.model import basic, typed
 from dtsim.model.basic import INTEGER
 from dtsim.model.symbols import Event, Part
-from dtsim.model.types import is_sequence
+from dtsim.model.types import is_sequence, receiver_of
 
 
 def tree(b: Code, steps: typed.Tree) -> None:
@@ -57,6 +58,7 @@ def _step(b: Code, node: typed.Step) -> None:
             _changed(b, node.items)
         case typed.Sort():
             _sort(b, node)
+            _changed(b, node.items)
         case typed.Record():
             statistics.record(b, node.statistic, ex.operands(b, node.values), b.place(node.span))
         case typed.Log():
@@ -69,13 +71,28 @@ def _step(b: Code, node: typed.Step) -> None:
         case typed.Return():
             _return(b, node)
         case typed.Break():
+            waits.give_back(b, b.open_uses[-1])
             b.break_()
         case typed.Question():
             _question(b, node)
         case typed.Follow():
             _follow(b, node)
-        case _:
+        case typed.ForEach() | typed.ForRange() | typed.While():
+            b.open_uses.append(0)
             _loop(b, node)
+            b.open_uses.pop()
+        case typed.Use(duration=None):
+            waits.acquire(b, node.claim)
+            _holding(b, node.tree)
+        case _:
+            waits.step(b, node)
+
+
+def _holding(b: Code, steps: typed.Tree) -> None:
+    b.open_uses[-1] += 1
+    tree(b, steps)
+    b.open_uses[-1] -= 1
+    waits.give_back(b, 1)
 
 
 def _is_fresh_list(node: typed.Expression) -> bool:
@@ -129,22 +146,37 @@ def _changed(b: Code, place: typed.Expression) -> None:
         breakdowns.forget_keys(b, holder.attribute)
         indexes.changed(b, b.myself, holder.attribute)
         lifecycle.mark_given(b, b.myself, holder.attribute)
+        if not b.facts.waits.watched.isdisjoint((holder.attribute, holder.attribute.given)):
+            conditions.changed(b, b.myself, holder.attribute.owner)
 
 
 def _post(b: Code, node: typed.Post) -> None:
-    event, place = node.event.type, b.place(node.span)
+    event = node.event.type
     assert isinstance(event, Event)
     value, *rest = map(b.let, ex.operands(b, [each for each in (node.event, node.time, node.target) if each]))
-    fields = [value[position + 1] for position in range(len(event.fields))]
-    target, to_self = rest[-1] if node.target else NULL, isinstance(node.target, typed.Self)
-    if node.target and not to_self:
+    when, target = rest[0] if node.time else const(0.0), rest[-1] if node.target else NULL
+    if not isinstance(target.type, core.ListOf):
+        _post_to(b, node, event, value, when, target)
+        return
+    targets = b.copy_of(target, b.place(node.span))
+    if event.shuffled:
+        lists.shuffle(b, targets, events.shuffling_stream(event))
+    with b.each(targets) as each:
+        b.poll()
+        _post_to(b, node, event, value, when, each)
+
+
+def _post_to(b: Code, node: typed.Post, event: Event, value: Expr, when: Expr, target: Expr) -> None:
+    fields, place = [value[position + 1] for position in range(len(event.fields))], b.place(node.span)
+    receiver, to_self = receiver_of(node.target.type) if node.target else None, isinstance(node.target, typed.Self)
+    if receiver and not to_self:
         fail_if(b, target.eq(NULL), problems.NO_TARGET.about(event=event), place)
-    trace.posted(b, node, value, rest[0] if node.time else const(0.0), target)
+    trace.posted(b, node, value, when, target)
     if node.time:
-        route = scheduling.Route(event, b.kind, node.target.type if node.target else None, to_self)
-        scheduling.schedule(b, route, node, rest[0], place, b.myself, target, *fields)
-    elif node.target:
-        events.deliver_if_alive(b, event, node.target.type, target, pack(b.myself, *fields), place)
+        route = scheduling.Route(event, b.kind, receiver, to_self)
+        scheduling.schedule(b, route, node, when, place, b.myself, target, *fields)
+    elif receiver:
+        events.deliver_if_alive(b, event, receiver, target, pack(b.myself, *fields), place)
     else:
         events.broadcast.call(b, event, False, pack(b.myself, *fields), place=place)
 
@@ -187,6 +219,7 @@ def _return(b: Code, node: typed.Return) -> None:
     if found and b.result_list:
         is_own = isinstance(found, core.Local) and found.owns
         b.do("move" if is_own else "copy", b.result_list, found, place=b.place(node.span))
+    waits.give_back(b, sum(b.open_uses))
     b.return_(None if b.result_list else found)
 
 
@@ -196,9 +229,13 @@ def _answered(b: Code, node: typed.Question, branch: int, answer: int | str) -> 
     trace.answered(b, branch)
 
 
-def _yes_or_no(b: Code, node: typed.YesOrNo, yes: Callable[[], None], no: Callable[[], None]) -> None:
+def _yes_or_no(b: Code, node: typed.YesOrNo | typed.Within, yes: Callable[[], None], no: Callable[[], None]) -> None:
     trace.asked(b, node)
-    with b.if_(_roughly(b, node.condition) if node.roughly else ex.value(b, node.condition)):
+    if isinstance(node, typed.Within):
+        answer = waits.within(b, node)
+    else:
+        answer = _roughly(b, node.condition) if node.roughly else ex.value(b, node.condition)
+    with b.if_(answer):
         _answered(b, node, 0, "yes")
         yes()
     with b.else_():
@@ -207,8 +244,9 @@ def _yes_or_no(b: Code, node: typed.YesOrNo, yes: Callable[[], None], no: Callab
 
 
 def _question(b: Code, node: typed.Question) -> None:
-    if isinstance(node, typed.YesOrNo):
-        _yes_or_no(b, node, lambda: tree(b, node.yes), lambda: tree(b, node.no))
+    if isinstance(node, typed.YesOrNo | typed.Within):
+        run = _holding if isinstance(node, typed.Within) and isinstance(node.wanted, typed.Claim) else tree
+        _yes_or_no(b, node, lambda: run(b, node.yes), lambda: tree(b, node.no))
         return
     trace.asked(b, node)
     assert isinstance(node, typed.ManyWay | typed.Choose)

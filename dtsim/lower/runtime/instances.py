@@ -6,10 +6,10 @@ from operator import or_
 from typing import TypeVar
 
 from dtsim.core.builder import alive, choice, op, word
-from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Field, Record, Type, const
+from dtsim.core.nodes import INT, NULL, REF, STREAM, Expr, Field, Global, Record, Type, const
 from dtsim.lower.context import NOTCH, PART, Code, core_type, input_at, outlined
 from dtsim.lower.legend import INDEX_BITS, KEPT_NAMES, NOBODY, REMOVED, SCRATCH_WORDS
-from dtsim.lower.runtime import hashing
+from dtsim.lower.runtime import hashing, streams
 from dtsim.model import basic, symbols
 from dtsim.model.symbols import Attribute, Event, Kind
 from dtsim.model.types import is_reference
@@ -41,6 +41,10 @@ def hidden(b: Code, instance: Expr, kind: Kind, name: Hashable, type_: Type) -> 
 
 def own_stream(b: Code, instance: Expr, kind: Kind) -> Expr:
     return hidden(b, instance, kind, "stream", STREAM)
+
+
+def stream_of(b: Code, instance: Expr, routine: symbols.Routine) -> Expr:
+    return hidden(b, instance, routine.owner, routine.stream or "stream", STREAM)
 
 
 def group_of(instance: Expr) -> Expr:
@@ -160,3 +164,9 @@ def adopt(b: Code, instance: Expr, kind: Kind) -> None:
     """Let the code that follows run as that instance."""
     b.kind, b.myself, b.stream = kind, instance, own_stream(b, instance, kind)
     b.creator = (hidden(b, instance, kind, "stream key", INT), hidden(b, instance, kind, "created", INT))
+
+
+def step_outside(b: Code, block: symbols.Intervention) -> None:
+    """Let the code that follows run as that block of the world."""
+    b.stream = streams.shared("at", block.name)
+    b.creator = Global(INT, ("key of", block)), Global(INT, ("created by", block))

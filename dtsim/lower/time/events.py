@@ -1,5 +1,8 @@
 """Delivering an event now: to one instance, or to all that listen."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from dtsim.core.builder import alive
 from dtsim.core.nodes import BOOL, INT, Expr, Global
 from dtsim.lower.context import DELIVERIES, Code, Outlined, outlined
@@ -18,6 +21,30 @@ def leaving(b: Code, instance: Expr, kind: Kind) -> Expr:
     return instances.hidden(b, instance, kind, "leaving", BOOL)
 
 
+def under_way(b: Code, instance: Expr, kind: Kind) -> Expr:
+    return instances.hidden(b, instance, kind, "handlers under way", INT)
+
+
+@contextmanager
+def handling(
+    b: Code, event: Event, changed: tuple[Statistic, ...], mortal: Kind | None, instance: Expr
+) -> Iterator[None]:
+    """A handler, until it ends or waits.
+
+    `changed` are the time averages that it may move; `mortal` is the kind, if it can leave.
+    """
+    b.increase(DELIVERIES)
+    if mortal:
+        b.increase(under_way(b, instance, mortal))
+    with faults.blamed_on(b, instance, event):
+        yield
+        statistics.follow(b, instance, changed)
+    if mortal:
+        b.increase(under_way(b, instance, mortal), -1)
+        with b.if_(leaving(b, instance, mortal) & under_way(b, instance, mortal).eq(0)):
+            lifecycle.retire(b, mortal, instance)
+
+
 @outlined()
 def _handle(
     b: Code,
@@ -28,19 +55,11 @@ def _handle(
     instance: Expr,
     value: Expr,
 ) -> None:
-    """One delivery. `changed` are the time averages that it may move; `mortal` is the kind, if it can leave."""
-    under_way = instances.hidden(b, instance, handler.owner, "handlers under way", INT)
-    b.increase(DELIVERIES)
-    if mortal:
-        b.increase(under_way)
-    with faults.blamed_on(b, instance, event):
+    with handling(b, event, changed, mortal, instance):
         with logs.delivery(b, event, instance, value), trace.delivery(b, event, handler.owner, instance, value):
             b.lowering.translator.invoke(b, handler, instance, [value])
-        statistics.follow(b, instance, changed)
-    if mortal:
-        b.increase(under_way, -1)
-        with b.if_(leaving(b, instance, mortal) & under_way.eq(0)):
-            lifecycle.retire(b, mortal, instance)
+        if handler.repeat:
+            b.lowering.translator.invoke(b, handler.repeat, instance, [])
 
 
 def _deliver(b: Code, event: Event, type_: Type, instance: Expr, value: Expr) -> None:
@@ -48,7 +67,6 @@ def _deliver(b: Code, event: Event, type_: Type, instance: Expr, value: Expr) ->
 
     def way(kind: Kind) -> tuple[Routine, tuple[Statistic, ...], Kind | None] | None:
         handler = kind.handlers.get(event)
-        # Time averages start once START is over, when the attributes they read are ready.
         changed = (
             statistics.moved_by(b, kind, handler) if handler and event not in (b.world.init, b.world.start) else ()
         )

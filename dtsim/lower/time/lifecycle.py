@@ -13,7 +13,7 @@ from dtsim.lower.runtime.instances import IDENTITY, NAME
 from dtsim.lower.time import events, scheduling
 from dtsim.lower.tracing import trace
 from dtsim.model import basic
-from dtsim.model.symbols import Attribute, Group, Kind
+from dtsim.model.symbols import Attribute, Group, Kind, repeats_of
 
 LIVING = Global(INT, "living")
 
@@ -48,6 +48,8 @@ def make(b: Code, group: Group, kind: Kind, key: Expr, name: Expr, place: Expr, 
     assert b.stream and b.creator
     b.set(b.creator[0], key)
     streams.seed(b, b.stream, key)
+    for repeat in repeats_of(kind):
+        streams.seed(b, instances.stream_of(b, instance, repeat), streams.mix(b, key, str(repeat.stream)))
     with faults.blamed_on(b, instance, None):
         for attribute in kind.attributes.values():
             if attribute.type is basic.STREAM:
@@ -89,10 +91,23 @@ def _launch(b: Code, kind: Kind, instance: Expr, place: Expr) -> None:
     trace.mark(b, TraceMark.MADE, instance)
     for event in (b.world.init, b.world.start):
         events.deliver_if_alive(b, event, kind, instance, pack(NULL))
-    if statistics.time_averages(kind):
+    set_going(b, [kind], instance)
+
+
+def has_to_be_set_going(kind: Kind) -> bool:
+    return bool(statistics.time_averages(kind) or repeats_of(kind))
+
+
+def set_going(b: Code, kinds: list[Kind], instance: Expr) -> None:
+    """Time averages and `every` start once START is over, when the attributes that they read are ready."""
+    if any(map(has_to_be_set_going, kinds)):
         with b.if_(alive(instance)):
             with faults.blamed_on(b, instance, None):
-                statistics.begin(b, instance, statistics.time_averages(kind))
+                for averages in instances.by_kind(b, instance, kinds, statistics.time_averages):
+                    statistics.begin(b, instance, averages)
+                for repeats in instances.by_kind(b, instance, kinds, lambda kind: tuple(repeats_of(kind))):
+                    for repeat in repeats:
+                        b.lowering.translator.invoke(b, repeat, instance, [])
 
 
 _LAUNCH = Outlined(_launch, None, None)
@@ -100,6 +115,7 @@ _LAUNCH = Outlined(_launch, None, None)
 
 @outlined()
 def retire(b: Code, kind: Kind, instance: Expr) -> None:
+    b.lowering.translator.leave(b, kind, instance)
     trace.mark(b, TraceMark.REMOVED, instance)
     statistics.bring_up_to_date(b, instance, kind)
     indexes.withdraw(b, instance, kind)

@@ -4,6 +4,9 @@ Cancelling takes constant time. The events that an instance has pending share a 
 frees; the calendar drops an event whose ticket or target is gone when it comes up, or when it gets crowded.
 """
 
+import math
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from dtsim.core.builder import alive, choice, greatest, least, op, pack
@@ -21,7 +24,8 @@ from dtsim.model.symbols import Event, Kind, Type
 _TICKET = Record("ticket")
 _HOLDERS, _ORPHANED = Field(_TICKET, "holders", INT), Field(_TICKET, "orphaned", BOOL)
 # How many zero-delay events, each scheduled by the one before, led to the one now running.
-_CHAIN = Global(INT, "chain")
+CHAIN = Global(INT, "chain")
+HAS_MORE = Global(BOOL, "more was to come after the end")
 _CROWDED = Global(INT, "crowded")
 _FEWEST_TO_PURGE = 1024
 
@@ -103,9 +107,9 @@ def _is_wanted(b: Code, route: Route, chained: bool, *words: Expr) -> Expr:
 
 
 def _arrive_in_chain(b: Code, route: Route, chain: Expr, *words: Expr) -> None:
-    b.set(_CHAIN, chain)
+    b.set(CHAIN, chain)
     _arrive(b, route, *words)
-    b.set(_CHAIN, 0)
+    b.set(CHAIN, 0)
 
 
 _ARRIVE, _ARRIVE_IN_CHAIN = Outlined(_arrive, None, None), Outlined(_arrive_in_chain, None, None)
@@ -134,9 +138,40 @@ def _enter(
     b.add(Schedule(time, b.facts.ranks[route.event.priority], function, words, place))
 
 
-def enter_call(b: Code, time: Expr, call: Outlined, about: object, place: Expr) -> None:
-    """Schedule something other than an event, at the default priority."""
-    b.add(Schedule(time, b.facts.ranks[0], call.function(b, about)[0], (), place))
+def time_after(b: Code, site: Hashable, delay: Expr) -> Expr:
+    """For a delay that is not negative, but for rounding."""
+    time = clock.moment(b, site, delay, False)
+    return b.let(choice(time > NOW + clock.slack(NOW), time, NOW))
+
+
+def chain_at(b: Code, what: str, time: Expr, place: Expr) -> Expr:
+    """The place in its chain of a call that is scheduled for that time."""
+    chain, limit = b.let(choice(time > NOW, 0, CHAIN + 1)), b.input("maxChain")
+    fail_if(b, limit < chain, problems.ENDLESS_CHAIN.about(event=what), place, limit)
+    return chain
+
+
+def call_at(
+    b: Code, time: Expr, rank: int, call: Outlined, guard: Outlined | None, place: Expr, *arguments: object
+) -> None:
+    """Schedule something other than an event."""
+    with _unless_too_late(b, time):
+        with b.if_(op(INT, "pending") >= _CROWDED):
+            _make_room(b, place)
+        function, words = call.function(b, *arguments)
+        if guard:
+            function.guard, _ = guard.function(b, *arguments)
+        b.add(Schedule(time, rank, function, words, place))
+
+
+@contextmanager
+def _unless_too_late(b: Code, time: Expr) -> Iterator[None]:
+    """What lies beyond the end of the run need not wait in the calendar."""
+    with b.if_(time <= b.input("horizon", REAL)):
+        yield
+    if b.facts.waits.can_block:
+        with b.else_():
+            b.set(HAS_MORE, HAS_MORE | (time < math.inf))
 
 
 def schedule(b: Code, route: Route, action: typed.Post, when: Expr, place: Expr, *words: Expr) -> None:
@@ -160,8 +195,7 @@ def _schedule(
     b: Code, route: Route, absolute: bool, time: Expr, now_until: Expr, when: Expr, place: Expr, *words: Expr
 ) -> None:
     with b.if_(time > now_until):
-        # What lies beyond the end of the run need not wait in the calendar.
-        with b.if_(time <= b.input("horizon", REAL)):
+        with _unless_too_late(b, time):
             _enter(b, route, time, None, place, *words)
     with b.else_():
         _schedule_unless_past(b, route, absolute, when, place, *words)
@@ -177,8 +211,8 @@ def _schedule_unless_past(b: Code, route: Route, absolute: bool, when: Expr, pla
 @outlined()
 def _schedule_now(b: Code, route: Route, place: Expr, *words: Expr) -> None:
     limit = b.input("maxChain")
-    fail_if(b, limit <= _CHAIN, problems.ENDLESS_CHAIN.about(event=route.event), place, limit)
-    _enter(b, route, NOW, _CHAIN + 1, place, *words)
+    fail_if(b, limit <= CHAIN, problems.ENDLESS_CHAIN.about(event=route.event), place, limit)
+    _enter(b, route, NOW, CHAIN + 1, place, *words)
 
 
 @outlined(hint="cold")

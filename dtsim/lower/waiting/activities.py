@@ -1,0 +1,230 @@
+"""An activity is one run of a handler or an `at` block that can wait: starting it, timing it, and resuming it.
+
+It is held up once for each request of its own that stands in a line, be that a new one or one that was pre-empted.
+While it is held up its timer stands still.
+"""
+
+from dtsim.core.builder import alive, greatest
+from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Const, Expr, Field, Global
+from dtsim.lower import problems
+from dtsim.lower.analysis.times import is_random
+from dtsim.lower.context import DELIVERIES, NOW, Code, Outlined, outlined
+from dtsim.lower.measures import statistics
+from dtsim.lower.runtime import faults, instances
+from dtsim.lower.time import clock, events, scheduling
+from dtsim.lower.waiting.coroutines import ACTIVITY
+from dtsim.model import typed
+from dtsim.model.symbols import Event, Intervention, Kind, Routine, Statistic
+
+OWNER, ENTRY, RUNNING = Field(ACTIVITY, "owner", REF), Field(ACTIVITY, "entry", INT), Field(ACTIVITY, "running", BOOL)
+# What was set going for the activity before this last changed is stale.
+TOKEN = Field(ACTIVITY, "token", INT)
+CHAIN, _HELD_UP = Field(ACTIVITY, "chain", INT), Field(ACTIVITY, "held up", INT)
+# Whether it has a timer, which is due then or, if it is held up, has so long left.
+_TIMED, _DUE, _LEFT = Field(ACTIVITY, "timed", BOOL), Field(ACTIVITY, "due", REAL), Field(ACTIVITY, "left", REAL)
+_PLACE, _WANTS = Field(ACTIVITY, "place", INT), Field(ACTIVITY, "what it waits for", INT)
+_COUNT = Global(INT, "activities")
+
+
+class _Linked:
+    """Activities, the latest first."""
+
+    def __init__(self, name: str) -> None:
+        self.before, self.after = Field(ACTIVITY, (name, "before"), REF), Field(ACTIVITY, (name, "after"), REF)
+
+    def add(self, b: Code, head: Expr, activity: Expr) -> None:
+        b.set(self.after.of(activity), head)
+        with b.if_(head.ne(NULL)):
+            b.set(self.before.of(head), activity)
+        b.set(head, activity)
+
+    def drop(self, b: Code, head: Expr, activity: Expr) -> None:
+        before, after = b.let(self.before.of(activity)), b.let(self.after.of(activity))
+        with b.if_(before.ne(NULL)):
+            b.set(self.after.of(before), after)
+        with b.else_():
+            b.set(head, after)
+        with b.if_(after.ne(NULL)):
+            b.set(self.before.of(after), before)
+
+
+OWN, _ALL, _LATEST = _Linked("own"), _Linked("all"), Global(REF, "latest activity")
+
+
+def latest_of(b: Code, instance: Expr, kind: Kind) -> Expr:
+    return instances.hidden(b, instance, kind, "latest activity", REF)
+
+
+def start(b: Code, code: Routine | Intervention, owner: Expr) -> Expr:
+    place, limit = b.place(code.span), b.input("maxPending")
+    faults.fail_if(b, limit <= _COUNT, problems.TOO_MANY_WAITING, place, limit)
+    b.increase(_COUNT)
+    activity = b.new(ACTIVITY, place)
+    b.set(OWNER.of(activity), owner)
+    b.set(ENTRY.of(activity), b.facts.waits.entries.index(code))
+    b.set(RUNNING.of(activity), TRUE)
+    if isinstance(code, Routine) and code.owner.root in b.facts.waits.interrupted:
+        OWN.add(b, latest_of(b, owner, code.owner), activity)
+    if b.facts.waits.can_block:
+        _ALL.add(b, _LATEST, activity)
+    return activity
+
+
+def pause_or_finish(b: Code, code: Routine | Intervention, activity: Expr, is_waiting: Expr) -> None:
+    with b.if_(is_waiting):
+        b.set(RUNNING.of(activity), FALSE)
+    with b.else_():
+        finish(b, code.owner.root if isinstance(code, Routine) else None, activity)
+
+
+@outlined()
+def finish(b: Code, root: Kind | None, activity: Expr) -> None:
+    if root and root in b.facts.waits.interrupted:
+        OWN.drop(b, latest_of(b, b.let(OWNER.of(activity)), root), activity)
+    if b.facts.waits.can_block:
+        _ALL.drop(b, _LATEST, activity)
+    b.increase(_COUNT, -1)
+    b.free(activity, ACTIVITY)
+
+
+@outlined()
+def resume(b: Code, activity: Expr) -> None:
+    """From the calendar, and never from inside a handler."""
+    b.set(_TIMED.of(activity), FALSE)
+    b.set(RUNNING.of(activity), TRUE)
+    b.set(scheduling.CHAIN, CHAIN.of(activity))
+    owner, case = b.let(OWNER.of(activity)), b.switch(ENTRY.of(activity))
+    for number, code in enumerate(b.facts.waits.entries):
+        with case(number):
+            if isinstance(code, Routine):
+                _resume_handler(b, code, owner, activity)
+            else:
+                b.increase(DELIVERIES)
+                pause_or_finish(b, code, activity, b.lowering.translator.resume(b, code, owner, activity))
+    b.set(scheduling.CHAIN, 0)
+
+
+def _resume_handler(b: Code, handler: Routine, owner: Expr, activity: Expr) -> None:
+    event = handler.arguments[0].type
+    assert isinstance(event, Event)
+
+    def way(kind: Kind) -> tuple[tuple[Statistic, ...], Kind | None]:
+        return statistics.moved_by(b, kind, handler), kind if b.facts.is_removable(kind) else None
+
+    kinds = [kind for kind in b.facts.concrete if kind.handlers.get(event) is handler]
+    for changed, mortal in instances.by_kind(b, owner, kinds, way):
+        with events.handling(b, event, changed, mortal, owner):
+            pause_or_finish(b, handler, activity, b.lowering.translator.resume(b, handler, owner, activity))
+
+
+def _is_current(b: Code, activity: Expr, token: Expr) -> Expr:
+    return alive(activity) & TOKEN.of(activity).eq(token)
+
+
+def _go_off(b: Code, activity: Expr, token: Expr) -> None:
+    resume(b, activity)
+
+
+_GO_OFF, _IS_CURRENT = Outlined(_go_off, None, None), Outlined(_is_current, BOOL, "inline")
+
+
+def time_after(b: Code, length: typed.Expression, value: Expr, what: str) -> Expr:
+    """The end of a wait of that length, which is checked."""
+    is_negative = value < 0 if isinstance(value, Const) else value + clock.slack(NOW) < 0
+    faults.fail_if(b, is_negative, problems.NEGATIVE_WAIT.about(what=what), b.place(length.span), value)
+    return b.let(greatest(NOW + value, NOW)) if is_random(length) else scheduling.time_after(b, length, value)
+
+
+def call_at(
+    b: Code,
+    activity: Expr,
+    time: Expr,
+    is_last: bool,
+    call: Outlined,
+    guard: Outlined | None,
+    place: Expr,
+    *words: Expr,
+) -> None:
+    """Schedule something that resumes the activity: as an event of priority 0 or, if it `is_last`, after all else."""
+    b.set(CHAIN.of(activity), scheduling.chain_at(b, "a wait", time, place))
+    scheduling.call_at(b, time, b.facts.last_rank if is_last else b.facts.ranks[0], call, guard, place, *words)
+
+
+@outlined()
+def _start_timer(b: Code, activity: Expr, time: Expr) -> None:
+    b.set(_DUE.of(activity), time)
+    b.increase(TOKEN.of(activity))
+    call_at(b, activity, time, False, _GO_OFF, _IS_CURRENT, b.let(_PLACE.of(activity)), activity, TOKEN.of(activity))
+
+
+@outlined()
+def set_timer(b: Code, activity: Expr, length: Expr, time: Expr, place: Expr) -> None:
+    """`time` is when it is due, if nothing holds it up."""
+    b.set(_TIMED.of(activity), TRUE)
+    b.set(_PLACE.of(activity), place)
+    with b.if_(_HELD_UP.of(activity).eq(0) if b.facts.waits.pools else TRUE):
+        _start_timer(b, activity, time)
+    with b.else_():
+        b.set(_LEFT.of(activity), length)
+
+
+def hold_up(b: Code, activity: Expr) -> None:
+    with b.if_(_TIMED.of(activity) & _HELD_UP.of(activity).eq(0)):
+        b.set(_LEFT.of(activity), _DUE.of(activity) - NOW)
+        b.increase(TOKEN.of(activity))
+    b.increase(_HELD_UP.of(activity))
+
+
+@outlined()
+def let_go(b: Code, activity: Expr) -> None:
+    b.increase(_HELD_UP.of(activity), -1)
+    with b.if_(_TIMED.of(activity) & _HELD_UP.of(activity).eq(0)):
+        time, left = b.variable(NOW), b.let(_LEFT.of(activity))
+        with b.if_(left > 0):
+            b.set(time, scheduling.time_after(b, "what is left of a wait", left))
+        _start_timer(b, activity, time)
+
+
+def stop_timer(b: Code, activity: Expr) -> None:
+    b.set(_TIMED.of(activity), FALSE)
+
+
+@outlined()
+def go_on(b: Code, activity: Expr) -> None:
+    """Now, or as soon as nothing holds it up."""
+    with b.if_(_HELD_UP.of(activity).eq(0)):
+        resume(b, activity)
+    with b.else_():
+        b.set(_TIMED.of(activity), TRUE)
+        b.set(_LEFT.of(activity), 0)
+
+
+def note_want(b: Code, activity: Expr, wanted: typed.Claim | typed.Expression) -> None:
+    b.set(_WANTS.of(activity), b.facts.waits.wants.index(wanted))
+    b.set(_PLACE.of(activity), b.place(wanted.span))
+
+
+@outlined(hint="rare")
+def warn_of_deadlock(b: Code) -> None:
+    """The calendar is empty, so those who wait for a pool or a condition will do so for ever. The earliest is told."""
+    b.return_if(scheduling.HAS_MORE | _LATEST.eq(NULL))
+    activity = b.variable(_LATEST)
+    with b.while_(_ALL.after.of(activity).ne(NULL)):
+        b.set(activity, _ALL.after.of(activity))
+    with b.while_(activity.ne(NULL)):
+        with b.if_(~_TIMED.of(activity) | (_HELD_UP.of(activity) > 0)):
+            case = b.switch(_WANTS.of(activity))
+            for number, wanted in enumerate(b.facts.waits.wants):
+                with case(number):
+                    how = (
+                        f"for {wanted.pool.span.text}"
+                        if isinstance(wanted, typed.Claim)
+                        else f"until {wanted.span.text}"
+                    )
+                    problem = problems.WAITS_FOR_EVER.about(how=how)
+                    faults.warn(b, problem, b.place(wanted.span), b.let(OWNER.of(activity)))
+        b.set(activity, _ALL.before.of(activity))
+
+
+def place_of(activity: Expr) -> Expr:
+    return _PLACE.of(activity)
