@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dtsim.core.builder import alive, choice, pack
-from dtsim.core.nodes import INT, NULL, REAL, Expr, Global, const
+from dtsim.core.builder import choice, pack
+from dtsim.core.nodes import NULL, Expr, const
 from dtsim.lower import problems
-from dtsim.lower.code import expressions, steps
-from dtsim.lower.context import Code, Outlined, input_at, outlined
+from dtsim.lower.code import expressions, interventions
+from dtsim.lower.context import Code, input_at, outlined
 from dtsim.lower.legend import TraceMark
 from dtsim.lower.measures import accumulators, statistics
 from dtsim.lower.population import lookup
 from dtsim.lower.population.lookup import FOUNDERS, first_founder, founder_count
 from dtsim.lower.runtime import faults, instances, streams
-from dtsim.lower.time import clock, events, lifecycle, scheduling
+from dtsim.lower.time import clock, events, lifecycle
 from dtsim.lower.tracing import trace
-from dtsim.model.symbols import Group, Intervention, Kind
+from dtsim.model.symbols import Attribute, Group, Kind
 
 
 def _lines(b: Code) -> list[Group]:
@@ -41,10 +41,11 @@ def build(b: Code) -> None:
     for group in _lines(b):
         if group.from_table:
             _fill_from_table(b, group)
-    for group in _lines(b):
+    for group in b.world.lines:
         _finish_members(b, group)
-    for intervention in b.world.interventions:
-        _plan(b, intervention)
+    for block in b.world.interventions:
+        if not block.repeats:
+            interventions.plan(b, block)
 
 
 @outlined()
@@ -63,7 +64,8 @@ def _make_members(b: Code, group: Group) -> None:
         if group.from_table:
             _make_from_row(b, group, group_key, row, place)
         else:
-            made = lifecycle.make(b, group, group.kind, streams.mix(b, group_key, row), const(0), place)
+            key = streams.mix(b, group_key, row)
+            made = lifecycle.make(b, group, group.kind, key, const(0), place, group.kind.late_defaults)
             b.do("append", FOUNDERS, made, place=place)
 
 
@@ -73,7 +75,7 @@ def _make_from_row(b: Code, group: Group, group_key: Expr, row: Expr, place: Exp
     case = b.switch(input_at(b.input((group, "kinds")) + row))
     for kind in group.kinds:
         with case(b.facts.numbers[kind]):
-            b.do("append", FOUNDERS, lifecycle.make(b, group, kind, key, name, place), place=place)
+            b.do("append", FOUNDERS, lifecycle.make(b, group, kind, key, name, place, kind.late_defaults), place=place)
 
 
 def _key_owner(kind: Kind) -> Kind | None:
@@ -93,6 +95,7 @@ def _fill_from_table(b: Code, group: Group) -> None:
                     found = expressions.from_input(b, input_at(cell + 1), attribute.type)
                     lifecycle.give(b, instance, attribute, found, place)
     bound = {attribute for attribute, _ in group.bindings}
+    bound.update(*(kind.late_defaults for kind in group.kinds))
     with _founders(b, group) as instance:
         with faults.blamed_on(b, instance, None):
             # A key that the table alone gives is fixed now, so that any `with` block can Find it.
@@ -103,12 +106,24 @@ def _fill_from_table(b: Code, group: Group) -> None:
                 lookup.note_name(b, "name", group, instance, place)
 
 
+def _is_in_table(b: Code, group: Group, instance: Expr, attribute: Attribute) -> Expr:
+    found = b.variable(const(False))
+    if group.from_table and attribute in group.settable:
+        with b.if_((column := b.input((group, attribute))).ne(0)):
+            b.set(found, input_at(column + instances.index_of(instance) * 2).ne(0))
+    return found
+
+
 @outlined()
 def _finish_members(b: Code, group: Group) -> None:
     place = b.place(group.span)
     with _founders(b, group) as instance:
         instances.adopt(b, instance, group.kind)
         with faults.blamed_on(b, instance, None):
+            for kind in instances.by_kind(b, instance, group.kinds, lambda each: each if each.late_defaults else None):
+                for attribute in kind.late_defaults:
+                    with b.if_(~_is_in_table(b, group, instance, attribute)):
+                        lifecycle.give_default(b, instance, kind, attribute, place)
             for attribute, value in group.bindings:
                 lifecycle.give(b, instance, attribute, expressions.value(b, value), place)
             for owner in instances.by_kind(b, instance, group.kinds, _key_owner):
@@ -116,31 +131,6 @@ def _finish_members(b: Code, group: Group) -> None:
             if group.can_have_names:
                 statistics.open_own(b, group.kind.root, instance, place)
             trace.mark(b, TraceMark.MADE, instance)
-
-
-def _step_outside(b: Code, block: Intervention) -> None:
-    b.stream = streams.shared("at", block.name)
-    b.creator = Global(INT, ("key of", block)), Global(INT, ("created by", block))
-
-
-def _intervene(b: Code, block: Intervention) -> None:
-    _step_outside(b, block)
-    steps.tree(b, block.tree)
-
-
-_INTERVENE = Outlined(_intervene, None, None)
-
-
-@outlined()
-def _plan(b: Code, block: Intervention) -> None:
-    _step_outside(b, block)
-    assert b.stream and b.creator
-    b.set(b.creator[0], streams.mix(b, streams.ROOT_KEY, f"at {block.name}"))
-    streams.seed(b, b.stream, b.creator[0])
-    time, place = clock.moment(b, block, expressions.value(b, block.time) + 0.0, True), b.place(block.time.span)
-    faults.fail_if(b, time < 0, problems.PAST_TIME, place, time)
-    with b.if_(time <= b.input("horizon", REAL)):
-        scheduling.enter_call(b, time, _INTERVENE, block, place)
 
 
 @outlined()
@@ -152,9 +142,9 @@ def start(b: Code) -> None:
                     b.break_if(events.STOPPED)
                     events.deliver_if_alive(b, event, group.kind, instance, pack(NULL))
     for group in _lines(b):
-        if any(map(statistics.time_averages, group.kinds)):
+        if any(map(lifecycle.has_to_be_set_going, group.kinds)):
             with _founders(b, group) as instance:
-                with b.if_(alive(instance)):
-                    with faults.blamed_on(b, instance, None):
-                        for averages in instances.by_kind(b, instance, group.kinds, statistics.time_averages):
-                            statistics.begin(b, instance, averages)
+                lifecycle.set_going(b, group.kinds, instance)
+    for block in b.world.interventions:
+        if block.repeats:
+            interventions.plan(b, block)

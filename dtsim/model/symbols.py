@@ -51,6 +51,7 @@ class Kind:
     children: list[Kind] = field(default_factory=list)
     attributes: dict[str, Attribute] = field(default_factory=dict)
     defaults: dict[Attribute, Expression] = field(default_factory=dict)
+    late_defaults: tuple[Attribute, ...] = ()  # those whose defaults need the world's groups to be there
     key: tuple[Attribute, ...] = ()
     statistics: dict[str, Statistic] = field(default_factory=dict)
     tables: dict[str, Statistic] = field(default_factory=dict)  # declared with those, but they give rows, not results
@@ -185,6 +186,9 @@ class Routine:
     overridden: Routine | None
     external: bool = False  # it has no tree: Python gives its value
     tree: Tree = ()
+    # An `every` is a handler with a procedure that schedules it. They share a stream, which has this name.
+    repeat: Routine | None = None
+    stream: str | None = None
 
 
 # What every row of a table starts with.
@@ -291,6 +295,7 @@ class Group:
     from_table: bool = False
     picker: str | None = None  # the column that picks each row's kind
     optional: bool = False  # whether its table may be missing
+    closed: bool = False  # whether created instances stay out of it
     count: Expression | None = None
     table: Expression | None = None
     bindings: list[tuple[Attribute, Expression]] = field(default_factory=list)
@@ -332,12 +337,13 @@ class Output:
 
 @dataclass(eq=False, repr=False)
 class Intervention:
-    """An `at` block. `name` tells it from the others, and keys its stream."""
+    """An `at` block, or an `every` whose `time` is the gap. `name` tells it from the others, and keys its stream."""
 
     name: str
     span: Span
     time: Expression
     tree: Tree
+    repeats: bool = False
 
 
 @dataclass(eq=False, repr=False)
@@ -391,6 +397,17 @@ class Environment:
     sweep: list[Axis] = field(default_factory=list)
 
 
+class Pools(NamedTuple):
+    """What `use` needs of the library that defines pools."""
+
+    pool: Kind
+    request: Kind
+    claim: Event
+    release: Event
+    withdraw: Event
+    set_capacity: Event
+
+
 @dataclass(eq=False, repr=False)
 class World:
     """A checked model: a world with its kinds and its environment."""
@@ -403,10 +420,12 @@ class World:
     end: Event
     parameters: dict[str, Parameter] = field(default_factory=dict)
     groups: dict[str, Group] = field(default_factory=dict)
+    lines: list[Group] = field(default_factory=list)  # in the order in which their `with` blocks run
     homes: dict[Kind, Group] = field(default_factory=dict)  # the group that a created instance joins
     interventions: list[Intervention] = field(default_factory=list)
     outputs: dict[str, Output] = field(default_factory=dict)
     environment: Environment = field(default_factory=Environment)
+    pools: Pools | None = None
 
     def code(self) -> tuple[object, ...]:
         """Everything that can run, for `walk`."""
@@ -418,7 +437,12 @@ class World:
 
 def routines_of(kind: Kind) -> list[Routine]:
     """The functions, procedures and handlers written in the kind itself."""
-    return [found for found in (*kind.routines.values(), *kind.handlers.values()) if found.owner is kind]
+    routines = (*kind.routines.values(), *kind.handlers.values(), *repeats_of(kind))
+    return [found for found in routines if found.owner is kind]
+
+
+def repeats_of(kind: Kind) -> list[Routine]:
+    return [handler.repeat for handler in kind.handlers.values() if handler.repeat]
 
 
 def code_of(kind: Kind) -> tuple[object, ...]:
