@@ -51,9 +51,12 @@ def insert(w: Writer, entry: Entry, is_newest: bool = False) -> None:
     size, hole = len(entry) * WORD, w.variable(w.state[TOP])
     w.state[TOP] = hole.value + size
     with w.loop():
-        below = read(hole.value - size, len(entry))
+        below = read(hole.value - size, 2)
         w.break_if(entry[0] < below[0] if is_newest else before(entry, below))
         write(hole.value, below)
+        # Two words at once, if it has so many more.
+        rest = Slot(2 * WORD, "<2 x i64>" if len(entry) == 4 else I64, _TAG)
+        hole.value[rest] = (hole.value - size)[rest]
         hole.value -= size
     write(hole.value, entry)
 

@@ -32,7 +32,7 @@ from dtsim.support.diagnostics import Diagnostic, ModelError, Report, diagnostic
 from dtsim.support.text import listed
 
 _BATCH_SECONDS, _LONGEST_BATCH_SECONDS = 0.15, 1.0
-_LARGEST_BATCH, _BATCH_GROWTH = 50_000, 16
+_LARGEST_BATCH, _BATCH_GROWTH = 50_000, 64
 _MOST_BATCHES_HELD = 16
 _SECONDS_A_CELL = 2e-6
 _LARGEST_PARTIAL_LOG = 64 * 2**20
@@ -248,7 +248,7 @@ class _Runner:
                     ahead.popleft()
                 task = saved.get((scenario, first))
                 if task is None:
-                    size = min(self.batch_size, math.ceil(left / (2 * max(1, workers.slots))))
+                    size = min(self.batch_size, math.ceil(left / (2 * workers.slots)) if workers.slots > 1 else left)
                     task = Task(scenario, first, min(last, first + size - 1, ahead[0] - 1 if ahead else last))
                     if self.plan.request.log == "first" and self._is_logged(task):
                         task = task._replace(last=first)
@@ -260,8 +260,9 @@ class _Runner:
         tasks, turn, failing = self._tasks(workers, lasts), 0, False
         due = sum(last + 1 - self.first for last in lasts)
         while True:
-            # One more than can run, so that no worker waits while a batch is saved.
-            while not failing and len(self.running) <= workers.slots and (task := next(tasks, None)):
+            # One more than can run, so that no worker waits while a batch is saved; but first see how long one takes.
+            most = max(1, workers.slots + (self.batch_size > 1 or self.quickest_batch < math.inf))
+            while not failing and len(self.running) < most and (task := next(tasks, None)):
                 self.running.add(task)
                 log = self.folder.log_part(task) if self.folder and self._is_logged(task) else None
                 workers.submit(task, Parts(log, self.tables.draft(task) if self.tables else None))

@@ -11,7 +11,9 @@ from dtsim.support.nodes import Node, walk
 _CLOCK = "clock"
 _SAME_UNIT = (*COMPARISONS, "+", "-", "%", "negative", "Abs", "Min", "Max", "If")
 # Whatever their parameters, these give no value twice, but for 0 and Infinity.
-_ALWAYS_RANDOM = ("RandomExp", "RandomGamma", "RandomWeibull")
+_ALWAYS_RANDOM = ("RandomExp", "RandomErlang", "RandomGamma", "RandomWeibull")
+# And nor do these, unless they have no spread, and so give one of their arguments.
+_SPREAD = ("Random", "RandomNorm", "RandomTruncNorm", "RandomLogNorm", "RandomTriangular", "RandomGumbel")
 
 
 def is_random(node: typed.Expression) -> bool:
@@ -19,6 +21,17 @@ def is_random(node: typed.Expression) -> bool:
     if isinstance(node, typed.Apply) and node.name in ("*", "/"):
         return any(map(is_random, node.operands))
     return isinstance(node, typed.Draw) and node.sampler in _ALWAYS_RANDOM
+
+
+def may_have_spread(node: Node) -> bool:
+    return isinstance(node, typed.Draw) and node.sampler in _SPREAD
+
+
+def is_mostly_random(node: typed.Expression) -> bool:
+    """Whether it is a draw, which may be cut off at a bound."""
+    if isinstance(node, typed.Apply) and node.name in ("Min", "Max"):
+        return any(map(is_mostly_random, node.operands))
+    return may_have_spread(node) or (isinstance(node, typed.Draw) and is_random(node))
 
 
 def _unconverted(node: typed.Expression | None) -> typed.Expression | None:
@@ -58,6 +71,8 @@ def _same_unit(node: Node) -> Iterator[Iterable[Hashable]]:
             yield node, (node.event.type, node.name)
         case typed.ItemOf():
             yield node, node.items
+        case typed.Draw(sampler="RandomFrom"):
+            yield node, node.arguments[0]
         case typed.NewList():
             yield node, *node.items
         case typed.NewEvent():

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from operator import and_
 
 from dtsim.core import nodes as core
 from dtsim.core.builder import alive, choice, from_word, pack, real
 from dtsim.core.nodes import BOOL, FALSE, NULL, REAL, REF, TRUE, Expr, Global, Local, const
 from dtsim.lower import problems
-from dtsim.lower.analysis.times import is_random
+from dtsim.lower.analysis.times import is_random, may_have_spread
 from dtsim.lower.code import queries, routines
 from dtsim.lower.context import Code, core_type, input_at, outlined
 from dtsim.lower.evolution import breeding, decisions
@@ -301,6 +303,9 @@ def _draw(b: Code, node: typed.Draw) -> Expr:
     drawn = routines.sample(b, node.sampler, values, stream, b.place(node.span))
     if is_random(node) and b.facts.times.may_pass_on(node):
         clock.note_draw(b, drawn)
+    elif may_have_spread(node) and node in b.facts.times:
+        with b.if_(reduce(and_, map(drawn.ne, values), TRUE)):
+            clock.note_draw(b, drawn)
     return drawn
 
 

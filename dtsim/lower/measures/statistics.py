@@ -239,7 +239,8 @@ def _follow(b: Code, statistic: Statistic, instance: Expr) -> None:
     changed = reduce(or_, (each for _, each in found))
 
     def move_on(until: Expr) -> None:
-        _close_stretch(b, instance, statistic, until)
+        with b.if_(until > since if until is NOW else TRUE):
+            _close_stretch(b, instance, statistic, until)
         for level, (new_level, _) in zip(_levels(b, instance, statistic), found, strict=True):
             b.set(level, new_level)
 

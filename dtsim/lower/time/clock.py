@@ -47,6 +47,10 @@ def note_draw(b: Code, value: Expr) -> None:
     b.set(_LAST_DRAW, value)
 
 
+def is_last_draw(value: Expr) -> Expr:
+    return value.eq(_LAST_DRAW)
+
+
 def _abs(value: Expr) -> Expr:
     return op(REAL, "abs", value)
 
@@ -74,7 +78,7 @@ def moment(b: Code, site: Hashable, when: Expr, absolute: bool) -> Expr:
         with b.else_():
             b.set(found, _after_random(b, time))
     with b.else_():
-        with b.if_(when.ne(_LAST_DRAW)):
+        with b.if_(~is_last_draw(when)):
             step, scale = b.let(time - NOW) if absolute else when, b.let(_abs(time))
             b.set(found, _settle(b, site, True, time, scale, step, scale if absolute else _abs(step)))
             if not absolute:

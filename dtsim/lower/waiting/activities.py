@@ -4,10 +4,10 @@ It is held up once for each request of its own that stands in a line, be that a 
 While it is held up its timer stands still.
 """
 
-from dtsim.core.builder import alive, greatest
+from dtsim.core.builder import alive
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Const, Expr, Field, Global
 from dtsim.lower import problems
-from dtsim.lower.analysis.times import is_random
+from dtsim.lower.analysis.times import is_mostly_random, is_random
 from dtsim.lower.context import DELIVERIES, NOW, Code, Outlined, outlined
 from dtsim.lower.measures import statistics
 from dtsim.lower.runtime import faults, instances
@@ -130,9 +130,21 @@ _GO_OFF, _IS_CURRENT = Outlined(_go_off, None, None), Outlined(_is_current, BOOL
 
 def time_after(b: Code, length: typed.Expression, value: Expr, what: str) -> Expr:
     """The end of a wait of that length, which is checked."""
+    if not is_random(length) and not is_mostly_random(length):
+        return _checked_time_after(b, length, value, what)
+    time = b.variable(NOW + value)
+    with b.if_(value < 0 if is_random(length) else (value < 0) | ~clock.is_last_draw(value)):
+        b.set(time, _SELDOM.call(b, length, value, what))
+    return time
+
+
+def _checked_time_after(b: Code, length: typed.Expression, value: Expr, what: str) -> Expr:
     is_negative = value < 0 if isinstance(value, Const) else value + clock.slack(NOW) < 0
     faults.fail_if(b, is_negative, problems.NEGATIVE_WAIT.about(what=what), b.place(length.span), value)
-    return b.let(greatest(NOW + value, NOW)) if is_random(length) else scheduling.time_after(b, length, value)
+    return scheduling.time_after(b, length, value)
+
+
+_SELDOM = Outlined(_checked_time_after, REAL, "cold")
 
 
 def call_at(
@@ -168,8 +180,8 @@ def set_timer(b: Code, activity: Expr, length: Expr, time: Expr, place: Expr) ->
         b.set(_LEFT.of(activity), length)
 
 
-def hold_up(b: Code, activity: Expr) -> None:
-    with b.if_(_TIMED.of(activity) & _HELD_UP.of(activity).eq(0)):
+def hold_up(b: Code, activity: Expr, is_running: bool = False) -> None:
+    with b.if_(FALSE if is_running else _TIMED.of(activity) & _HELD_UP.of(activity).eq(0)):
         b.set(_LEFT.of(activity), _DUE.of(activity) - NOW)
         b.increase(TOKEN.of(activity))
     b.increase(_HELD_UP.of(activity))
@@ -181,8 +193,13 @@ def let_go(b: Code, activity: Expr) -> None:
     with b.if_(_TIMED.of(activity) & _HELD_UP.of(activity).eq(0)):
         time, left = b.variable(NOW), b.let(_LEFT.of(activity))
         with b.if_(left > 0):
-            b.set(time, scheduling.time_after(b, "what is left of a wait", left))
+            b.set(time, _end_of_rest(b, left))
         _start_timer(b, activity, time)
+
+
+@outlined(REAL, "cold")
+def _end_of_rest(b: Code, left: Expr) -> Expr:
+    return scheduling.time_after(b, "what is left of a wait", left)
 
 
 def stop_timer(b: Code, activity: Expr) -> None:

@@ -45,7 +45,7 @@ def claim(b: Code, node: typed.Claim, activity: Expr, pool: Expr, units: Expr, p
         faults.fail_if(b, units > most, problems.TOO_MANY_UNITS, place, pool, most, units)
     activities.note_want(b, activity, node)
     request = _new_request(b, activity, pool, units, priority, duration, place)
-    events.deliver_if_alive(b, library.claim, node.pool.type, pool, pack(b.myself, request), place)
+    events.deliver_if_alive(b, library.claim, node.pool.type, pool, pack(b.myself, request, units), place)
     return request
 
 
@@ -61,7 +61,7 @@ def _new_request(b: Code, activity: Expr, pool: Expr, units: Expr, priority: Exp
         with b.if_(owner.ne(NULL)):
             b.set(instances.NAME.of(request), instances.name_word(b, owner))
     b.set(TOP.of(activity), request)
-    activities.hold_up(b, activity)
+    activities.hold_up(b, activity, is_running=True)
     return request
 
 
