@@ -261,7 +261,7 @@ class _Runner:
         due = sum(last + 1 - self.first for last in lasts)
         while True:
             # One more than can run, so that no worker waits while a batch is saved; but first see how long one takes.
-            most = max(1, workers.slots + (self.batch_size > 1 or self.quickest_batch < math.inf))
+            most = max(1, workers.slots + math.isfinite(self.quickest_batch))
             while not failing and len(self.running) < most and (task := next(tasks, None)):
                 self.running.add(task)
                 log = self.folder.log_part(task) if self.folder and self._is_logged(task) else None
