@@ -12,6 +12,7 @@ import dtsim
 
 BOOKSTORE = ROOT / "worlds/bookstore.world", ROOT / "environments/bookstore.environment"
 REPAIR = ROOT / "worlds/repair.world", ROOT / "environments/repair.environment"
+CALL_CENTRE, CLINIC = ROOT / "worlds/call-centre.world", ROOT / "worlds/clinic.world"
 
 
 def exact_repair(repairmen, machines=10, uptime=8.0, repair_time=2.0, hours=500):
@@ -91,6 +92,40 @@ def test_the_bookstore_is_the_same_on_both_engines(project):
 def test_the_second_bookstore_environment_differs_only_in_its_seed():
     other = (ROOT / "environments/bookstore-seed76.environment").read_text()
     assert other.replace("seed = 76", "seed = 75") == BOOKSTORE[1].read_text() != other
+
+
+def agrees(values, truth):
+    return abs(values.mean() - truth) < 4 * values.std(ddof=1) / math.sqrt(len(values))
+
+
+def test_the_call_centre_loses_calls_at_the_rate_of_its_patience_and_fewest_when_staff_follow_demand():
+    results = dtsim.load(CALL_CENTRE).run()
+    assert results.best(minimize="lost") == ["hourly"]
+    for name in results.scenarios:
+        # Whatever the roster, each minute in line ends in a hang-up at a rate of 1 in 3.
+        assert agrees(results["agents.gaveUp", name] - results["agents.queue", name] * 480 / 3, 0)
+        assert results["agents.busy", name] / results["agents.utilisation", name] == pytest.approx(64 / 8)
+        assert results["membersLost", name].mean() < 0.75 * results["lost", name].mean()
+
+
+def test_a_call_centre_with_agents_to_spare_answers_every_call_at_once():
+    results = dtsim.load(CALL_CENTRE).run(parameters={"staff": [60]}, scenario="flat")
+    assert agrees(results["agents.served"], 40 + 85 + 120 + 100 + 60 + 75 + 90 + 45)
+    assert set(results["lost"]) == {0} and set(results["serviceLevel"]) == {1}
+
+
+def test_a_doctor_shortens_the_clinics_visits_most_and_a_nurse_the_wait_of_the_urgent():
+    results = dtsim.load(CLINIC).run()
+    assert results.best(minimize="stay") == ["doctor"] and results.best(minimize="urgentToDoctor") == ["nurse"]
+    assert len({tuple(results["doctors.served", name]) for name in results.scenarios}) == 1
+    assert len(results.table("patient.visits")["stay"]) == 4 * results["doctors.served"].sum()
+
+
+def test_a_visit_to_a_clinic_with_no_queues_is_the_sum_of_its_steps():
+    plenty = dict.fromkeys(("nurseCount", "doctorCount", "roomCount"), 50)
+    results = dtsim.load(CLINIC).run(parameters=plenty, scenario="today", replications=1000)
+    assert agrees(results["stay"], (2 + 4 + 9) / 3 + 14 + 0.3 * 12)
+    assert agrees(results["doctors.served"], 3 * 14 + 4 * 10 + 3 * 12)
 
 
 def test_everything_shipped_checks_with_no_warning(project):
