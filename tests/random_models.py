@@ -5,7 +5,8 @@ A hole is `<SORT>`, or `<SORT +GAINED -LOST>` if the scope inside it differs. A 
     o  the instance's own attributes     d  random draws        w  the clock and other instances
     a  to act                            s  to send events      e  the event E
     f  the formulas                      g  the other functions p  procedures
-    l  the locals k and y                b  a loop to leave     !  nothing, but it may well fail
+    l  the locals k and y                b  a loop to leave     t  to wait
+    !  nothing, but it may well fail
 """
 
 import re
@@ -105,6 +106,10 @@ TEMPLATES = {
         s addEvent(G {}, 1 + <small>) ~ addEvent(<event>, <small>, Best(base, true, Random()))
         s! send(<event>) ~ addEvent(<event>, <real>, <base>) ~ create(card { number = <integer> })
         l k += 1 ~ y = <real>
+        t wait(<small>) ~ wait(0.1) ~ linger(<integers>) ~ abort(E) ~ abort(TICK)
+        t waitUntil(<boolean -dwg>) ~ waitUntil(not Alive(friend) or friend.n > 1)
+        t! wait(<real>) ~ send(SET_CAPACITY { capacity = <integer> % 3 }, desk)
+        s addEvent(<event>, <small>, base)
         | log("seen", <integer -dg>, <real -dg>, <text -dg>)
     """,
     "step": """
@@ -114,6 +119,10 @@ TEMPLATES = {
         | choose { 1: { <tree> } 0.1 + <small>: { <tree> } }
         | for (i# in 1 .. <integer> % 3) { <tree +b> } ~ for (i# in <integers>) { [ log("item", i#) ] <step +b> }
         l [ k = 0 ] for (j# in base) { [ k += j#.n % 2 ] } ~ [ let w# = 0 ] while (w# < 2) { [ w# += 1 ] <step +b> }
+        t use (desk) priority (<integer> % 3) for (<small>) ~ use (2 of desk) { [ wait(<small>) ] <step> }
+        t ask use (desk) priority (<small>) within (<small>) { yes: { <step> [ wait(0.5) ] } no: { <step> } }
+        t ask (<boolean -dwg>) within (<small>) { yes: { <step> } no: { <step> } }
+        t use (bench) { [ wait(<small>) ] ask (<boolean>) { yes: [ return ] } <tree> }
         b ask (<boolean>) { yes: { [ break ] } }
         oa ask (Size(numbers) > 0) { yes: { [ numbers[0] += 1; m = numbers[0]; removeAt(numbers, 0) ] } }
         oa ask (Size(notes) > 0) { yes: { [ notes[0].cost += 1; addEvent(notes[0], 1, self); removeAt(notes, 0) ] } }
@@ -135,6 +144,7 @@ FILES = {
     n: integer = <integer +d>  m: integer = Index()  x: real = <real +d>  z: real  on: boolean = <boolean +d>
     tag: text = <text>  friend: base  friends: list of base  numbers: list of integer  notes: list of E
     luck: stream  rule: pick  rate: real = 0.5
+    desk: pool = Best(pool, true, it.capacity)  bench: pool = Best(pool, true, -it.capacity)
   }}
   Events {{ event E <order> {{ size: integer; cost: real; who: base }}  event F <order> {{}}  event G <order> {{}}  event TICK {{}} }}
   Statistics {{
@@ -150,6 +160,7 @@ FILES = {
     function some(n0: integer): list of integer = If(n0 > 0, numbers, [n0, <integer +ofdw>])
     function judge(k0: integer, y0: real): real {{ [ let k = k0; let y = y0 ] <step +ofdwl> [ return <real +ofdwl> ] }}
     procedure tidy(k0: integer) {{ [ let k = k0; let y = x ] <tree +ofgdwlas> }}
+    procedure linger(items: list of integer) {{ for (item in items) [ wait(0.25); m = item ] }}
   }}
   Decisions {{
     decision pick(k0: integer): real depth 2 {{
@@ -159,10 +170,12 @@ FILES = {
     }}
   }}
   Behavior {{
-    on START {{ [ addEvent(TICK {{}}, <small +d>, self) ] <step +ofgdwas> }}
-    on TICK {{ [ addEvent(TICK {{}}, 0.5 + <small +d>, self); addEvent(<event +ofdw>, <small +d>, self) ] <tree +ofgdwasp> }}
-    on E {{ {LOCALS.replace(">", " +ofdwe>")} <tree +ofgdwlaspe> }}
-    on F {{ <step +ofgdwasp> }}
+    on START {{ [ addEvent(TICK {{}}, <small +d>, self) ] <step +ofgdwast> }}
+    on TICK {{ [ addEvent(TICK {{}}, 0.5 + <small +d>, self); addEvent(<event +ofdw>, <small +d>, self) ] <tree +ofgdwaspt> [ wait(<small +d>) ] <step +ofgdwaspt> }}
+    on E {{ {LOCALS.replace(">", " +ofdwe>")} <tree +ofgdwlaspet> [ wait(0.25) ] <step +ofgdwlaspet> }}
+    on F {{ <step +ofgdwaspt> }}
+    on PREEMPTED {{ <step +ofgdwa> }}
+    every (1 + <small +d>) {{ <step +ofgdwaspt> }}
     on G {{ <step +ofgdwa> }}
     on END {{ [ <action +ofgdwa> ] }}
   }}
@@ -180,15 +193,17 @@ FILES = {
     "rows.csv": "name,kind,x,friend,numbers\nfirst,child,2.5,second,1|2\nsecond,,,,\n",
     "a.world": """World {
   Parameters { crowd: integer = 3  rate: real = 1.5 }
+  pool desks { capacity = 2; preempts = true }  pool benches { preempts = <boolean> }
   "base.kind": crowd instances as many with { x = <real +d>; rate = rate }
   "base.kind": instances from "rows.csv" as rows
   "card.kind": 1 instance with { number = 1 }
   at (<small>) { <step +dws> }
+  every (2 + <small +d>) { use (desks) priority (-1) for (<small +d>) <step +dws> }
   Outputs { total = many.takings + rows.held  left = <integer +wd> }
 }""",
     "a.environment": """Environment {
   replications = 4  maxTime = 15  temperature = <temperature>  <settings>
-  maxEvents = 1000  maxDepth = 12  maxChain = 20  maxInstances = 14  maxListLength = 30  maxPending = 150
+  maxEvents = 2000  maxDepth = 12  maxChain = 20  maxInstances = 14  maxListLength = 30  maxPending = 150
 }""",
 }
 HOLE = re.compile(r"<([a-z]+)(?: \+(\w+))?(?: -(\w+))?>")

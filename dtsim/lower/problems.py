@@ -56,7 +56,9 @@ TOO_FEW_UNITS = Problem("'use' needs at least 1 unit, but this is {}", (INTEGER,
 TOO_MANY_UNITS = Problem("{} never has more than {} units, so it cannot give {}", (INSTANCE, INTEGER, INTEGER))
 NOT_WAITING = Problem("only a request that is waiting can be granted")
 NOT_GRANTED = Problem("only a request that holds units can be pre-empted")
-WAITS_FOR_EVER = Problem("nothing more can happen, and this is still waiting <how>", (INSTANCE,), labels=("who",))
+_STUCK = "see who holds what it needs, or who should have changed it; others may be waiting here too"
+WAITS_FOR_EVER = Problem("nothing more can happen, and {} is still waiting <how>", (INSTANCE,), _STUCK)
+BLOCK_WAITS_FOR_EVER = Problem("nothing more can happen, and this block is still waiting <how>", (INSTANCE,), _STUCK)
 PAST_TIME = Problem("the time {} is in the past", (REAL,))
 NO_TARGET = Problem("the target of <event> is none", hint="set the reference first; leave it out to broadcast")
 REPEATED_KEY = Problem(

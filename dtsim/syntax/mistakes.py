@@ -139,6 +139,8 @@ def _waiting(at: Situation) -> str | None:
         follows_use = at.previous == "for" and _callee(at.before[:-1]) in ("use", "priority")
         if follows_use or at.previous in ("priority", "within", "every", "at"):
             return f"this stands in parentheses: write {at.previous} ({value})"
+    if "within" in at.expected and at.found == "for":
+        return "write: ask use (POOL) within (PATIENCE) { yes: [ wait(DURATION) ] no: { ... } }"
     if "within" in at.expected and "{" not in at.expected:
         return f"{_ASK_USE}; to wait for as long as it takes, leave out 'ask'"
     if at.found == "within" and "for" in at.expected:

@@ -211,6 +211,11 @@ class Simulator:
                     rows.lacking(group, index, problem.labels or ()) if suspect is suspects[0] else None
                 )
                 told = replace(told, hint=hint, notes=(*told.notes, note))
+            elif group.count and problem.labels is not None and told.location:
+                # What a library refuses is mended in the world, and not in the library.
+                if any(x.library and x.span.source.name == told.location.file for x in group.kind.lineage()):
+                    note = f"this is checked at {told.location}"
+                    told = replace(told, location=group.span.location, notes=(*told.notes, note))
         return told
 
     def _failure(self, scenario: int, fault: decoding.Fault) -> Failure:

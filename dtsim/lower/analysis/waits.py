@@ -19,6 +19,7 @@ class Waits:
         conditions = [each for each in map(typed.awaited, nodes) if each]
         claims = [node for node in nodes if isinstance(node, typed.Claim)]
         self.wants: list[typed.Claim | typed.Expression] = [*claims, *conditions]
+        self.impatient = {node.wanted for node in nodes if isinstance(node, typed.Within)}
         self.pools, self.can_block = bool(claims), bool(self.wants and self.entries)
 
         read = list(effects.reached(tuple(conditions))) if conditions else []

@@ -238,9 +238,15 @@ def warn_of_deadlock(b: Code) -> None:
                         if isinstance(wanted, typed.Claim)
                         else f"until {wanted.span.text}"
                     )
-                    problem = problems.WAITS_FOR_EVER.about(how=how)
-                    faults.warn(b, problem, b.place(wanted.span), b.let(OWNER.of(activity)))
+                    _warn(b, " ".join(how.split()), b.place(wanted.span), b.let(OWNER.of(activity)))
         b.set(activity, _ALL.before.of(activity))
+
+
+def _warn(b: Code, how: str, place: Expr, owner: Expr) -> None:
+    with b.if_(owner.eq(NULL)):
+        faults.warn(b, problems.BLOCK_WAITS_FOR_EVER.about(how=how), place, owner)
+    with b.else_():
+        faults.warn(b, problems.WAITS_FOR_EVER.about(how=how), place, owner)
 
 
 def place_of(activity: Expr) -> Expr:

@@ -42,7 +42,9 @@ def claim(b: Code, node: typed.Claim, activity: Expr, pool: Expr, units: Expr, p
     faults.fail_if(b, units < 1, problems.TOO_FEW_UNITS, place, units)
     if b.facts.waits.capacities_are_known:
         most = instances.attribute(b, pool, library.pool.attributes["most"])
-        faults.fail_if(b, units > most, problems.TOO_MANY_UNITS, place, pool, most, units)
+        # A pool of none is closed, which is no mistake if the caller is ready to give up.
+        is_closed = most.eq(0) if node in b.facts.waits.impatient else FALSE
+        faults.fail_if(b, (units > most) & ~is_closed, problems.TOO_MANY_UNITS, place, pool, most, units)
     activities.note_want(b, activity, node)
     request = _new_request(b, activity, pool, units, priority, duration, place)
     events.deliver_if_alive(b, library.claim, node.pool.type, pool, pack(b.myself, request, units), place)

@@ -221,7 +221,6 @@ def test_pools_serve_as_the_rules_say_whatever_is_aborted_removed_or_pre_empted(
     for when, _, action in plan:
         reference.at(when, action)
     reference.run()
-    # The references are taken first, as an index cannot name one who has left.
     sends = " ".join(f"[ addEvent({what.replace(', ', f', {when}, ')}) ]" for when, what, _ in plan)
     world = f"""
         Kind caller {{
@@ -243,10 +242,10 @@ def test_pools_serve_as_the_rules_say_whatever_is_aborted_removed_or_pre_empted(
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "a.world").write_text(world)
         found = dtsim.load(Path(folder, "a.world")).run(engine=random.choice(["native", "interpreter"]))
-    assert [found[f"s{n}"].mean for n in range(40)] == [each.score for each in callers]
-    assert found["left"].mean == 0
+    assert [found[f"s{n}"][0] for n in range(40)] == [each.score for each in callers]
+    assert found["left"][0] == 0
     for number, pool in enumerate(pools):
         expected = {"served": len(pool.waits), "gaveUp": pool.gave_up, "busy": pool.in_use / END}
         expected["wait"] = sum(pool.waits) / len(pool.waits) if pool.waits else math.nan
         expected["queue"] = pool.in_line / END  # Little's law
-        assert {name: found[f"p{number}.{name}"].mean for name in expected} == pytest.approx(expected, nan_ok=True)
+        assert {name: found[f"p{number}.{name}"][0] for name in expected} == pytest.approx(expected, nan_ok=True)
