@@ -68,8 +68,10 @@ def tree(
             tell(diagnostic("warning", None, stored.why_no_branches))
         elif stored:
             results = stored.scenario(scenario)
-            counts, finished = counts_of(results.branches()), len(results.replications) - len(results.failures)
+            counts, finished = counts_of(results), len(results.replications) - len(results.failures)
             drawing.caption = printable(f"Traffic over {counted(finished, 'replication')} of '{results.name}'.")
+            if counts.uses and (results.settings["warmUp"] or results.steady):
+                drawing.caption += " The waits leave out the warm-up, but the traffic does not."
             if len(stored.run.scenarios) > 1 and not scenario:
                 drawing.caption += " --scenario picks another."
         ranked = _commonest(stored, scenario, held, trees) if stored else []
@@ -78,7 +80,9 @@ def tree(
                 raise failure(None, "no instance held a decision's tree at the end of this run")
             drawing.caption, trees = "", []
         holdings = {word for each in ranked for word in _spellings(each)}
-        chosen = _named(trees, names, holdings) if names else [] if events else list(filter(is_worth_drawing, trees))
+        # The library's own file shows its trees. Elsewhere they are drawn only by name.
+        usual = [each for each in trees if not each.is_machinery] or trees * bool(file and file.suffix == ".kind")
+        chosen = _named(trees, names, holdings) if names else [] if events else list(filter(is_worth_drawing, usual))
         ranked = [each for each in ranked if not set(names).isdisjoint(_spellings(each)) or not (names or events)]
         if form == "source":
             _emit("\n\n".join(sources(ranked)) + "\n", out)

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 
 from dtsim.drawing import palette
 from dtsim.drawing.messages import TITLE, Message
-from dtsim.drawing.outline import Actions, Loop, Outline, Steps, entering
+from dtsim.drawing.outline import Actions, Loop, Outline, Steps, Wait, entering
 from dtsim.drawing.selection import Drawing
 
-Shape = Literal["start", "question", "chance", "actions", "loop", "kind", "end"]
+Shape = Literal["start", "question", "chance", "actions", "loop", "wait", "kind", "end"]
 _LINE = 40
 
 
@@ -58,8 +58,13 @@ def _flow(graph: _Graph, tree: Outline, steps: Steps, loose: list[_Edge], traffi
             each_time = _Edge(name, ["each time"], tree.thickness(entering(step.steps, None)))
             _close(graph, _flow(graph, tree, step.steps, [each_time], None))
             loose = [_Edge(name, ["then"] * (step is not steps[-1]), tree.thickness(traffic))]
+        elif isinstance(step, Wait):
+            name = graph.add("wait", [step.heading, step.waited], loose)
+            loose = [_Edge(name, ["holding it"] * bool(step.steps), tree.thickness(traffic))]
+            if step.steps and (loose := _flow(graph, tree, step.steps, loose, traffic)):
+                loose = [_Edge(graph.add("wait", [f"end of {step.heading}"], loose), [], tree.thickness(traffic))]
         else:
-            name = graph.add("chance" if step.by_chance else "question", [step.label, step.detail, step.traffic], loose)
+            name = graph.add(step.sort, [step.label, step.detail, step.traffic, step.waited or ""], loose)
             loose, traffic = [], None
             for answer in step.answers:
                 lines = _wrapped([answer.text, answer.traffic])

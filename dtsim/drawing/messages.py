@@ -7,6 +7,7 @@ from dtsim.drawing.outline import label
 from dtsim.model import typed
 from dtsim.model.questions import NamedTree
 from dtsim.model.symbols import Event, Kind
+from dtsim.model.types import receiver_of
 from dtsim.support.nodes import walk
 
 TITLE = "Who sends what to whom"
@@ -27,7 +28,7 @@ class Message(NamedTuple):
 
 
 def messages(trees: Sequence[NamedTree], kinds: Sequence[Kind]) -> list[Message]:
-    """What the trees send. `kinds` are those that may get it."""
+    """What the trees send. `kinds` are those that may get it. What a pool sends to itself or to nobody is left out."""
     found: dict[tuple[str, str, bool], dict[Kind | None, None]] = {}
     for tree in trees:
         for node in walk(tree.tree):
@@ -35,8 +36,9 @@ def messages(trees: Sequence[NamedTree], kinds: Sequence[Kind]) -> list[Message]
                 found.setdefault((tree.owner, "creates", True), {})[node.kind] = None
             elif isinstance(node, typed.Post):
                 event = f"{node.event.type}{'' if node.target else ' to all'}"
-                receivers = found.setdefault((tree.owner, event, False), {})
-                receivers |= dict.fromkeys(_receivers(node, kinds))
+                receivers = dict.fromkeys(_receivers(node, kinds))
+                if any(receivers) or not tree.is_machinery:
+                    found.setdefault((tree.owner, event, False), {}).update(receivers)
     senders = [tree.owner for tree in trees]
     return [
         Message(label(sender), label(event), tuple(label(str(kind)) for kind in to if kind), None in to, creation)
@@ -46,7 +48,7 @@ def messages(trees: Sequence[NamedTree], kinds: Sequence[Kind]) -> list[Message]
 
 def _receivers(node: typed.Post, kinds: Sequence[Kind]) -> Iterator[Kind | None]:
     """None is the sender. A family goes by its first kind that has a handler."""
-    event, target = node.event.type, node.target.type if node.target else None
+    event, target = node.event.type, receiver_of(node.target.type) if node.target else None
     assert isinstance(event, Event)
     if isinstance(node.target, typed.Self):
         yield None

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
+from dtsim.experiment.results.run import Use
 from dtsim.model import typed
-from dtsim.model.questions import NamedTree, Place, place_of
+from dtsim.model.questions import NamedTree, Place, asked_text, place_of, restates
 from dtsim.model.symbols import Decision
 from dtsim.support.nodes import walk
 from dtsim.support.text import printable
 
-Counts = Mapping[Place, Sequence[int]]
 _THINNEST, _THICKEST = 1.2, 12.0
 _LONGEST_TEXT = 400
+
+
+class Counts(NamedTuple):
+    taken: Mapping[Place, Sequence[int]]
+    uses: Mapping[Place, Use]
 
 
 @dataclass
@@ -40,18 +47,25 @@ class Answer:
 
 @dataclass
 class Question:
-    """`detail` is what is asked, unless the label already is that."""
+    """`detail` is what is asked, unless the label already is that. `waited` is as for a Wait, if it is one."""
 
     label: str
     detail: str
     by_chance: bool
     answers: list[Answer]
     asked: int | None = None
+    waited: str | None = None
+
+    @property
+    def sort(self) -> Literal["chance", "question", "wait"]:
+        return "chance" if self.by_chance else "question" if self.waited is None else "wait"
 
     @property
     def traffic(self) -> str:
         if self.asked is None:
             return ""
+        if self.waited is not None and not self.asked:
+            return "never answered"
         return "never asked" if not self.asked else "asked once" if self.asked == 1 else f"asked {self.asked:,} times"
 
 
@@ -61,7 +75,16 @@ class Loop:
     steps: Steps
 
 
-Step = Actions | Question | Loop
+@dataclass
+class Wait:
+    """A `use` holds its units during `steps`, and `waited` is what a run found of its line."""
+
+    heading: str
+    waited: str
+    steps: Steps
+
+
+Step = Actions | Question | Loop | Wait
 Steps = list[Step]
 
 
@@ -96,17 +119,26 @@ def questions_in(steps: Steps) -> Iterator[Question]:
             yield step
             for answer in step.answers:
                 yield from questions_in(answer.steps)
-        elif isinstance(step, Loop):
+        elif isinstance(step, Loop | Wait):
             yield from questions_in(step.steps)
+
+
+def size_of(steps: Steps) -> int:
+    """Its questions and waits."""
+    inner = (part.steps for x in steps if not isinstance(x, Actions) for part in getattr(x, "answers", [x]))
+    return sum(isinstance(step, Question | Wait) for step in steps) + sum(map(size_of, inner))
 
 
 def entering(steps: Steps, known: int | None) -> int | None:
     """How often the steps were begun. Only questions are counted, so it may not be known."""
-    for step in steps:
+    for position, step in enumerate(steps):
         if isinstance(step, Question):
             return step.asked
-        if isinstance(step, Loop) and known is not None:
+        if isinstance(step, Loop | Wait) and known is not None:
             break
+        if isinstance(step, Wait):
+            # Some may be waiting still, so that none came out does not mean that none went in.
+            return entering([*step.steps, *steps[position + 1 :]], None) or None
     return known
 
 
@@ -114,8 +146,8 @@ def label(text: str) -> str:
     return printable(text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 3] + "...")
 
 
-def has_questions(tree: NamedTree) -> bool:
-    return any(isinstance(node, typed.Question) for node in walk(tree.tree))
+def asks_or_waits(tree: NamedTree) -> bool:
+    return any(isinstance(node, (typed.Question, *typed.WAITING)) for node in walk(tree.tree))
 
 
 def outline(tree: NamedTree, counts: Counts | None) -> Outline:
@@ -131,6 +163,11 @@ def _steps(owner: str, tree: Iterable[typed.Step], counts: Counts | None) -> Ste
             steps += _on_offer(owner, node.decision, counts)
         elif isinstance(node, typed.ForEach | typed.ForRange | typed.While):
             steps.append(Loop(label(_loop_heading(node)), _steps(owner, node.tree, counts)))
+        elif isinstance(node, typed.Use):
+            heading = node.claim.span.text + (f" for ({node.duration.span.text})" if node.duration else "")
+            steps.append(Wait(label(heading), _waited(owner, node.claim, counts), _steps(owner, node.tree, counts)))
+        elif isinstance(node, typed.Wait | typed.WaitUntil):
+            steps.append(Wait(label(node.span.text), "", []))
         else:
             actions = steps[-1] if steps and isinstance(steps[-1], Actions) else Actions([])
             steps += [actions] * (not actions.lines)
@@ -138,6 +175,14 @@ def _steps(owner: str, tree: Iterable[typed.Step], counts: Counts | None) -> Ste
             actions.lines.append(label("return " * bool(is_formula) + node.span.text))
             actions.leaves |= isinstance(node, typed.Return | typed.Break)
     return steps
+
+
+def _waited(owner: str, claim: typed.Claim, counts: Counts | None) -> str:
+    use = counts.uses.get(place_of(owner, claim)) if counts else None
+    if use is None or not use.served:
+        return "none served" if use else ""
+    mean = f"{use.wait:,.0f}" if 100 <= use.wait < math.inf else f"{use.wait:.3g}"
+    return f"mean wait {mean}, {use.served:,} served"
 
 
 def _on_offer(owner: str, decision: Decision, counts: Counts | None) -> Steps:
@@ -159,18 +204,21 @@ def _loop_heading(node: typed.ForEach | typed.ForRange | typed.While) -> str:
 
 
 def _question(owner: str, node: typed.Question, counts: Counts | None) -> Question:
-    texts, detail = [str(answer) for answer, _ in node.answers()], node.subjects()[0].span.text
+    texts, detail = [str(answer) for answer, _ in node.answers()], asked_text(node)
     if isinstance(node, typed.Choose):
         texts, detail = [f"weight {weight.span.text}" for weight in node.subjects()], "by chance"
     elif isinstance(node, typed.ManyWay):
         texts[:-1] = (f'"{answer}"' if isinstance(answer, str) else str(answer) for answer, _ in node.branches)
-    detail = "" if detail == node.label else detail
+    detail = "" if restates(node, detail) else detail
     if isinstance(node, typed.YesOrNo) and node.roughly:
         detail = f"roughly {detail}".strip()
-    taken = None if counts is None else counts.get(place_of(owner, node), [0] * len(texts))
+    taken = None if counts is None else counts.taken.get(place_of(owner, node), [0] * len(texts))
     asked = None if taken is None else sum(taken)
     answers = [
         Answer(label(text), _steps(owner, tree, counts), taken[number] if taken else None, asked)
         for number, (text, (_, tree)) in enumerate(zip(texts, node.answers(), strict=True))
     ]
-    return Question(label(node.label), label(detail), isinstance(node, typed.Choose), answers, asked)
+    waited = None
+    if isinstance(node, typed.Within):
+        waited = _waited(owner, node.wanted, counts) if isinstance(node.wanted, typed.Claim) else ""
+    return Question(label(node.label), label(detail), isinstance(node, typed.Choose), answers, asked, waited)

@@ -13,6 +13,7 @@ BOXES = MappingProxyType(
         "chance": ("#f0e8fa", "#8460b5"),
         "actions": ("#ffffff", "#aab4be"),
         "loop": ("#f4f9f4", "#6b9c72"),
+        "wait": ("#e6f2fb", "#2f7fb8"),
         "end": ("#566370", "#566370"),
     }
 )

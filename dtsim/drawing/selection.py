@@ -1,11 +1,12 @@
 """Picks the trees of a kind or a world, and gives them a scenario's traffic."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from dtsim.drawing.messages import Message
-from dtsim.drawing.outline import Counts, Outline, has_questions
+from dtsim.drawing.outline import Counts, Outline, asks_or_waits
 from dtsim.experiment.planning.plan import Plan
+from dtsim.experiment.results.run import ScenarioResults
 from dtsim.model import typed
 from dtsim.model.questions import NamedTree, Place, tree_of, trees_of
 from dtsim.model.symbols import Kind
@@ -46,12 +47,11 @@ def is_worth_drawing(tree: NamedTree) -> bool:
     """A function that asks nothing is a formula."""
     if tree.tree and isinstance(tree.tree[0], typed.Follow):
         return not offers_nothing(tree)
-    return has_questions(tree) or (bool(tree.tree) and not tree.heading.startswith("function"))
+    return asks_or_waits(tree) or (bool(tree.tree) and not tree.heading.startswith("function"))
 
 
-def counts_of(rows: Iterable[tuple[str, str, str, int, int, str, str, int, int]]) -> Counts:
-    """From the rows of branches.csv."""
+def counts_of(results: ScenarioResults) -> Counts:
     counts: dict[Place, list[int]] = {}
-    for kind, _, file, line, column, _, _, taken, _ in rows:
+    for kind, _, file, line, column, _, _, taken, _ in results.branches():
         counts.setdefault((kind, file, line, column), []).append(taken)
-    return counts
+    return Counts(counts, {(each.kind, each.file, each.line, each.column): each for each in results.uses()})

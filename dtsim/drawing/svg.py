@@ -7,14 +7,16 @@ from typing import NamedTuple
 from dtsim.drawing import palette
 from dtsim.drawing.canvas import Font, Line, Picture, box, rectangle, wrapped
 from dtsim.drawing.messages import TITLE, Message
-from dtsim.drawing.outline import Actions, Answer, Loop, Outline, Question, Step, Steps, entering
+from dtsim.drawing.outline import Actions, Answer, Loop, Outline, Question, Step, Steps, Wait, entering
 from dtsim.drawing.selection import Drawing
 
 _HEADING, _LABEL, _ANSWER = Font(15, bold=True), Font(13, bold=True), Font(12, bold=True)
 _CODE, _DETAIL = Font(11, mono=True), Font(11, palette.QUIET, mono=True)
 _COUNT, _NEVER = Font(11.5, palette.QUIET), Font(11.5, palette.UNUSED, bold=True)
+_WAITED = Font(11.5, bold=True)
 _ROOM, _ANSWER_ROOM, _CAPTION_ROOM = 225, 150, 600
 _ACROSS, _DOWN, _FORK = 14, 16, 34
+_HOLDING = "none", palette.BOXES["wait"][1]
 _BARE, _ON_A_LINE = ("none", "none"), ("#ffffff", palette.FAINT)
 
 
@@ -35,6 +37,19 @@ class _Block:
 
 def _boxed(picture: Picture, traffic: int | None, goes_on: bool = True) -> _Block:
     return _Block(picture, picture.width / 2, [_Exit(picture.width / 2, picture.height, traffic)] * goes_on)
+
+
+def _framed(inside: _Block, colours: tuple[str, str]) -> _Block:
+    picture, width, height = Picture(), inside.picture.width + 2 * _ACROSS, inside.picture.height + 2 * _ACROSS
+    picture.behind.append(rectangle(width, height, *colours, radius=10))
+    picture.place(inside.picture, _ACROSS, _ACROSS)
+    picture.width, picture.height = width, height
+    exits = [_Exit(each.x + _ACROSS, each.y + _ACROSS, each.traffic) for each in inside.exits]
+    return _Block(picture, inside.entry + _ACROSS, exits)
+
+
+def _waited(text: str | None) -> list[Line]:
+    return [Line(text, _WAITED)] if text else []
 
 
 class _Layout:
@@ -71,16 +86,24 @@ class _Layout:
             font = _DETAIL if traffic == 0 else _CODE
             lines = (line for action in step.lines for line in wrapped(action, font, _ROOM, "  "))
             return _boxed(box(lines, palette.BOXES["actions"], centred=False), traffic, not step.leaves)
+        if isinstance(step, Wait):
+            return self._wait(step, traffic)
         return self._loop(step, traffic) if isinstance(step, Loop) else self._question(step)
 
     def _loop(self, loop: Loop, traffic: int | None) -> _Block:
         heading = box(wrapped(loop.heading, _CODE, _ROOM), palette.BOXES["loop"])
-        inside, picture = self.under(_boxed(heading, None), loop.steps), Picture()
-        width, height = inside.picture.width + 2 * _ACROSS, inside.picture.height + 2 * _ACROSS
-        picture.behind.append(rectangle(width, height, *palette.BOXES["loop"], radius=10))
-        picture.place(inside.picture, _ACROSS, _ACROSS)
-        picture.width, picture.height = width, height
-        return _Block(picture, inside.entry + _ACROSS, [_Exit(inside.entry + _ACROSS, height, traffic)])
+        framed = _framed(self.under(_boxed(heading, None), loop.steps), palette.BOXES["loop"])
+        return _Block(framed.picture, framed.entry, [_Exit(framed.entry, framed.picture.height, traffic)])
+
+    def _wait(self, wait: Wait, traffic: int | None) -> _Block:
+        """A frame stands around all that is done while units are held."""
+        lines = [*wrapped(wait.heading, _DETAIL if traffic == 0 else _CODE, _ROOM), *_waited(wait.waited)]
+        head = _boxed(box(lines, palette.BOXES["wait"]), traffic)
+        if not wait.steps:
+            return head
+        framed = _framed(self.under(head, wait.steps), _HOLDING)
+        self._link(framed.picture, _Exit(framed.entry, 0, traffic), framed.entry, _ACROSS)
+        return framed
 
     def _answer(self, answer: Answer) -> _Block:
         lines = [*wrapped(answer.text, _ANSWER, _ANSWER_ROOM)]
@@ -90,7 +113,7 @@ class _Layout:
     def _question(self, question: Question) -> _Block:
         lines = [*wrapped(question.label, _LABEL, _ROOM), *wrapped(question.detail, _DETAIL, _ROOM)]
         lines += [Line(question.traffic, _COUNT if question.asked else _NEVER)] if question.traffic else []
-        head = box(lines, palette.BOXES["chance" if question.by_chance else "question"])
+        head = box([*lines, *_waited(question.waited)], palette.BOXES[question.sort])
         columns = [self._answer(answer) for answer in question.answers]
         lefts = [0.0]
         for column in columns[:-1]:

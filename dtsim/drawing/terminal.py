@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from dtsim.drawing.messages import TITLE, Message
-from dtsim.drawing.outline import Actions, Answer, Loop, Outline, Steps
+from dtsim.drawing.outline import Actions, Answer, Loop, Outline, Steps, Wait
 from dtsim.drawing.selection import Drawing
 
 _BAR_CELLS = 10
@@ -43,8 +43,13 @@ class _Writer:
             elif isinstance(step, Loop):
                 yield from self._wrapped(f"{step.heading}:", margin)
                 yield from self.steps(step.steps, margin + "    ")
+            elif isinstance(step, Wait):
+                heading = step.heading + ":" * bool(step.steps) + f"  [{step.waited}]" * bool(step.waited)
+                yield from self._wrapped(heading, margin)
+                yield from self.steps(step.steps, margin + "    ")
             else:
-                parts = step.label, step.detail and f"({step.detail})", step.traffic and f"[{step.traffic}]"
+                found = "; ".join(filter(None, (step.traffic, step.waited)))
+                parts = step.label, step.detail and f"({step.detail})", found and f"[{found}]"
                 yield from self._wrapped("  ".join(filter(None, parts)), margin, "│   ")
                 for answer in step.answers:
                     fork, stem = ("└─ ", "    ") if answer is step.answers[-1] else ("├─ ", "│   ")

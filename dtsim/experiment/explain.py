@@ -11,6 +11,7 @@ import numpy as np
 
 from dtsim.experiment.codec.decoding import Reader, Records, Who, shown
 from dtsim.experiment.codec.inputs import run_inputs
+from dtsim.experiment.codec.requests import Requests
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.settings import UNLIMITED
 from dtsim.experiment.request import Settings, written
@@ -18,9 +19,25 @@ from dtsim.experiment.results.batch import Batch, Task
 from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.running.simulator import Simulator
 from dtsim.experiment.store.stored_run import StoredRun
-from dtsim.lower.legend import NOBODY, Answered, Asked, Created, Delivery, Legend, Note, Posted, Seen, State, TraceMark
+from dtsim.lower.legend import (
+    NOBODY,
+    Allotted,
+    Answered,
+    Asked,
+    Created,
+    Delivery,
+    Legend,
+    Note,
+    Pause,
+    Posted,
+    Resumed,
+    Seen,
+    State,
+    TraceMark,
+)
 from dtsim.model import typed
 from dtsim.model.basic import INSTANCE, REAL
+from dtsim.model.questions import asked_text, restates
 from dtsim.model.symbols import Group
 from dtsim.support.diagnostics import Diagnostic, diagnostic, did_you_mean, failure
 from dtsim.support.text import counted, listed, normalised
@@ -72,6 +89,8 @@ class _Narrator:
         self._depth = self._lines = 0
         self._time, self._start, self._calendar = 0.0, start, calendar
         self._origin: str | None = None
+        self._legend, self._requests = legend, Requests(subject, _short)
+        self._headed: float | None = None  # the time of the last paragraph
         self.receive = Records(legend.texts, self._record).receive
 
     def _record(self, reader: Reader) -> None:
@@ -100,6 +119,47 @@ class _Narrator:
             case Note():
                 values = _told_apart([reader.value(type_) for type_ in entry.types])
                 self._detail(f"logs {', '.join([shown(entry.label), *values])}")
+            case Pause():
+                self._pause(entry, reader.value(REAL))
+            case Resumed():
+                self._resume(entry, reader)
+            case Allotted():
+                self._happens(*self._requests.read(entry, reader))
+
+    def _pause(self, pause: Pause, time: float) -> None:
+        if pause.form == "wait":
+            end = f"until {self._when(self._time + time)}" if math.isfinite(self._time + time) else "for ever"
+            self._line(f"waits {end}  [{pause.text}]")
+        elif pause.form == "hold":
+            self._line(f"needs it for {_short(time)}  [{pause.text}]")
+        else:
+            limit = f", but not after {self._when(time)}" if math.isfinite(time) else ""
+            self._line(f"waits {pause.text if pause.form == 'until' else 'its turn'}{limit}")
+
+    def _resume(self, entry: Resumed, reader: Reader) -> None:
+        time, name = reader.value(REAL), self._legend.activities[reader.word()]
+        pause, since, _ = self._legend.pauses[reader.word()], reader.value(REAL), reader.value(INSTANCE)
+        after = f"after {_short(time - since)}  [{pause.text}]"
+        if entry.cut_short_by:
+            self._happens(time, [f"{name} is ended by {entry.cut_short_by}, {after}"])
+        else:
+            self._happens(time, [f"{name} goes on, {after}"])
+            self._depth, self._time = self._depth + 1, time
+
+    def _happens(self, time: float, lines: list[str]) -> None:
+        """In one of the subject's handlers, or to the subject while it waits."""
+        if not lines or time < self._start:
+            return
+        if self._depth:
+            self._detail(lines[0])
+        else:
+            self.tell_origin()
+            if time != self._headed:
+                self._write("")
+            self._headed, self._lines = time, 0
+            self._line(f"{self._when(time)}: {lines[0]}")
+        for line in lines[1:]:
+            self._detail(_INDENT + line)
 
     def _when(self, time: float) -> str:
         date = self._calendar.label(time)
@@ -169,11 +229,11 @@ class _Narrator:
             answer = shown(answer)
         texts = _told_apart([value for _, value in asked.values])
         values = dict.fromkeys(f"{name} = {text}" for (name, _), text in zip(asked.values, texts, strict=True))
-        source = "" if isinstance(question, typed.Choose) else question.subjects()[0].span.text
+        source = "" if isinstance(question, typed.Choose) else asked_text(question)
         if isinstance(question, typed.YesOrNo) and question.roughly:
             source = f"roughly {source}"
         is_bare = [source] == [name for name, _ in asked.values]
-        asks = f"({source}) " * (source not in ("", question.label) and not is_bare)
+        asks = f"({source}) " * (bool(source) and not restates(question, source) and not is_bare)
         because = f"  [{', '.join(values)}]" if values else ""
         label = question.label
         for (name, _), text in zip(asked.values, texts, strict=True):

@@ -5,11 +5,11 @@ import threading
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 from dtsim.lower.problems import TROUBLES, Problem
 from dtsim.model import typed
-from dtsim.model.questions import Site, sites
+from dtsim.model.questions import Site, sites, use_sites
 from dtsim.model.symbols import Attribute, Event, Group, Kind, Routine, Statistic, Type, World
 from dtsim.support.diagnostics import Span
 
@@ -20,6 +20,7 @@ INDEX_BITS = 40
 NOBODY, REMOVED = -1, -2
 STOP_REASONS = ("maxTime", "empty", "stop", "stopWhen")
 MOST_NAMED = 100
+MOST_OTHERS = 8  # the most that a trace names of those whom its subject waits behind
 # The inputs with these keys say where so many words of zeros start: for the program to keep names in, and for
 # the host to put replies in.
 KEPT_NAMES, REPLIES, SCRATCH_WORDS = frozenset({"kept names"}), frozenset({"replies"}), 1 << 14
@@ -98,6 +99,7 @@ class Channel(NamedTuple):
     named samples   the same, for an interval
     breakdown       replication, group, each key, the value of the statistic `about`
     trees           replication, group, the number of an attribute, how many hold this tree, the tree described
+    uses            for each of `uses`, as reals: the requests granted, and the sum of their waits
     faults          replication, problem, place, time, deliveries, event + 1, identity, name
     fault values    the values of each fault's problem, described
     log             a LogMark or the number of a log entry, then what goes with it
@@ -137,6 +139,62 @@ class Note(NamedTuple):
 
     label: str
     types: tuple[Type, ...]
+
+
+@dataclass(frozen=True)
+class Block:
+    """The start of an `at` or an `every` that can wait. Followed by the time."""
+
+    heading: str
+
+
+PauseForm = Literal["wait", "hold", "until", "queue"]
+
+
+@dataclass(frozen=True)
+class Pause:
+    """A trace follows it with the length of a wait or a hold, and else with the time at which patience ends."""
+
+    form: PauseForm
+    text: str
+
+
+@dataclass(frozen=True)
+class Resumed:
+    """A pause is over. Followed by the time, numbers in `activities` and `pauses`, when it began, and the instance."""
+
+    cut_short_by: str | None = None
+
+
+class Stage(Enum):
+    """What becomes of a request for a pool's units."""
+
+    QUEUES = "queues"
+    GETS = "gets"
+    LOSES = "loses"
+    REGAINS = "regains"
+    RETURNS = "returns"
+    GIVES_UP = "gives up"
+    LEAVES = "leaves"
+
+    @property
+    def is_last(self) -> bool:
+        return self in (Stage.RETURNS, Stage.GIVES_UP, Stage.LEAVES)
+
+
+@dataclass(frozen=True)
+class Allotted:
+    """Followed by the time, the request's number, its units, the time of its last stage, its owner and the pool.
+
+    When a trace's subject queues, there follow whether the line goes by priority, the holders, and those ahead.
+    Each of those two is a count, and then the first MOST_OTHERS.
+    """
+
+    stage: Stage
+    is_subject: bool = True
+
+
+LogEntry = Delivery | Answer | Note | Block | Pause | Resumed | Allotted
 
 
 class TraceMark(Enum):
@@ -189,7 +247,9 @@ class Created:
 
 
 # A trace is about one instance, so its deliveries have no receiver, and its notes only their values.
-TraceEntry = TraceMark | State | Delivery | Asked | Seen | Answered | Posted | Created | Note
+TraceEntry = (
+    TraceMark | State | Delivery | Asked | Seen | Answered | Posted | Created | Note | Pause | Resumed | Allotted
+)
 
 
 @dataclass(frozen=True)
@@ -221,14 +281,18 @@ class Legend:
     channels: Numbering[Channel] = field(default_factory=Numbering)
     places: Numbering[Span | None] = field(default_factory=lambda: Numbering(None))
     problems: Numbering[Problem] = field(default_factory=lambda: Numbering(*TROUBLES))
-    log_entries: Numbering[Delivery | Answer | Note] = field(default_factory=Numbering)
+    log_entries: Numbering[LogEntry] = field(default_factory=Numbering)
     trace_entries: Numbering[TraceEntry] = field(default_factory=Numbering)
+    activities: Numbering[str] = field(default_factory=Numbering)
+    pauses: Numbering[Pause] = field(default_factory=Numbering)
     tree_attributes: Numbering[Attribute] = field(default_factory=Numbering)
     externals: Numbering[Routine] = field(default_factory=Numbering)
     families: dict[Kind, list[Statistic]] = field(default_factory=dict)  # one statistic for each shape
 
     def __post_init__(self) -> None:
         self.questions: list[Site] = sites(self.world)
+        self.untold = {site.question for site in self.questions if site.is_machinery}
+        self.uses = use_sites(self.world)
         self.first_branch: dict[typed.Question, int] = {}
         self.branch_count = 0
         for site in self.questions:

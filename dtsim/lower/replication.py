@@ -13,7 +13,7 @@ from dtsim.lower.measures import accumulators, readings
 from dtsim.lower.measures.accumulators import INTERVAL, RUN, Window
 from dtsim.lower.runtime import faults, streams
 from dtsim.lower.time import events
-from dtsim.lower.tracing import branches, logs, trace
+from dtsim.lower.tracing import branches, logs, trace, uses
 from dtsim.lower.waiting import activities
 from dtsim.model.symbols import Output
 
@@ -44,12 +44,14 @@ def _replicate(b: Code, log_lines: Expr) -> None:
     b.set(_WARMING_UP, b.input("warmUp", REAL) > 0)
     b.set(_INTERVALS, choice(b.input("sample origin", REAL) > 0, 0, 1) if b.features.samples else 0)
     logs.start(b, log_lines)
+    uses.clear(b)
     world.build(b)
     world.start(b)
     reason = _run(b)
     trace.end_after(b, NOW)
     with b.if_(_WARMING_UP):
         readings.end_warm_up(b)
+        uses.clear(b)
     events.broadcast.call(b, b.world.end, False, pack(NULL))
     if b.features.samples:
         _sample(b)
@@ -58,6 +60,7 @@ def _replicate(b: Code, log_lines: Expr) -> None:
     readings.emit_named(b, RUN)
     readings.emit_breakdowns(b)
     decisions.emit_held(b)
+    uses.emit(b)
     channel = b.channel("results")
     b.emit(channel, REPLICATION, NOW, reason, DELIVERIES)
     readings.emit_groups(b, RUN, channel)
@@ -119,6 +122,7 @@ def _advance(b: Code, time: Expr) -> None:
             b.set(NOW, warm)
             b.set(_WARMING_UP, FALSE)
             readings.end_warm_up(b)
+            uses.clear(b)
         with b.else_():
             b.set(_PAUSE, least(warm, end))
             b.return_if(end >= time)

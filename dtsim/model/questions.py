@@ -22,6 +22,7 @@ class NamedTree(NamedTuple):
     heading: str
     tree: typed.Tree
     in_library: bool = False
+    is_machinery: bool = False
 
 
 class Site(NamedTuple):
@@ -29,10 +30,17 @@ class Site(NamedTuple):
     question: typed.Question
     place: Place
     in_library: bool
+    is_machinery: bool
 
 
-def place_of(owner: str, question: typed.Question) -> Place:
-    """What tells a question from the others, in every version of dtsim and wherever the model is kept."""
+class UseSite(NamedTuple):
+    tree: str
+    claim: typed.Claim
+    place: Place
+
+
+def place_of(owner: str, question: typed.Question | typed.Claim) -> Place:
+    """What tells a question, or a `use`, from the others, in every version of dtsim and wherever the model is kept."""
     where = question.span.location
     return owner, where.file.replace("\\", "/").rpartition("/")[2], where.line, where.column
 
@@ -48,7 +56,7 @@ def tree_of(code: Routine | Intervention) -> NamedTree:
     if " " in name:
         # A decision, or one of its trees.
         heading, name = name, name.split()[1]
-    return NamedTree(str(code.owner), name, heading, code.tree, bool(code.owner.library))
+    return NamedTree(str(code.owner), name, heading, code.tree, bool(code.owner.library), code.owner.is_machinery)
 
 
 def trees_of(kind: Kind) -> Iterator[Routine]:
@@ -59,11 +67,38 @@ def trees_of(kind: Kind) -> Iterator[Routine]:
             yield (routine := routine.overridden)
 
 
-def sites(world: World) -> list[Site]:
+def _all_trees(world: World) -> Iterator[NamedTree]:
     code: list[Routine | Intervention] = [routine for kind in world.kinds for routine in routines_of(kind)]
+    return map(tree_of, code + list(world.interventions))
+
+
+def asked_text(question: typed.Question) -> str:
+    """The source of what is asked."""
+    if not isinstance(question, typed.Within):
+        return question.subjects()[0].span.text
+    return f"{question.wanted.span.text} within ({question.patience.span.text})"
+
+
+def restates(question: typed.Question, text: str) -> bool:
+    """Whether the text says no more than the label does."""
+    if isinstance(question, typed.Within):
+        return question.label == f"{question.wanted.span.text} within {question.patience.span.text}"
+    return text == question.label
+
+
+def use_sites(world: World) -> list[UseSite]:
     return [
-        Site(named.heading, node, place_of(named.owner, node), named.in_library)
-        for named in map(tree_of, code + list(world.interventions))
+        UseSite(named.heading, node, place_of(named.owner, node))
+        for named in (_all_trees(world) if world.pools else ())
+        for node in walk(named.tree)
+        if isinstance(node, typed.Claim)
+    ]
+
+
+def sites(world: World) -> list[Site]:
+    return [
+        Site(named.heading, node, place_of(named.owner, node), named.in_library, named.is_machinery)
+        for named in _all_trees(world)
         for node in walk(named.tree)
         if isinstance(node, typed.Question)
     ]

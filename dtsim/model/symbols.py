@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from dtsim.model.typed import Expression, Tree, YesOrNo
 
 
+FLOW = "flow"  # the library that is there without being asked for
+
+
 @dataclass(frozen=True)
 class ListOf:
     item: Type
@@ -77,6 +80,11 @@ class Kind:
 
     def extends(self, other: Kind) -> bool:
         return other in self.lineage()
+
+    @property
+    def is_machinery(self) -> bool:
+        """Whether it stands behind the language's own words, so that its trees are nobody's decisions."""
+        return self.library == FLOW
 
     @property
     def root(self) -> Kind:

@@ -18,7 +18,7 @@ from dtsim.experiment.results.caveats import caveats
 from dtsim.experiment.results.wording import heading, remarks_on
 from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.highlighting import DtsimLexer
-from dtsim.report import estimates, tables, traffic
+from dtsim.report import estimates, pools, tables, traffic
 from dtsim.report.charts import Chart
 from dtsim.report.series import Timelines
 from dtsim.report.study import Study
@@ -42,6 +42,7 @@ class Page:
         self._sections = {
             "intervals": list(estimates.intervals(study)),
             "spreads": list(estimates.spreads(study)),
+            "pools": list(pools.charts(self._timelines)),
             "series": list(self._timelines.charts()),
             "warm_ups": list(self._timelines.warm_ups()),
         }
@@ -77,6 +78,9 @@ class Page:
             remarks=remarks_on(study.run)[:_MOST_NOTICES],
             the_rest=tables.the_rest(study),
             timelines=self._timelines,
+            pool_names=pools.names(study),
+            pool_note=pools.note(study),
+            pool_interval=pools.suggested_interval(study),
             events=traffic.events(study),
             held=traffic.held(study),
             traffic=traffic.traffic(study),

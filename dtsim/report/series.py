@@ -73,14 +73,14 @@ class Timelines:
         for name in self.statistics:
             is_final = self.study.form_of(name) in (Form.FINAL, Form.MEAN_FINAL)
             how = "at the end of each interval" if is_final else "in each interval"
-            yield self._banded(f"{name} {how}", self.each_interval[name])
+            yield self.banded(f"{name} {how}", self.each_interval[name])
             if name in self._cumulative:
-                yield self._banded(f"{name}, cumulative", self._cumulative[name])
+                yield self.banded(f"{name}, cumulative", self._cumulative[name])
 
     def _legend(self, curves: Curves) -> list[str]:
         return list(curves) * (len(self.study.run.scenarios) > 1)
 
-    def _colour(self, scenario: str) -> str:
+    def colour(self, scenario: str) -> str:
         return COLOURS[[each.name for each in self.scenarios].index(scenario)]
 
     @property
@@ -100,11 +100,11 @@ class Timelines:
             times = times[:: math.ceil(len(times) / 4) or 1]
             axes.set_xticks(times, [str(calendar.label(time)).replace(" ", "\n") for time in times])
 
-    def _banded(self, title: str, curves: Curves) -> Chart:
+    def banded(self, title: str, curves: Curves) -> Chart:
         def draw(axes: Axes) -> list[Any]:
             artists = []
             for scenario, curve in curves.items():
-                (time, mean, margin), colour = _thinned(curve), self._colour(scenario)
+                (time, mean, margin), colour = thinned(curve), self.colour(scenario)
                 axes.fill_between(time, mean - margin, mean + margin, color=colour, alpha=0.22, linewidth=0)
                 artists += axes.plot(time, mean, color=colour, linewidth=1.5, marker="." * (len(time) <= 25))
             self._time_axis(axes)
@@ -129,10 +129,10 @@ class Timelines:
         def draw(axes: Axes) -> list[Any]:
             artists = []
             for scenario, curve in curves.items():
-                colour, whole = self._colour(scenario), _whole_intervals(curve)
+                colour, whole = self.colour(scenario), _whole_intervals(curve)
                 smooth = moving_average(whole.mean, reach)
-                axes.plot(*_thinned(whole)[:2], color=colour, alpha=0.25, linewidth=0.8)
-                artists += axes.plot(*_thinned(Curve(whole.time[: len(smooth)], smooth, smooth))[:2], color=colour)
+                axes.plot(*thinned(whole)[:2], color=colour, alpha=0.25, linewidth=0.8)
+                artists += axes.plot(*thinned(Curve(whole.time[: len(smooth)], smooth, smooth))[:2], color=colour)
                 if len(later := _known(whole.mean[len(whole.mean) // 2 :])):
                     axes.axhline(later.mean(), color=colour, linestyle=":", linewidth=1)
             self._time_axis(axes)
@@ -177,7 +177,7 @@ def moving_average(values: Reals, reach: int) -> Reals:
     return averages
 
 
-def _thinned(curve: Curve) -> Curve:
+def thinned(curve: Curve) -> Curve:
     if len(curve.time) <= _MOST_POINTS:
         return curve
     starts = np.arange(0, len(curve.time), math.ceil(len(curve.time) / _MOST_POINTS))

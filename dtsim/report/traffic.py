@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dtsim.drawing.canvas import Picture
 from dtsim.drawing.decision_trees import USUAL_NUMBER, commonest, sources
 from dtsim.drawing.messages import TITLE, messages
-from dtsim.drawing.outline import has_questions, outline, questions_in
+from dtsim.drawing.outline import asks_or_waits, outline, questions_in, size_of
 from dtsim.drawing.selection import counts_of, kinds_in, trees_of_world
 from dtsim.drawing.svg import messages_picture, tree_picture
 from dtsim.report.study import Study
@@ -57,16 +57,16 @@ def held(study: Study) -> list[Held]:
 
 
 def traffic(study: Study) -> list[Traffic]:
-    trees = list(filter(has_questions, trees_of_world(study.stored.plan)))
+    trees = [each for each in trees_of_world(study.stored.plan) if asks_or_waits(each) and not each.is_machinery]
     is_counted, found, room = study.stored.has_branches, list[Traffic](), _MOST_QUESTIONS
     for scenario in study.featured(_MOST_SCENARIOS if is_counted else 1) if trees else ():
         if is_counted and len(scenario.replications) == len(scenario.failures):
             continue
-        counts = counts_of(scenario.branches()) if is_counted else None
+        counts = counts_of(scenario) if is_counted else None
         outlines = [(tree, outline(tree, counts)) for tree in trees]
         outlines = [(tree, drawn) for tree, drawn in outlines if drawn.busiest or not (is_counted and tree.in_library)]
         outlines.sort(key=lambda pair: (pair[0].in_library, -pair[1].busiest * pair[0].in_library))
-        sizes = [sum(1 for _ in questions_in(drawn.steps)) for _, drawn in outlines]
+        sizes = [size_of(drawn.steps) for _, drawn in outlines]
         if found and sum(sizes) > room:
             break
         parts: tuple[list[Drawn], list[Drawn]] = [], []

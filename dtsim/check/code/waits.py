@@ -2,11 +2,10 @@
 
 from dtsim.check.code import expressions
 from dtsim.check.code.scope import Scope
-from dtsim.check.names.loader import FLOW
 from dtsim.check.names.namespace import Namespace, dotted
 from dtsim.model import typed
 from dtsim.model.basic import BOOLEAN, INTEGER, REAL, UNKNOWN
-from dtsim.model.symbols import Kind, ListOf, Pools
+from dtsim.model.symbols import FLOW, Kind, ListOf, Pools
 from dtsim.model.types import described
 from dtsim.support.diagnostics import Span
 from dtsim.syntax import ast

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from dtsim.model.symbols import FLOW
 from dtsim.support.diagnostics import Location, ModelError, Report, Source, Span, Where, did_you_mean, failure
 from dtsim.support.files import Files, portable, tidy
 from dtsim.support.resources import LIBRARIES, shipped
@@ -13,7 +14,6 @@ from dtsim.syntax import ast
 from dtsim.syntax.parser import parse
 
 MAX_FILE_BYTES = 16 * 2**20
-FLOW = "flow"  # the library that is there without being asked for
 _ENDINGS = (".world", ".environment", ".kind")
 # Up to 0.2 the examples' kinds lay side by side, and worlds and commands from then still name them so.
 _EXAMPLES = {"bookstore": "bookstore client publisher", "repair": "machine workshop", "learning": "vendor"}

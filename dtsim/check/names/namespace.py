@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from dtsim.check.names.hints import hint_for
-from dtsim.check.names.loader import FLOW, Loader, Unit
+from dtsim.check.names.loader import Loader, Unit
 from dtsim.model.basic import BOOLEAN, INSTANCE, INTEGER, REAL, STREAM, TEXT, UNKNOWN
-from dtsim.model.symbols import Decision, Event, Kind, ListOf, Parameter, Type, World
+from dtsim.model.symbols import FLOW, Decision, Event, Kind, ListOf, Parameter, Type, World
 from dtsim.support.diagnostics import Report, Where, did_you_mean
 from dtsim.support.resources import LIBRARIES
 from dtsim.support.text import listed

@@ -62,6 +62,20 @@ class Branch(NamedTuple):
     asked: int
 
 
+class Use(NamedTuple):
+    """The `use` at that place: how many requests were `served` after the warm-up, and their mean `wait`."""
+
+    kind: str
+    tree: str
+    file: str
+    line: int
+    column: int
+    use: str
+    served: int
+    wait: float
+    half_width: float
+
+
 class Comparison(NamedTuple):
     scenario: str
     baseline: str
@@ -94,6 +108,7 @@ class ScenarioResults:
     series: Callable[[], Summary] = _nothing
     branches: Callable[[], list[Branch]] = list
     trees: Callable[[], list[HeldTree]] = list
+    uses: Callable[[], list[Use]] = list
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
@@ -314,6 +329,10 @@ class Results:
     def branches(self, scenario: str | None = None) -> list[Branch]:
         """The rows of branches.csv: how often each answer of each question was taken, over all replications."""
         return self._run.scenario(scenario).branches()
+
+    def uses(self, scenario: str | None = None) -> list[Use]:
+        """The rows of uses.csv: the mean wait at each `use` in the model."""
+        return self._run.scenario(scenario).uses()
 
     def trees(self, scenario: str | None = None) -> list[HeldTree]:
         """The decisions' trees that instances held at the end, pruned, with the commonest first."""

@@ -17,8 +17,9 @@ from dtsim.experiment.request import written
 from dtsim.experiment.results.batch import Batch, Failure, Frame
 from dtsim.experiment.results.run import FAILED, Branch, ScenarioResults, Summary
 from dtsim.experiment.running.frames import distinct
+from dtsim.experiment.running.uses import UseTally
 from dtsim.lower.legend import MOST_NAMED, STOP_REASONS
-from dtsim.model.questions import Site
+from dtsim.model.questions import Site, UseSite
 from dtsim.support.diagnostics import Diagnostic, Location
 
 _CHARACTERS_A_CELL = 500
@@ -48,13 +49,16 @@ class _Standing(NamedTuple):
 
 
 class Collector:
-    def __init__(self, scenario: Scenario, names: list[str], first: int, questions: list[Site]) -> None:
+    def __init__(
+        self, scenario: Scenario, names: list[str], first: int, questions: list[Site], uses: list[UseSite]
+    ) -> None:
         self.scenario, self.names = scenario, names
         self.first = self.next = first
         self.failures: list[Failure] = []
         self.log_cut_at: float | None = None
         self.held = decision_trees.Tally()
         self.warnings: dict[Location | None, Diagnostic] = {}  # the first from each place
+        self.uses = UseTally(uses, scenario.settings["confidence"])
         self._questions = questions
         self._taken: Integers | int = 0
         self._batches: list[Batch] = []
@@ -82,6 +86,8 @@ class Collector:
         self.log_cut_at = batch.log_cut_at if self.log_cut_at is None else self.log_cut_at
         self.warnings = {each.location: each for each in batch.warnings} | self.warnings
         self._taken = self._taken + batch.branches
+        self.uses.add(batch.uses)
+        batch.uses = np.zeros(0)
         self._admit([frame for frame in batch.details if frame.named])
         for frame in batch.details:
             self._details.setdefault(frame.title, _Tally(frame)).add(frame.labels, frame.label_of_row, frame.values)

@@ -10,7 +10,20 @@ from typing import IO, Any
 
 from dtsim.engines.interface import Words
 from dtsim.experiment.codec.decoding import Reader, Records, jsonable
-from dtsim.lower.legend import NOBODY, Answer, Delivery, Legend, LogMark, Note
+from dtsim.lower.legend import (
+    NOBODY,
+    Allotted,
+    Answer,
+    Block,
+    Delivery,
+    Legend,
+    LogEntry,
+    LogMark,
+    Note,
+    Pause,
+    Resumed,
+    Stage,
+)
 from dtsim.model.basic import BOOLEAN, INSTANCE, INTEGER, REAL, TEXT
 from dtsim.model.symbols import ListOf, Type
 
@@ -41,7 +54,7 @@ class _Lines:
         self._first_held = 0
         self._overflow: IO[str] | None = None
         self._late: dict[int, str] = {}
-        self.open: list[tuple[int, str, list[str]]] = []  # the number, the start and the path of each
+        self.open: list[tuple[int, str, list[str], list[str]]] = []  # the number, start, path and last keys of each
 
     def add(self, line: str) -> None:
         self._held.append(line)
@@ -49,12 +62,12 @@ class _Lines:
             self._write()
 
     def begin(self, start: str) -> None:
-        self.open.append((self._first_held + len(self._held), start, []))
+        self.open.append((self._first_held + len(self._held), start, [], []))
         self.add(_MARK)
 
     def end(self) -> None:
-        number, start, path = self.open.pop()
-        line = f"{start}{', '.join(path)}]}}\n"
+        number, start, path, rest = self.open.pop()
+        line = f"{start}{', '.join(path)}]{''.join(rest)}}}\n"
         if number >= self._first_held:
             self._held[number - self._first_held] = line
         else:
@@ -108,7 +121,13 @@ class LogWriter:
         self._lines = _Lines(path)
 
     @staticmethod
-    def _fixed_text(entry: Delivery | Answer | Note) -> str:
+    def _fixed_text(entry: LogEntry) -> str:
+        if isinstance(entry, Pause):
+            return f', "waits": {_json(entry.text)}'
+        if isinstance(entry, Block):
+            return _json(entry.heading)
+        if isinstance(entry, Resumed | Allotted):
+            return _json(entry.cut_short_by if isinstance(entry, Resumed) else entry.stage.value)
         if isinstance(entry, Answer):
             return _json({"question": entry.question, "answer": entry.answer})
         return _json(entry.label if isinstance(entry, Note) else str(entry.event))
@@ -166,11 +185,39 @@ class LogWriter:
             data = ", ".join([name + self._field(reader, type_) for name, type_ in self._fields[tag]])
             head = f'"event": {self._fixed[tag]}, "sender": {sender}, "receiver": {receiver}'
             self._lines.begin(self._fitted(f'{self._start}{self._time!r}, {head}, "data": {{{data}}}, "path": ['))
+        elif isinstance(entry, Pause):
+            self._lines.open[-1][3].append(self._fitted(self._fixed[tag]))
+        elif isinstance(entry, Block):
+            self._time = reader.value(REAL)
+            head = f'"event": {self._fixed[tag]}, "sender": null, "receiver": null, "data": {{}}'
+            self._lines.begin(self._fitted(f'{self._start}{self._time!r}, {head}, "path": ['))
+        elif isinstance(entry, Resumed):
+            self._resumed(reader, entry, self._fixed[tag])
+        elif isinstance(entry, Allotted):
+            self._allotted(reader, entry, self._fixed[tag])
         elif isinstance(entry, Note):
             self._time = reader.value(REAL)
             who, *values = [self._logged_value(reader, type_) for type_ in (INSTANCE, *entry.types)]
             rest = f'"log": {self._fixed[tag]}, "instance": {_json(who)}, "values": {_json(values)}'
             self._lines.add(self._fitted(f"{self._start}{self._time!r}, {rest}}}\n"))
+
+    def _resumed(self, reader: Reader, entry: Resumed, cause: str) -> None:
+        self._time, word = reader.value(REAL), reader.word
+        name, pause = _json(self._legend.activities[word()]), _json(self._legend.pauses[word()].text)
+        waited, who = self._time - reader.value(REAL), self._who(word(), word())
+        start, rest = f"{self._start}{self._time!r}", f'"instance": {who}, "after": {pause}, "waited": {waited!r}'
+        if entry.cut_short_by:
+            self._lines.add(self._fitted(f'{start}, "ends": {name}, {rest}, "by": {cause}}}\n'))
+        else:
+            self._lines.begin(self._fitted(f'{start}, "resumes": {name}, {rest}, "path": ['))
+
+    def _allotted(self, reader: Reader, entry: Allotted, stage: str) -> None:
+        self._time, word = reader.value(REAL), reader.word
+        _, units, length = word(), word(), self._time - reader.value(REAL)
+        rest = f'"use": {stage}, "instance": {self._who(word(), word())}, "pool": {self._who(word(), word())}'
+        how = "held" if entry.stage in (Stage.LOSES, Stage.RETURNS) else "waited"
+        lasted = f', "{how}": {length!r}' * (entry.stage is not Stage.QUEUES)
+        self._lines.add(self._fitted(f'{self._start}{self._time!r}, {rest}, "units": {units}{lasted}}}\n'))
 
     def close(self) -> None:
         self._lines.close()

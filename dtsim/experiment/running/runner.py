@@ -26,7 +26,7 @@ from dtsim.experiment.running.simulator import Simulator
 from dtsim.experiment.running.workers import Threads, Workers, all_cores
 from dtsim.experiment.store import folder as folders
 from dtsim.experiment.store.folder import RunFolder
-from dtsim.model.questions import sites
+from dtsim.model.questions import sites, use_sites
 from dtsim.support.diagnostics import Diagnostic, ModelError, Report, diagnostic, did_you_mean, failure
 from dtsim.support.text import listed
 
@@ -101,8 +101,9 @@ class _Runner:
         }
         pairs = zip(plan.scenarios, plan.populations, strict=True)
         questions = sites(plan.world)
+        uses = use_sites(plan.world)
         self.collectors = [
-            Collector(scenario, names[id(population)], self.first, questions) for scenario, population in pairs
+            Collector(scenario, names[id(population)], self.first, questions, uses) for scenario, population in pairs
         ]
         self.targets = {rule: target.name for rule, target in plan.world.environment.targets.items()}
         if plan.request.only and "precision" in self.targets:
@@ -122,6 +123,7 @@ class _Runner:
         for scenario, collector in zip(scenarios, self.collectors, strict=True):
             scenario.details, scenario.series = cache(collector.details), cache(collector.series)
             scenario.branches, scenario.trees = collector.branches, collector.held.commonest
+            scenario.uses = collector.uses.rows
         options = self.options
         return Run(
             options.engine,

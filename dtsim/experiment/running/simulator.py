@@ -177,6 +177,7 @@ class Simulator:
             reals[:, 4:][:, frame_reader.picks],
         )
         batch.details = frame_reader.details(received, batch.replications)
+        batch.uses = received.get(Channel("uses"), nothing).view(np.float64)
         batch.held = frame_reader.held(received, batch.replications)
         warned = decoding.warnings(self.legend, received.get(Channel("warnings"), nothing))
         batch.warnings = [self._with_rows(told, task.scenario, problem, [who]) for told, problem, who in warned]

@@ -13,7 +13,7 @@ import numpy as np
 from dtsim.experiment.analysis.intervals import Reals
 from dtsim.experiment.request import Value, written
 from dtsim.experiment.results.batch import Batch
-from dtsim.experiment.results.run import ESTIMATE_KEYS, Branch, Run, Summary
+from dtsim.experiment.results.run import ESTIMATE_KEYS, Branch, Run, Summary, Use
 from dtsim.support.diagnostics import failure
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
@@ -130,6 +130,14 @@ def branches(run: Run) -> Iterator[str]:
             yield _line(text(cell) if isinstance(cell, str) else str(cell) for cell in (each.name, *row))
 
 
+def uses(run: Run) -> Iterator[str]:
+    yield _line(["scenario", *Use._fields[:-1], "halfWidth"])
+    for each in run.scenarios:
+        for row in each.uses():
+            cells = (text(cell) if isinstance(cell, str) else str(cell) for cell in (each.name, *row[:-2]))
+            yield _line([*cells, *numbers(np.array(row[-2:]))])
+
+
 class ByScenario:
     """A table that is read when it is first wanted, once for all scenarios. One that is not there has no rows."""
 
@@ -156,6 +164,14 @@ class ByScenario:
             return [
                 Branch(kind, tree, file, int(line), int(column), question, answer, int(taken), int(asked))
                 for kind, tree, file, line, column, question, answer, taken, asked in rows
+            ]
+
+    def uses(self, scenario: str) -> list[Use]:
+        with reading(self._path):
+            rows = (map(read_text, row) for row in self._rows.get(scenario, []))
+            return [
+                Use(kind, tree, file, int(line), int(column), use, int(served), float(wait or "nan"), float(x or "nan"))
+                for kind, tree, file, line, column, use, served, wait, x in rows
             ]
 
 

@@ -24,7 +24,7 @@ from dtsim.support.writing import HELD, held_file
 _UNFINISHED = "unfinished"
 # Long enough for a virus scanner or an indexer to let go of a file.
 _PATIENCE_SECONDS = 2.0
-_TABLES = ("replications", "summary", "details", "branches", "comparisons", "series", "series_summary")
+_TABLES = ("replications", "summary", "details", "branches", "uses", "comparisons", "series", "series_summary")
 _OWN_NAMES = (MANIFEST, "model", _UNFINISHED, "log.jsonl", "trees.jsonl", *(f"{name}.csv" for name in _TABLES))
 
 
@@ -194,6 +194,8 @@ class RunFolder:
         tables = {"summary": csvfiles.summary, "details": csvfiles.details, "branches": csvfiles.branches}
         if len(run.scenarios) > 1:
             tables["comparisons"] = csvfiles.comparisons
+        if any(each.uses() for each in run.scenarios[:1]):
+            tables["uses"] = csvfiles.uses
         if self._series:
             tables["series_summary"] = csvfiles.series_summary
         with self._naming_held_files():

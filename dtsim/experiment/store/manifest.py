@@ -176,8 +176,8 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
         row[2 : start - 2] = [""] * (start - 4)
         rows.setdefault(csvfiles.read_text(row[0]), []).append(row)
     places = {name: column for column, name in enumerate(header)}
-    details, series, branches = (
-        csvfiles.ByScenario(folder / f"{name}.csv") for name in ("details", "series_summary", "branches")
+    details, series, branches, uses = (
+        csvfiles.ByScenario(folder / f"{name}.csv") for name in ("details", "series_summary", "branches", "uses")
     )
     for each in stored["scenarios"]:
         own, statistics = (
@@ -214,6 +214,7 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
                 details=partial(details.summary, each["name"], False),
                 series=partial(series.summary, each["name"], True),
                 branches=partial(branches.branches, each["name"]),
+                uses=partial(uses.uses, each["name"]),
                 trees=partial(_held, folder / "trees.jsonl", each["name"]),
             )
         )

@@ -9,7 +9,7 @@ from dtsim.lower.context import Code, core_type, input_at, outlined
 from dtsim.lower.legend import REPLIES
 from dtsim.lower.runtime import instances
 from dtsim.lower.runtime.faults import fail_if
-from dtsim.lower.waiting import activities
+from dtsim.lower.waiting import activities, telling
 from dtsim.lower.waiting.coroutines import Suspend, make_resumable
 from dtsim.model import typed
 from dtsim.model.effects import Effect
@@ -98,7 +98,8 @@ def _resumable(b: Code, code: Routine | Intervention) -> core.Function:
 def _run_waiting(b: Code, code: Routine | Intervention, owner: Expr, arguments: list[Expr], place: Expr | None) -> None:
     """As a new activity, or as part of the one that is running."""
     activity = b.activity or activities.start(b, code, owner)
-    is_waiting = b.variable(b.call(_resumable(b, code), owner, activity, *arguments, place=place))
+    with telling.first_stretch(b, code, owner, activity):
+        is_waiting = b.variable(b.call(_resumable(b, code), owner, activity, *arguments, place=place))
     if not b.activity:
         activities.pause_or_finish(b, code, activity, is_waiting)
         return

@@ -225,15 +225,18 @@ def _return(b: Code, node: typed.Return) -> None:
 
 def _answered(b: Code, node: typed.Question, branch: int, answer: int | str) -> None:
     branches.count(b, node, branch)
-    logs.answered(b, node.label, answer)
-    trace.answered(b, branch)
+    if node not in b.legend.untold:
+        logs.answered(b, node.label, answer)
+        trace.answered(b, branch)
 
 
 def _yes_or_no(b: Code, node: typed.YesOrNo | typed.Within, yes: Callable[[], None], no: Callable[[], None]) -> None:
-    trace.asked(b, node)
     if isinstance(node, typed.Within):
         answer = waits.within(b, node)
+        # Only now, as a trace's questions nest, and other handlers run during the wait.
+        trace.asked(b, node)
     else:
+        trace.asked(b, node)
         answer = _roughly(b, node.condition) if node.roughly else ex.value(b, node.condition)
     with b.if_(answer):
         _answered(b, node, 0, "yes")

@@ -4,7 +4,7 @@ from dtsim.core.builder import alive
 from dtsim.core.nodes import FALSE, Expr, const
 from dtsim.lower.context import Code
 from dtsim.lower.runtime import faults
-from dtsim.lower.waiting import activities, conditions, endings, pools
+from dtsim.lower.waiting import activities, conditions, endings, pools, telling
 from dtsim.lower.waiting.coroutines import Suspend
 from dtsim.model import typed
 
@@ -14,7 +14,9 @@ def step(b: Code, node: typed.Step) -> None:
     match node:
         case typed.Wait():
             length = b.let(b.value(node.length))
-            _sleep(b, node.length, length, activities.time_after(b, node.length, length, "wait"))
+            time = activities.time_after(b, node.length, length, "wait")
+            telling.pause(b, "wait", node.span.text, length)
+            _sleep(b, node.length, length, time)
         case typed.WaitUntil():
             _until(b, node.condition)
         case typed.Use() if node.duration:
@@ -37,6 +39,7 @@ def within(b: Code, node: typed.Within) -> Expr:
 def _sleep(b: Code, node: typed.Expression, length: Expr, time: Expr) -> None:
     activities.set_timer(b, b.running_activity, length, time, b.place(node.span))
     b.add(Suspend())
+    telling.go_on(b)
 
 
 def _patience_ends(b: Code, patience: typed.Expression | None) -> Expr | None:
@@ -52,8 +55,10 @@ def _until(b: Code, condition: typed.Expression, patience: typed.Expression | No
         b.break_if(holds | conditions.TIMED_OUT.of(activity))
         activities.note_want(b, activity, condition)
         conditions.begin(b, activity, ends, b.place(condition.span))
+        telling.pause(b, "until", f"until {condition.span.text}", ends)
         b.add(Suspend())
     conditions.end(b, activity)
+    telling.go_on(b)
     return holds
 
 
@@ -67,6 +72,7 @@ def _use_for(b: Code, node: typed.Claim, duration: typed.Expression) -> None:
     asked, length = _asked(b, node), b.let(b.value(duration))
     time = b.let(activities.time_after(b, duration, length, "duration"))
     pools.claim(b, node, b.running_activity, *asked, length)
+    telling.pause(b, "hold", f"{node.span.text} for ({duration.span.text})", length)
     _sleep(b, duration, length, time)
     give_back(b, 1)
 
@@ -77,7 +83,9 @@ def acquire(b: Code, node: typed.Claim, patience: typed.Expression | None = None
     request = pools.claim(b, node, activity, *asked, const(0.0))
     with b.if_(~pools.is_held(b, request)):
         pools.wait_for_grant(b, activity, request, ends, b.place(node.span))
+        telling.pause(b, "queue", node.span.text, ends)
         b.add(Suspend())
+        telling.go_on(b)
     return alive(request)
 
 

@@ -56,7 +56,8 @@ def _handle(
     value: Expr,
 ) -> None:
     with handling(b, event, changed, mortal, instance):
-        with logs.delivery(b, event, instance, value), trace.delivery(b, event, handler.owner, instance, value):
+        kind = handler.owner
+        with logs.delivery(b, event, kind, instance, value), trace.delivery(b, event, kind, instance, value):
             b.lowering.translator.invoke(b, handler, instance, [value])
         if handler.repeat:
             b.lowering.translator.invoke(b, handler.repeat, instance, [])

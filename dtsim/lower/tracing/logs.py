@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dtsim.core.builder import alive, choice
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, TRUE, Expr, Global, const
 from dtsim.lower.context import MUTED, NOW, REPLICATION, Code, outlined
-from dtsim.lower.legend import Answer, Delivery, LogMark, Note
+from dtsim.lower.legend import Allotted, Answer, Block, Delivery, LogMark, Note, Pause, Resumed
 from dtsim.lower.runtime import instances
 from dtsim.model import basic, symbols
-from dtsim.model.symbols import Event
+from dtsim.model.symbols import Event, Kind
 from dtsim.model.types import is_sequence
 
 LOGGING = Global(BOOL, "logging")
@@ -48,12 +48,16 @@ def _take(b: Code, answer: Expr) -> Expr:
 
 
 @contextmanager
-def delivery(b: Code, event: Event, receiver: Expr, value: Expr) -> Iterator[None]:
-    if b.features.logs:
+def delivery(b: Code, event: Event, kind: Kind, receiver: Expr, value: Expr) -> Iterator[None]:
+    """What `use` says to the library's pool has no line, as each stage of a request has one."""
+    pools = b.world.pools
+    is_inner = pools and kind is pools.pool and event in (pools.claim, pools.release, pools.withdraw)
+    has_line = b.features.logs and not is_inner
+    if has_line:
         with b.if_(LOGGING):
             _open(b, event, receiver, value)
     yield
-    if b.features.logs:
+    if has_line:
         with b.if_(LOGGING):
             _close(b)
 
@@ -91,6 +95,49 @@ def _close(b: Code) -> None:
     with b.else_():
         b.increase(_OPEN, -1)
         b.emit(b.channel("log"), int(LogMark.END))
+
+
+def _emit(b: Code, entry: Block | Resumed | Allotted, words: list[Expr], *who: Expr) -> None:
+    b.emit(b.channel("log"), b.legend.log_entries.number(entry), *words)
+    for each in who:
+        instances.describe(b, b.channel("log"), each, basic.INSTANCE)
+
+
+def line(b: Code, entry: Resumed | Allotted, words: list[Expr], *who: Expr) -> None:
+    """One that has no path."""
+    if b.features.logs:
+        with b.if_(LOGGING):
+            with b.if_(_take(b, FALSE)):
+                _emit(b, entry, words, *who)
+
+
+def _begin_outermost(b: Code, entry: Block | Resumed, words: list[Expr], *who: Expr) -> None:
+    if b.features.logs:
+        with b.if_(LOGGING):
+            with b.if_(_take(b, FALSE)):
+                b.increase(_OPEN)
+                _emit(b, entry, words, *who)
+
+
+def begin_block(b: Code, heading: str) -> None:
+    _begin_outermost(b, Block(heading), [NOW])
+
+
+def resumed(b: Code, owner: Expr, words: list[Expr]) -> None:
+    _begin_outermost(b, Resumed(), words, owner)
+
+
+def end_outermost(b: Code) -> None:
+    """If one was begun."""
+    if b.features.logs:
+        with b.if_(_OPEN > 0):
+            _close(b)
+
+
+def paused(b: Code, pause: Pause) -> None:
+    if b.features.logs:
+        with b.if_(LOGGING):
+            _answer(b, const(b.legend.log_entries.number(pause)))
 
 
 def answered(b: Code, question: str, answer: str | int) -> None:

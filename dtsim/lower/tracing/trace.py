@@ -3,9 +3,21 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dtsim.core.nodes import BOOL, REAL, Expr, Global, Trouble
+from dtsim.core.nodes import BOOL, FALSE, REAL, Expr, Global, Trouble
 from dtsim.lower.context import MUTED, NOW, Code, outlined
-from dtsim.lower.legend import Answered, Asked, Created, Delivery, Note, Posted, Seen, State, TraceEntry, TraceMark
+from dtsim.lower.legend import (
+    Answered,
+    Asked,
+    Created,
+    Delivery,
+    Note,
+    Posted,
+    Resumed,
+    Seen,
+    State,
+    TraceEntry,
+    TraceMark,
+)
 from dtsim.lower.runtime import instances
 from dtsim.lower.tracing import logs
 from dtsim.model import basic, symbols, typed
@@ -16,6 +28,8 @@ from dtsim.model.types import is_scalar
 # Whether the innermost handler under way is the subject's.
 _FOLLOWING = Global(BOOL, "following")
 _LOGIC = ("and", "or", "not", "==", "!=", *ORDERINGS)
+# The rest is how it keeps its line.
+_SHOWN_OF_A_POOL = ("capacity", "schedule", "preempts", "busy", "waiting")
 
 
 def _tell(b: Code, entry: TraceEntry, *values: tuple[Expr, symbols.Type]) -> None:
@@ -25,30 +39,41 @@ def _tell(b: Code, entry: TraceEntry, *values: tuple[Expr, symbols.Type]) -> Non
         instances.describe(b, channel, value, type_)
 
 
-def _tell_if_following(b: Code, entry: TraceEntry, *values: tuple[Expr, symbols.Type]) -> None:
+def tell_words(b: Code, entry: TraceEntry, words: list[Expr], *who: Expr) -> None:
+    b.emit(b.channel("trace"), b.legend.trace_entries.number(entry), *words)
+    for each in who:
+        instances.describe(b, b.channel("trace"), each, basic.INSTANCE)
+
+
+def tell_if_following(b: Code, entry: TraceEntry, *values: tuple[Expr, symbols.Type]) -> None:
     if b.features.trace and not b.caller_place:
         with b.if_(_FOLLOWING & MUTED.eq(0)):
             _tell(b, entry, *values)
 
 
 @outlined(BOOL)
-def _is_subject(b: Code, instance: Expr) -> Expr:
+def is_subject(b: Code, instance: Expr) -> Expr:
     b.return_if(instances.group_of(instance).ne(b.input("subject's group")), False)
     index, name = instances.index_of(instance), b.let(instances.name_word(b, instance))
     by_label = name.eq(b.input("subject's name")) | (name.eq(0) & index.eq(b.input("subject's label")))
     return by_label | index.eq(b.input("subject's index"))
 
 
+def _is_shown(b: Code, attribute: Attribute) -> bool:
+    is_pools = b.world.pools and attribute.owner is b.world.pools.pool
+    return attribute.name in _SHOWN_OF_A_POOL if is_pools else attribute.type is not basic.STREAM
+
+
 @outlined(hint="rare")
 def _tell_state(b: Code, root: Kind, instance: Expr) -> None:
     for kind in instances.by_kind(b, instance, b.facts.kinds_of(root), lambda kind: kind):
-        shown = tuple(each for each in kind.attributes.values() if each.type is not basic.STREAM)
+        shown = tuple(each for each in kind.attributes.values() if _is_shown(b, each))
         _tell(b, State(shown), *((instances.attribute(b, instance, each), each.type) for each in shown))
 
 
 def mark(b: Code, what: TraceMark, instance: Expr) -> None:
     if b.features.trace:
-        with b.if_(_is_subject(b, instance)):
+        with b.if_(is_subject(b, instance)):
             _tell(b, what, (NOW, basic.REAL))
 
 
@@ -64,17 +89,34 @@ def delivery(b: Code, event: Event, kind: Kind, receiver: Expr, value: Expr) -> 
         yield
         return
     was = b.let(_FOLLOWING)
-    b.set(_FOLLOWING, _is_subject(b, receiver) & (b.input("trace's start", REAL) <= NOW))
+    _follow(b, receiver)
     with b.if_(_FOLLOWING):
         _tell_state(b, kind.root, receiver)
         _tell(b, Delivery(event), (NOW, basic.REAL))
         logs.describe_sender(b, b.channel("trace"), value[0])
         instances.describe(b, b.channel("trace"), value, event)
     yield
-    with b.if_(_FOLLOWING):
-        _tell_state(b, kind.root, receiver)
-        _tell(b, TraceMark.HANDLED, (NOW, basic.REAL))
+    end_stretch(b, kind.root, receiver)
     b.set(_FOLLOWING, was)
+
+
+def _follow(b: Code, instance: Expr) -> None:
+    b.set(_FOLLOWING, is_subject(b, instance) & (b.input("trace's start", REAL) <= NOW))
+
+
+def resumed(b: Code, root: Kind, owner: Expr, words: list[Expr]) -> None:
+    _follow(b, owner)
+    with b.if_(_FOLLOWING):
+        _tell_state(b, root, owner)
+        tell_words(b, Resumed(), words, owner)
+
+
+def end_stretch(b: Code, root: Kind, instance: Expr) -> None:
+    """A handler has ended, or waits."""
+    with b.if_(_FOLLOWING):
+        _tell_state(b, root, instance)
+        _tell(b, TraceMark.HANDLED, (NOW, basic.REAL))
+    b.set(_FOLLOWING, FALSE)
 
 
 def _telling(node: typed.Expression) -> Iterator[typed.Expression]:
@@ -97,32 +139,32 @@ def _telling(node: typed.Expression) -> Iterator[typed.Expression]:
 
 
 def asked(b: Code, question: typed.Question) -> None:
-    if b.features.trace and not b.caller_place:
+    if b.features.trace and not b.caller_place and question not in b.legend.untold:
         b.watched.update(part for subject in question.subjects() for part in _telling(subject))
-        _tell_if_following(b, Asked(question), (b.myself, basic.INSTANCE))
+        tell_if_following(b, Asked(question), (b.myself, basic.INSTANCE))
 
 
 def seen(b: Code, node: typed.Expression, found: Expr) -> Expr:
     found = b.let(found)
-    _tell_if_following(b, Seen(node), (found, node.type))
+    tell_if_following(b, Seen(node), (found, node.type))
     return found
 
 
 def answered(b: Code, branch: int) -> None:
-    _tell_if_following(b, Answered(branch))
+    tell_if_following(b, Answered(branch))
 
 
 def posted(b: Code, node: typed.Post, value: Expr, when: Expr, target: Expr) -> None:
-    _tell_if_following(b, Posted(node), (value, node.event.type), (when, basic.REAL), (target, basic.INSTANCE))
+    tell_if_following(b, Posted(node), (value, node.event.type), (when, basic.REAL), (target, basic.INSTANCE))
 
 
 def created(b: Code, instance: Expr, given: tuple[Attribute, ...]) -> None:
     values = [(NOW, basic.REAL), (b.myself, basic.INSTANCE), (instance, basic.INSTANCE)]
     told = [*values, *((instances.attribute(b, instance, each), each.type) for each in given)]
-    _tell_if_following(b, Created(given, is_subject=False), *told)
-    with b.if_(_is_subject(b, instance)):
+    tell_if_following(b, Created(given, is_subject=False), *told)
+    with b.if_(is_subject(b, instance)):
         _tell(b, Created(given, is_subject=True), *told)
 
 
 def note(b: Code, label: str, types: tuple[symbols.Type, ...], values: list[Expr]) -> None:
-    _tell_if_following(b, Note(label, types), *zip(values, types, strict=True))
+    tell_if_following(b, Note(label, types), *zip(values, types, strict=True))

@@ -12,6 +12,7 @@ from dtsim.lower.context import DELIVERIES, NOW, Code, Outlined, outlined
 from dtsim.lower.measures import statistics
 from dtsim.lower.runtime import faults, instances
 from dtsim.lower.time import clock, events, scheduling
+from dtsim.lower.waiting import telling
 from dtsim.lower.waiting.coroutines import ACTIVITY
 from dtsim.model import typed
 from dtsim.model.symbols import Event, Intervention, Kind, Routine, Statistic
@@ -101,6 +102,7 @@ def resume(b: Code, activity: Expr) -> None:
             else:
                 b.increase(DELIVERIES)
                 pause_or_finish(b, code, activity, b.lowering.translator.resume(b, code, owner, activity))
+                telling.end_stretch(b, None, owner)
     b.set(scheduling.CHAIN, 0)
 
 
@@ -115,6 +117,7 @@ def _resume_handler(b: Code, handler: Routine, owner: Expr, activity: Expr) -> N
     for changed, mortal in instances.by_kind(b, owner, kinds, way):
         with events.handling(b, event, changed, mortal, owner):
             pause_or_finish(b, handler, activity, b.lowering.translator.resume(b, handler, owner, activity))
+            telling.end_stretch(b, handler.owner.root, owner)
 
 
 def _is_current(b: Code, activity: Expr, token: Expr) -> Expr:

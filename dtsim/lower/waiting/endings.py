@@ -4,7 +4,7 @@ from dtsim.core.builder import alive
 from dtsim.core.nodes import FALSE, NULL, REF, TRUE, Expr
 from dtsim.lower.context import Code, outlined
 from dtsim.lower.time import events
-from dtsim.lower.waiting import activities, conditions, pools
+from dtsim.lower.waiting import activities, conditions, pools, telling
 from dtsim.lower.waiting.activities import ENTRY, OWN, RUNNING
 from dtsim.model.symbols import Event, Kind, Routine
 
@@ -37,6 +37,7 @@ def end_waiting(b: Code, root: Kind, event: Event | None, instance: Expr) -> Non
         b.set(each, OWN.after.of(each))
     with b.each(ending) as activity:
         with b.if_(alive(activity)):
+            telling.cut_short(b, activity, event is not None)
             activities.stop_timer(b, activity)
             if b.facts.waits.pools:
                 with b.while_(alive(activity) & pools.TOP.of(activity).ne(NULL)):

@@ -11,7 +11,8 @@ from dtsim.lower.context import NOW, Code, Outlined, outlined
 from dtsim.lower.legend import NOBODY
 from dtsim.lower.runtime import faults, instances
 from dtsim.lower.time import events
-from dtsim.lower.waiting import activities
+from dtsim.lower.tracing import uses
+from dtsim.lower.waiting import activities, telling
 from dtsim.lower.waiting.coroutines import ACTIVITY
 from dtsim.model import typed
 from dtsim.model.symbols import Pools
@@ -45,7 +46,10 @@ def claim(b: Code, node: typed.Claim, activity: Expr, pool: Expr, units: Expr, p
         faults.fail_if(b, units > most, problems.TOO_MANY_UNITS, place, pool, most, units)
     activities.note_want(b, activity, node)
     request = _new_request(b, activity, pool, units, priority, duration, place)
+    uses.asked(b, node, request)
+    telling.asked(b, request)
     events.deliver_if_alive(b, library.claim, node.pool.type, pool, pack(b.myself, request), place)
+    telling.queued(b, request)
     return request
 
 
@@ -68,6 +72,8 @@ def _new_request(b: Code, activity: Expr, pool: Expr, units: Expr, priority: Exp
 @outlined()
 def grant(b: Code, request: Expr, place: Expr) -> None:
     faults.fail_if(b, is_held(b, request) | _field(b, request, "activity").eq(NULL), problems.NOT_WAITING, place)
+    uses.granted(b, request)
+    telling.granted(b, request)
     b.set(_field(b, request, "held"), TRUE)
     b.set(_field(b, request, "served"), TRUE)
     activities.let_go(b, b.let(_field(b, request, "activity")))
@@ -76,6 +82,7 @@ def grant(b: Code, request: Expr, place: Expr) -> None:
 @outlined()
 def preempt(b: Code, request: Expr, place: Expr) -> None:
     faults.fail_if(b, ~is_held(b, request), problems.NOT_GRANTED, place)
+    telling.preempted(b, request)
     b.set(_field(b, request, "held"), FALSE)
     activities.hold_up(b, b.let(_field(b, request, "activity")))
 
@@ -86,6 +93,7 @@ def give_back(b: Code, activity: Expr, gave_up: Expr) -> None:
     library, request = _library(b), b.let(TOP.of(activity))
     pool, units, held, owner = (b.let(_field(b, request, name)) for name in ("pool", "units", "held", "owner"))
     b.set(TOP.of(activity), _field(b, request, "below"))
+    telling.ended(b, request, gave_up)
     b.free(request, instances.record(b, library.request))
     place = b.place(library.pool.span)
     with b.if_(held):

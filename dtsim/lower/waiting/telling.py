@@ -1,0 +1,212 @@
+"""Tells the log and a trace when activities wait and go on, and what becomes of their requests.
+
+A program with neither gets none of this code.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dtsim.core.builder import alive, least
+from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Expr, Field, Global, ListOf, Type, const
+from dtsim.lower.context import NOW, Code, outlined
+from dtsim.lower.legend import MOST_OTHERS, Allotted, Pause, PauseForm, Resumed, Stage
+from dtsim.lower.runtime import instances
+from dtsim.lower.tracing import logs, trace
+from dtsim.lower.waiting.coroutines import ACTIVITY
+from dtsim.model import basic
+from dtsim.model.questions import tree_of
+from dtsim.model.symbols import Intervention, Kind, Routine
+
+_OWNER, _CODE = Field(ACTIVITY, "told owner", REF), Field(ACTIVITY, "told code", INT)
+_IS_PAUSED = Field(ACTIVITY, "is paused", BOOL)
+_PAUSE, _SINCE = Field(ACTIVITY, "pause", INT), Field(ACTIVITY, "paused since", REAL)
+# In order of asking. Those that are over stay until they are half of the list.
+_REQUESTS, _ROOM = Global(ListOf(REF), "requests"), Global(INT, "room for requests")
+_MADE, _SUBJECTS_OWN = Global(INT, "requests made"), Global(INT, "subject's requests")
+
+
+# Activities
+
+
+@contextmanager
+def first_stretch(b: Code, code: Routine | Intervention, owner: Expr, activity: Expr) -> Iterator[None]:
+    """A handler has its event's line in the log. A block of the world needs one, to say what it waits for."""
+    is_new = b.features.names_senders and not b.activity
+    if is_new:
+        b.set(_OWNER.of(activity), owner)
+        name = tree_of(code).heading if isinstance(code, Intervention) else str(code.arguments[0].type)
+        b.set(_CODE.of(activity), b.legend.activities.number(name))
+        if isinstance(code, Intervention):
+            logs.begin_block(b, name)
+    yield
+    if is_new and isinstance(code, Intervention):
+        logs.end_outermost(b)
+
+
+def pause(b: Code, form: PauseForm, text: str, time: Expr | None) -> None:
+    """Just before a Suspend. One that is woken in vain is still in the same pause. See Pause for `time`."""
+    if b.features.names_senders:
+        activity, entry = b.running_activity, Pause(form, text)
+        with b.if_(~_IS_PAUSED.of(activity)):
+            b.set(_IS_PAUSED.of(activity), TRUE)
+            b.set(_PAUSE.of(activity), b.legend.pauses.number(entry))
+            b.set(_SINCE.of(activity), NOW)
+            logs.paused(b, entry)
+            trace.tell_if_following(b, entry, (time or const(math.inf), basic.REAL))
+
+
+def go_on(b: Code) -> None:
+    """When the wait is really over."""
+    if b.features.names_senders:
+        _go_on(b, b.kind.root if b.kind else None, b.running_activity)
+
+
+def _about(activity: Expr) -> list[Expr]:
+    return [NOW, _CODE.of(activity), _PAUSE.of(activity), _SINCE.of(activity)]
+
+
+@outlined()
+def _go_on(b: Code, root: Kind | None, activity: Expr) -> None:
+    b.return_if(~_IS_PAUSED.of(activity))
+    b.set(_IS_PAUSED.of(activity), FALSE)
+    logs.resumed(b, _OWNER.of(activity), _about(activity))
+    if root and b.features.trace:
+        trace.resumed(b, root, _OWNER.of(activity), _about(activity))
+
+
+def end_stretch(b: Code, root: Kind | None, owner: Expr) -> None:
+    """After an activity that was resumed has ended, or waits again."""
+    logs.end_outermost(b)
+    if root and b.features.trace:
+        trace.end_stretch(b, root, owner)
+
+
+def cut_short(b: Code, activity: Expr, is_abort: bool) -> None:
+    if b.features.names_senders:
+        entry, owner = Resumed("abort" if is_abort else "removal"), _OWNER.of(activity)
+        logs.line(b, entry, _about(activity), owner)
+        if b.features.trace:
+            with b.if_(trace.is_subject(b, owner)):
+                trace.tell_words(b, entry, _about(activity), owner)
+
+
+# Requests
+
+
+def _field(b: Code, request: Expr, name: str, type_: Type = REF) -> Expr:
+    assert b.world.pools
+    kind = b.world.pools.request
+    if name in kind.attributes:
+        return instances.attribute(b, request, kind.attributes[name])
+    return instances.hidden(b, request, kind, name, type_)
+
+
+def _is_held(b: Code, request: Expr) -> Expr:
+    return _field(b, request, "held", BOOL)
+
+
+def asked(b: Code, request: Expr) -> None:
+    """Before the pool hears of it."""
+    if b.features.names_senders:
+        _asked(b, request)
+
+
+@outlined()
+def _asked(b: Code, request: Expr) -> None:
+    b.set(_field(b, request, "changed", REAL), NOW)
+    if not b.features.trace:
+        return
+    b.increase(_MADE)
+    b.set(_field(b, request, "number", INT), _MADE)
+    owner = b.let(_field(b, request, "owner"))
+    with b.if_(owner.ne(NULL)):
+        with b.if_(trace.is_subject(b, owner)):
+            b.set(_field(b, request, "is the subject's", BOOL), TRUE)
+            b.increase(_SUBJECTS_OWN)
+    with b.if_(_REQUESTS.size > _ROOM):
+        all_ = b.copy_of(_REQUESTS)
+        b.do("clear", _REQUESTS)
+        with b.each(all_) as each:
+            with b.if_(alive(each)):
+                b.do("append", _REQUESTS, each)
+        b.set(_ROOM, _REQUESTS.size * 2 + 8)
+    b.do("append", _REQUESTS, request)
+
+
+def queued(b: Code, request: Expr) -> None:
+    """After the pool has heard of it, and perhaps granted it."""
+    if b.features.names_senders:
+        with b.if_(alive(request) & ~_field(b, request, "served")):
+            _tell(b, Stage.QUEUES, request)
+
+
+def granted(b: Code, request: Expr) -> None:
+    """Before the request is marked as served."""
+    if b.features.names_senders:
+        with b.if_(_field(b, request, "served")):
+            _tell(b, Stage.REGAINS, request)
+        with b.else_():
+            _tell(b, Stage.GETS, request)
+
+
+def preempted(b: Code, request: Expr) -> None:
+    if b.features.names_senders:
+        _tell(b, Stage.LOSES, request)
+
+
+def ended(b: Code, request: Expr, gave_up: Expr) -> None:
+    """Before the request is freed."""
+    if b.features.names_senders:
+        with b.if_(_is_held(b, request)):
+            _tell(b, Stage.RETURNS, request)
+        with b.else_():
+            with b.if_(gave_up):
+                _tell(b, Stage.GIVES_UP, request)
+            with b.else_():
+                _tell(b, Stage.LEAVES, request)
+
+
+@outlined()
+def _tell(b: Code, stage: Stage, request: Expr) -> None:
+    entry, changed = Allotted(stage), _field(b, request, "changed", REAL)
+    words = [NOW, _field(b, request, "number", INT), _field(b, request, "units"), changed]
+    # A request goes by its owner's name.
+    who = request, _field(b, request, "pool")
+    logs.line(b, entry, words, *who)
+    if b.features.trace:
+        with b.if_(_field(b, request, "is the subject's", BOOL)):
+            trace.tell_words(b, entry, words, *who)
+            if stage is Stage.QUEUES:
+                _tell_others(b, request)
+            elif stage.is_last:
+                b.increase(_SUBJECTS_OWN, -1)
+        if stage in (Stage.GETS, Stage.REGAINS):
+            with b.else_():
+                with b.if_(_SUBJECTS_OWN > 0):
+                    trace.tell_words(b, Allotted(stage, is_subject=False), words, *who)
+    b.set(changed, NOW)
+
+
+def _tell_others(b: Code, request: Expr) -> None:
+    """A pool that has a `rank` of its own is not asked for it, as that might draw. All in its line are told."""
+    assert b.world.pools
+    library, pool = b.world.pools.pool, b.let(_field(b, request, "pool"))
+    by_priority = b.variable(TRUE)
+    with b.if_(alive(pool)):
+        for rank in instances.by_kind(b, pool, b.facts.kinds_of(library), lambda kind: kind.routines["rank"]):
+            b.set(by_priority, TRUE if rank.owner is library else FALSE)
+    holders, ahead = b.new_list(REF), b.new_list(REF)
+    with b.each(_REQUESTS) as each:
+        with b.if_(alive(each) & each.ne(request) & _field(b, each, "pool").eq(pool)):
+            with b.if_(_is_held(b, each)):
+                b.do("append", holders, each)
+            with b.else_():
+                with b.if_(~by_priority | (_field(b, each, "priority") <= _field(b, request, "priority"))):
+                    b.do("append", ahead, each)
+    channel = b.channel("trace")
+    b.emit(channel, by_priority)
+    for others in (holders, ahead):
+        b.emit(channel, others.size)
+        with b.count(least(others.size, MOST_OTHERS)) as index:
+            instances.describe(b, channel, others[index], basic.INSTANCE)
