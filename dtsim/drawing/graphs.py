@@ -59,7 +59,7 @@ def _flow(graph: _Graph, tree: Outline, steps: Steps, loose: list[_Edge], traffi
             _close(graph, _flow(graph, tree, step.steps, [each_time], None))
             loose = [_Edge(name, ["then"] * (step is not steps[-1]), tree.thickness(traffic))]
         elif isinstance(step, Wait):
-            name = graph.add("wait", [step.heading, step.waited], loose)
+            name = graph.add("wait", [step.heading, step.length, step.waited], loose)
             loose = [_Edge(name, ["holding it"] * bool(step.steps), tree.thickness(traffic))]
             if step.steps and (loose := _flow(graph, tree, step.steps, loose, traffic)):
                 loose = [_Edge(graph.add("wait", [f"end of {step.heading}"], loose), [], tree.thickness(traffic))]

@@ -77,11 +77,12 @@ class Loop:
 
 @dataclass
 class Wait:
-    """A `use` holds its units during `steps`, and `waited` is what a run found of its line."""
+    """A `use` holds its units for `length` or during `steps`, and `waited` is what a run found of its line."""
 
     heading: str
-    waited: str
-    steps: Steps
+    length: str = ""
+    waited: str = ""
+    steps: Steps = field(default_factory=list)
 
 
 Step = Actions | Question | Loop | Wait
@@ -125,7 +126,8 @@ def questions_in(steps: Steps) -> Iterator[Question]:
 
 def size_of(steps: Steps) -> int:
     """Its questions and waits."""
-    inner = (part.steps for x in steps if not isinstance(x, Actions) for part in getattr(x, "answers", [x]))
+    inner = [answer.steps for step in steps if isinstance(step, Question) for answer in step.answers]
+    inner += [step.steps for step in steps if isinstance(step, Loop | Wait)]
     return sum(isinstance(step, Question | Wait) for step in steps) + sum(map(size_of, inner))
 
 
@@ -164,10 +166,11 @@ def _steps(owner: str, tree: Iterable[typed.Step], counts: Counts | None) -> Ste
         elif isinstance(node, typed.ForEach | typed.ForRange | typed.While):
             steps.append(Loop(label(_loop_heading(node)), _steps(owner, node.tree, counts)))
         elif isinstance(node, typed.Use):
-            heading = node.claim.span.text + (f" for ({node.duration.span.text})" if node.duration else "")
-            steps.append(Wait(label(heading), _waited(owner, node.claim, counts), _steps(owner, node.tree, counts)))
+            length = label(f"for ({node.duration.span.text})") if node.duration else ""
+            waited, inside = _waited(owner, node.claim, counts), _steps(owner, node.tree, counts)
+            steps.append(Wait(label(node.claim.span.text), length, waited, inside))
         elif isinstance(node, typed.Wait | typed.WaitUntil):
-            steps.append(Wait(label(node.span.text), "", []))
+            steps.append(Wait(label(node.span.text)))
         else:
             actions = steps[-1] if steps and isinstance(steps[-1], Actions) else Actions([])
             steps += [actions] * (not actions.lines)
@@ -182,7 +185,7 @@ def _waited(owner: str, claim: typed.Claim, counts: Counts | None) -> str:
     if use is None or not use.served:
         return "none served" if use else ""
     mean = f"{use.wait:,.0f}" if 100 <= use.wait < math.inf else f"{use.wait:.3g}"
-    return f"mean wait {mean}, {use.served:,} served"
+    return f"mean wait {mean} ({use.served:,} served)"
 
 
 def _on_offer(owner: str, decision: Decision, counts: Counts | None) -> Steps:

@@ -97,7 +97,8 @@ class _Layout:
 
     def _wait(self, wait: Wait, traffic: int | None) -> _Block:
         """A frame stands around all that is done while units are held."""
-        lines = [*wrapped(wait.heading, _DETAIL if traffic == 0 else _CODE, _ROOM), *_waited(wait.waited)]
+        font = _DETAIL if traffic == 0 else _CODE
+        lines = [*wrapped(wait.heading, font, _ROOM), *wrapped(wait.length, _DETAIL, _ROOM), *_waited(wait.waited)]
         head = _boxed(box(lines, palette.BOXES["wait"]), traffic)
         if not wait.steps:
             return head

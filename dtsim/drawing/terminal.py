@@ -44,8 +44,8 @@ class _Writer:
                 yield from self._wrapped(f"{step.heading}:", margin)
                 yield from self.steps(step.steps, margin + "    ")
             elif isinstance(step, Wait):
-                heading = step.heading + ":" * bool(step.steps) + f"  [{step.waited}]" * bool(step.waited)
-                yield from self._wrapped(heading, margin)
+                heading = f"{step.heading} {step.length}".rstrip() + ":" * bool(step.steps)
+                yield from self._wrapped(heading + f"  [{step.waited}]" * bool(step.waited), margin)
                 yield from self.steps(step.steps, margin + "    ")
             else:
                 found = "; ".join(filter(None, (step.traffic, step.waited)))

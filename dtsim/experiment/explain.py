@@ -11,7 +11,7 @@ import numpy as np
 
 from dtsim.experiment.codec.decoding import Reader, Records, Who, shown
 from dtsim.experiment.codec.inputs import run_inputs
-from dtsim.experiment.codec.requests import Requests
+from dtsim.experiment.codec.requests import Requests, Told
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.settings import UNLIMITED
 from dtsim.experiment.request import Settings, written
@@ -45,7 +45,8 @@ from dtsim.tables.dates import Calendar
 
 _MOST_LINES_AN_EVENT = 200
 _NOBODY_HAS_IT = -1
-_INDENT = "  "
+# Takes a line's depth, its text, and the same as values for a script. A line with no text parts two paragraphs.
+Write = Callable[[int, str, dict[str, Any]], None]
 
 
 @dataclass(frozen=True)
@@ -79,16 +80,14 @@ class _OpenQuestion:
 
 
 class _Narrator:
-    def __init__(
-        self, legend: Legend, subject: str, start: float, calendar: Calendar, write: Callable[[str], None]
-    ) -> None:
+    def __init__(self, legend: Legend, subject: str, start: float, calendar: Calendar, write: Write) -> None:
         self.was_made, self.events = False, 0
         self._entries, self._subject, self._write = list(legend.trace_entries), subject, write
         self._state: dict[str, Any] | None = None
         self._questions: list[_OpenQuestion] = []
         self._depth = self._lines = 0
         self._time, self._start, self._calendar = 0.0, start, calendar
-        self._origin: str | None = None
+        self._origin: Told | None = None
         self._legend, self._requests = legend, Requests(subject, _short)
         self._headed: float | None = None  # the time of the last paragraph
         self.receive = Records(legend.texts, self._record).receive
@@ -115,10 +114,13 @@ class _Narrator:
                 if entry.is_subject:
                     self._was_created(time, creator, given)
                 else:
-                    self._detail(f"creates {_with_fields(made.label, given)}")
+                    self._detail(
+                        f"creates {_with_fields(made.label, given)}", what="creates", instance=made, data=given
+                    )
             case Note():
-                values = _told_apart([reader.value(type_) for type_ in entry.types])
-                self._detail(f"logs {', '.join([shown(entry.label), *values])}")
+                values = [reader.value(type_) for type_ in entry.types]
+                text = ", ".join([shown(entry.label), *_told_apart(values)])
+                self._detail(f"logs {text}", what="logs", log=entry.label, values=values)
             case Pause():
                 self._pause(entry, reader.value(REAL))
             case Resumed():
@@ -129,84 +131,96 @@ class _Narrator:
     def _pause(self, pause: Pause, time: float) -> None:
         if pause.form == "wait":
             end = f"until {self._when(self._time + time)}" if math.isfinite(self._time + time) else "for ever"
-            self._line(f"waits {end}  [{pause.text}]")
+            self._line(f"waits {end}  [{pause.text}]", what="waits", waits=pause.text, length=time)
         elif pause.form == "hold":
-            self._line(f"needs it for {_short(time)}  [{pause.text}]")
+            self._line(f"needs it for {_short(time)}  [{pause.text}]", what="waits", waits=pause.text, length=time)
         else:
             limit = f", but not after {self._when(time)}" if math.isfinite(time) else ""
-            self._line(f"waits {pause.text if pause.form == 'until' else 'its turn'}{limit}")
+            wanted = pause.text if pause.form == "until" else "its turn"
+            self._line(f"waits {wanted}{limit}", what="waits", waits=pause.text, latest=time)
 
     def _resume(self, entry: Resumed, reader: Reader) -> None:
         time, name = reader.value(REAL), self._legend.activities[reader.word()]
         pause, since, _ = self._legend.pauses[reader.word()], reader.value(REAL), reader.value(INSTANCE)
         after = f"after {_short(time - since)}  [{pause.text}]"
-        if entry.cut_short_by:
-            self._happens(time, [f"{name} is ended by {entry.cut_short_by}, {after}"])
+        facts = {"event": name, "after": pause.text, "waited": time - since}
+        if cause := entry.cut_short_by:
+            self._happens(time, [Told(f"{name} is ended by {cause}, {after}", {"what": "ends", **facts, "by": cause})])
         else:
-            self._happens(time, [f"{name} goes on, {after}"])
-            self._depth, self._time = self._depth + 1, time
+            self._happens(time, [Told(f"{name} goes on, {after}", {"what": "resumes", **facts})])
+            self._depth += 1
 
-    def _happens(self, time: float, lines: list[str]) -> None:
+    def _happens(self, time: float, lines: list[Told]) -> None:
         """In one of the subject's handlers, or to the subject while it waits."""
         if not lines or time < self._start:
             return
+        self._time = time
         if self._depth:
-            self._detail(lines[0])
+            self._detail(lines[0].text, **lines[0].facts)
         else:
             self.tell_origin()
             if time != self._headed:
-                self._write("")
+                self._write(0, "", {})
             self._headed, self._lines = time, 0
-            self._line(f"{self._when(time)}: {lines[0]}")
+            self._line(f"{self._when(time)}: {lines[0].text}", **lines[0].facts)
         for line in lines[1:]:
-            self._detail(_INDENT + line)
+            self._detail(line.text, 1, **line.facts)
+
+    def tell_unserved(self) -> None:
+        for lines in self._requests.unserved():
+            self._write(0, "", {})
+            for depth, line in enumerate(lines):
+                self._write(depth, *line)
 
     def _when(self, time: float) -> str:
         date = self._calendar.label(time)
         return f"time {_time(time)}" + f" ({date})" * bool(date)
 
-    def _line(self, text: str) -> None:
-        self._write(_INDENT * min(self._depth + len(self._questions), 30) + text)
+    def _line(self, text: str, deeper: int = 0, /, **facts: Any) -> None:
+        self._write(min(self._depth + len(self._questions), 30) + deeper, text, {"time": self._time, **facts})
 
-    def _detail(self, text: str) -> None:
+    def _detail(self, text: str, deeper: int = 0, /, **facts: Any) -> None:
         """One handler may ask a million questions, in a loop."""
         self._lines += 1
         if self._lines <= _MOST_LINES_AN_EVENT:
-            self._line(text)
+            self._line(text, deeper, **facts)
 
     def _mark(self, mark: TraceMark, time: float) -> None:
         if mark is TraceMark.MADE:
             self.was_made, self._state = True, None
         elif mark is TraceMark.HANDLED:
             if self._lines > _MOST_LINES_AN_EVENT:
-                self._line(f"... and {self._lines - _MOST_LINES_AN_EVENT:,} more questions and actions")
+                more = self._lines - _MOST_LINES_AN_EVENT
+                self._line(f"... and {more:,} more questions and actions", what="more", count=more)
             self._depth, self._lines = self._depth - 1, 0
         elif self._state is not None:
-            self._line(f"{_INDENT}leaves the simulation")
+            self._line("leaves the simulation", 1, what="removed", time=time)
 
     def _was_created(self, time: float, creator: Who, given: dict[str, Any]) -> None:
         """Instances may have one name in turn. Of those made before the story starts, only the last is told."""
         who = "the world" if creator.identity == NOBODY else creator.label
-        self._origin = f"Created by {who} at {self._when(time)}" + f", with {shown(given, _short)}" * bool(given)
+        text = f"Created by {who} at {self._when(time)}" + f", with {shown(given, _short)}" * bool(given)
+        self._origin = Told(text, {"time": time, "what": "created", "creator": creator, "data": given})
         if time >= self._start:
             self.tell_origin()
 
     def tell_origin(self) -> None:
         if self._origin:
-            self._write("")
-            self._write(self._origin)
+            self._write(0, "", {})
+            self._write(0, *self._origin)
         self._origin = None
 
     def _changes(self, state: dict[str, Any]) -> None:
         self.tell_origin()
         if self._state is None and state:
-            self._write("")
-            self._write("At first:")
+            self._write(0, "", {})
+            self._write(0, "At first:", {"what": "at first"})
             for name, value in state.items():
-                self._write(f"{_INDENT}{name} = {shown(value, _short)}")
+                self._write(1, f"{name} = {shown(value, _short)}", {"what": "has", "attribute": name, "value": value})
         for name, old in self._state.items() if self._state and self._depth else ():
             if state[name] != old:
-                self._line(f"{name}: {_change(old, state[name])}")
+                new = state[name]
+                self._line(f"{name}: {_change(old, new)}", what="changes", attribute=name, old=old, value=new)
         self._state = state
 
     def _who(self, who: Who) -> str:
@@ -215,14 +229,16 @@ class _Narrator:
     def _event(self, name: str, time: float, sender: Who, fields: dict[str, Any]) -> None:
         origin = "the world" if sender.identity == NOBODY else self._who(sender)
         if not self._depth:
-            self._write("")
+            self._write(0, "", {})
         when = "meanwhile" if self._depth else self._when(time)
-        self._line(f"{when}: {_with_fields(name, fields)} from {origin}")
+        text = f"{when}: {_with_fields(name, fields)} from {origin}"
+        self._line(text, time=time, what="event", event=name, sender=sender, data=fields)
         self._depth, self._time, self.events = self._depth + 1, time, self.events + 1
 
     def _answer(self, asked: _OpenQuestion, branch: int) -> None:
         question = asked.question
         answer = question.answers()[branch][0]
+        facts = {"instance": asked.owner, "question": question.label, "answer": answer, "values": dict(asked.values)}
         if isinstance(question, typed.Choose):
             answer = f"branch {answer}, of weight {question.branches[branch][0].span.text}"
         elif isinstance(question, typed.ManyWay) and branch < len(question.branches):
@@ -239,16 +255,17 @@ class _Narrator:
         for (name, _), text in zip(asked.values, texts, strict=True):
             label = label.replace(f"{{{name}}}", text)
         whose = f"{asked.owner.label}: " * (asked.owner.label != self._subject)
-        self._detail(f"{whose}{label} {asks}-> {answer}{because}")
+        self._detail(f"{whose}{label} {asks}-> {answer}{because}", what="asks", **facts)
 
     def _post(self, action: typed.Post, fields: dict[str, Any], when: float, target: Who) -> None:
         whom = self._who(target) if action.target else "all who listen"
         event = _with_fields(str(action.event.type), fields)
+        facts = {"event": str(action.event.type), "receiver": target, "data": fields}
         if action.how == "send":
-            self._detail(f"sends {event} to {whom}")
+            self._detail(f"sends {event} to {whom}", what="sends", **facts)
         else:
             time = when if action.how == "addEventAt" else self._time + when
-            self._detail(f"schedules {event} for {whom}, at {self._when(time)}")
+            self._detail(f"schedules {event} for {whom}, at {self._when(time)}", what="schedules", **facts, due=time)
 
 
 def _with_fields(event: str, fields: dict[str, Any]) -> str:
@@ -305,9 +322,7 @@ def _replication(scenario: ScenarioResults, wanted: int | None) -> int:
     return wanted or (done[0] if done else 1)
 
 
-def explain(
-    stored: StoredRun, wanted: Wanted, engine: str, plugins: Sequence[Path], write: Callable[[str], None]
-) -> list[Diagnostic]:
+def explain(stored: StoredRun, wanted: Wanted, engine: str, plugins: Sequence[Path], write: Write) -> list[Diagnostic]:
     """Writes the story a line at a time, and gives what else the user must be told."""
     scenario = stored.scenario(wanted.scenario)
     number = _replication(scenario, wanted.replication or stored.manifest["settings"]["only"])
@@ -318,12 +333,13 @@ def explain(
     if scenario.steady and scenario.stop_reasons == ["maxTime"]:
         settings |= {"warmUp": scenario.steady["warmUp"], "maxTime": scenario.end_times.item(0), "maxEvents": UNLIMITED}
     inputs |= {"trace's start": float(wanted.start), "trace's end": float(wanted.end)}
-    title = [f"{subject}, in replication {number} of the scenario {scenario.name}"]
+    facts = {"what": "story", "instance": subject, "scenario": scenario.name, "replication": number}
+    title = [Told(f"{subject}, in replication {number} of the scenario {scenario.name}", facts)]
 
-    def write_under_title(line: str) -> None:
-        for each in (*title, line):
-            write(each)
-        title.clear()
+    def write_under_title(depth: int, text: str, facts: dict[str, Any]) -> None:
+        if title:
+            write(0, *title.pop())
+        write(depth, text, facts)
 
     narrator = _Narrator(simulator.legend, subject, wanted.start, plan.calendar, write_under_title)
     batch = simulator.simulate(Task(0, number, number), run_inputs(settings) | inputs, trace=narrator.receive).batch
@@ -336,8 +352,9 @@ def explain(
         hint = did_you_mean(subject.partition("[")[2][:-1], rows.names[:5000] if rows else ()) or "indexes start at 0"
         raise failure(None, f"there is no instance '{subject}' in replication {number}{until}", hint)
     narrator.tell_origin()
-    write_under_title("")
-    write(f"{counted(narrator.events, 'event')}.")
+    narrator.tell_unserved()
+    write_under_title(0, "", {})
+    write(0, f"{counted(narrator.events, 'event')}.", {"what": "total", "count": narrator.events})
     if not _agrees(batch, scenario):
         version = stored.manifest["version"]
         message = "this replay's results differ from the run's, so the story may not be the one that happened"

@@ -178,6 +178,11 @@ class Stage(Enum):
     LEAVES = "leaves"
 
     @property
+    def measure(self) -> str:
+        """What was done in the time since the stage before."""
+        return "held" if self in (Stage.LOSES, Stage.RETURNS) else "waited"
+
+    @property
     def is_last(self) -> bool:
         return self in (Stage.RETURNS, Stage.GIVES_UP, Stage.LEAVES)
 
@@ -186,8 +191,8 @@ class Stage(Enum):
 class Allotted:
     """Followed by the time, the request's number, its units, the time of its last stage, its owner and the pool.
 
-    When a trace's subject queues, there follow whether the line goes by priority, the holders, and those ahead.
-    Each of those two is a count, and then the first MOST_OTHERS.
+    When a trace's subject queues, there follow its priority, whether the line goes by that, the holders, and those
+    ahead. Each of those two is a count, and then the first MOST_OTHERS.
     """
 
     stage: Stage

@@ -87,12 +87,14 @@ def restates(question: typed.Question, text: str) -> bool:
 
 
 def use_sites(world: World) -> list[UseSite]:
-    return [
-        UseSite(named.heading, node, place_of(named.owner, node))
+    """A decision shares its named trees' code, which is listed once."""
+    found = {
+        node: UseSite(named.heading, node, place_of(named.owner, node))
         for named in (_all_trees(world) if world.pools else ())
         for node in walk(named.tree)
         if isinstance(node, typed.Claim)
-    ]
+    }
+    return list(found.values())
 
 
 def sites(world: World) -> list[Site]:

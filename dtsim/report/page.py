@@ -38,7 +38,7 @@ class File(NamedTuple):
 class Page:
     def __init__(self, stored: StoredRun) -> None:
         self._study = study = Study(stored)
-        self._timelines = Timelines(study)
+        self._timelines = Timelines(study, pools.charted(study))
         self._sections = {
             "intervals": list(estimates.intervals(study)),
             "spreads": list(estimates.spreads(study)),

@@ -10,6 +10,7 @@ from dtsim.report.series import Curves, Timelines, thinned
 from dtsim.report.study import Study
 
 _MOST_POOLS = 12
+_STATISTICS = ("queue", "busy", "rostered")
 
 
 def names(study: Study) -> list[str]:
@@ -18,19 +19,24 @@ def names(study: Study) -> list[str]:
     return [each.name for each in groups if library and each.kind.extends(library.pool)]
 
 
+def charted(study: Study) -> set[str]:
+    """The statistics that need no other chart over time."""
+    return {f"{name}.{statistic}" for name in names(study)[:_MOST_POOLS] for statistic in _STATISTICS}
+
+
 def note(study: Study) -> str:
     return f"series_summary.csv has the pools after the first {_MOST_POOLS}." * (len(names(study)) > _MOST_POOLS)
 
 
 def suggested_interval(study: Study) -> str:
-    """About a fiftieth of the run."""
-    length = max((time for each in study.run.scenarios for time in each.end_times.tolist() if time > 0), default=50.0)
-    return f"{float(f'{length / 50:.1g}'):.15g}"
+    """Short enough to show a day's shape in a run of several days."""
+    length = max((time for each in study.run.scenarios for time in each.end_times.tolist() if time > 0), default=200.0)
+    return f"{float(f'{length / 200:.1g}'):.15g}"
 
 
 def charts(timelines: Timelines) -> Iterator[Chart]:
     for name in names(timelines.study)[:_MOST_POOLS]:
-        queue, busy, rostered = (timelines.each_interval.get(f"{name}.{x}") for x in ("queue", "busy", "rostered"))
+        queue, busy, rostered = (timelines.each_interval.get(f"{name}.{x}") for x in _STATISTICS)
         if queue:
             yield _chart(timelines, f"{name}: queue", "waiting", queue, {})
         if busy:

@@ -34,7 +34,7 @@ Curves = dict[str, Curve]  # by scenario
 
 
 class Timelines:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, charted_elsewhere: set[str]) -> None:
         self.study = study
         self.scenarios = study.featured(_MOST_LINES)
         self.each_interval: dict[str, Curves] = {}
@@ -43,7 +43,8 @@ class Timelines:
                 self.each_interval.setdefault(name, {})[scenario.name] = curve
         ordered = dict.fromkeys(name for name in (*study.headlines, *study.of_groups) if name in self.each_interval)
         # A statistic that never moves makes a poor picture.
-        self.statistics = sorted(ordered, key=self._is_flat)[:_MOST_SERIES]
+        self._ranked = sorted(ordered, key=self._is_flat)
+        self.statistics = [name for name in self._ranked if name not in charted_elsewhere][:_MOST_SERIES]
 
     def _is_flat(self, name: str) -> bool:
         return all(np.nanmin(curve.mean) == np.nanmax(curve.mean) for curve in self.each_interval[name].values())
@@ -119,7 +120,7 @@ class Timelines:
             longest = max(len(curve.time) for curve in self.each_interval[name].values())
             return self.study.form_of(name).has_steady_state and longest >= _FEWEST_FOR_A_WARM_UP
 
-        return map(self._welch, list(filter(suits, self.statistics))[:_MOST_WARM_UPS])
+        return map(self._welch, list(filter(suits, self._ranked[:_MOST_SERIES]))[:_MOST_WARM_UPS])
 
     def _welch(self, name: str) -> Chart:
         curves, first = self.each_interval[name], self.scenarios[0]

@@ -215,8 +215,7 @@ class LogWriter:
         self._time, word = reader.value(REAL), reader.word
         _, units, length = word(), word(), self._time - reader.value(REAL)
         rest = f'"use": {stage}, "instance": {self._who(word(), word())}, "pool": {self._who(word(), word())}'
-        how = "held" if entry.stage in (Stage.LOSES, Stage.RETURNS) else "waited"
-        lasted = f', "{how}": {length!r}' * (entry.stage is not Stage.QUEUES)
+        lasted = f', "{entry.stage.measure}": {length!r}' * (entry.stage is not Stage.QUEUES)
         self._lines.add(self._fitted(f'{self._start}{self._time!r}, {rest}, "units": {units}{lasted}}}\n'))
 
     def close(self) -> None:

@@ -235,6 +235,9 @@ def _yes_or_no(b: Code, node: typed.YesOrNo | typed.Within, yes: Callable[[], No
         answer = waits.within(b, node)
         # Only now, as a trace's questions nest, and other handlers run during the wait.
         trace.asked(b, node)
+        if b.features.trace and (condition := typed.awaited(node)):
+            # For the values that decided it. A condition draws nothing, so this changes no result.
+            ex.value(b, condition)
     else:
         trace.asked(b, node)
         answer = _roughly(b, node.condition) if node.roughly else ex.value(b, node.condition)

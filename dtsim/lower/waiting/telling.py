@@ -205,7 +205,7 @@ def _tell_others(b: Code, request: Expr) -> None:
                 with b.if_(~by_priority | (_field(b, each, "priority") <= _field(b, request, "priority"))):
                     b.do("append", ahead, each)
     channel = b.channel("trace")
-    b.emit(channel, by_priority)
+    b.emit(channel, _field(b, request, "priority"), by_priority)
     for others in (holders, ahead):
         b.emit(channel, others.size)
         with b.count(least(others.size, MOST_OTHERS)) as index:
