@@ -100,7 +100,7 @@ def test_messages_go_to_the_kind_of_a_list_of_targets(project):
 def test_the_wait_at_a_use_is_the_pools_own_on_both_engines(project):
     run(project, BANK, "--log", "all", "--jobs", "2")
     run(project, BANK, "--log", "all", "--engine", "interpreter", out="other")
-    run(project, BANK, out="unlogged")
+    run(project, BANK, "--log", "none", out="unlogged")
     assert project.results_in("r") == project.results_in("other")
     assert project.results_in("unlogged").items() <= project.results_in("r").items()
     results = dtsim.open_run("r")
@@ -194,7 +194,7 @@ def test_the_report_shows_pools_over_time_or_says_how(project):
     assert "<code>sampleEvery = 0.5</code>" in page and "mean wait" in page and "CLAIM" not in page
     run(project, BANK.replace("maxTime", "sampleEvery = 10 maxTime"), "--report", out="s")
     page = (project.path / "s/report.html").read_text("utf-8")
-    assert re.findall(r"<figcaption>(tellers(?::|\.queue).*)</", page) == ["tellers: queue", "tellers: use"]
+    assert re.findall(r"<figcaption>(tellers(?::|\.queue in).*)</", page) == ["tellers: queue", "tellers: use"]
     assert ">capacity</text>" in page
 
 

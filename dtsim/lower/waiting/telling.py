@@ -4,8 +4,10 @@ A program with neither gets none of this code.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
+from typing import Concatenate, ParamSpec
 
 from dtsim.core.builder import alive, least
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Expr, Field, Global, ListOf, Type, const
@@ -26,47 +28,66 @@ _REQUESTS, _ROOM = Global(ListOf(REF), "requests"), Global(INT, "room for reques
 _MADE, _SUBJECTS_OWN = Global(INT, "requests made"), Global(INT, "subject's requests")
 
 
+Arguments = ParamSpec("Arguments")
+
+
+def _hook(write: Callable[Concatenate[Code, Arguments], None]) -> Callable[Concatenate[Code, Arguments], None]:
+    """A run logs only its first replication, so the others must pay no more than one test."""
+
+    @wraps(write)
+    def guarded(b: Code, /, *arguments: Arguments.args, **named: Arguments.kwargs) -> None:
+        if b.features.names_senders:
+            with b.if_(TRUE if b.features.trace else logs.LOGGING):
+                write(b, *arguments, **named)
+
+    return guarded
+
+
 # Activities
 
 
 @contextmanager
 def first_stretch(b: Code, code: Routine | Intervention, owner: Expr, activity: Expr) -> Iterator[None]:
     """A handler has its event's line in the log. A block of the world needs one, to say what it waits for."""
-    is_new = b.features.names_senders and not b.activity
-    if is_new:
-        b.set(_OWNER.of(activity), owner)
-        name = tree_of(code).heading if isinstance(code, Intervention) else str(code.arguments[0].type)
-        b.set(_CODE.of(activity), b.legend.activities.number(name))
-        if isinstance(code, Intervention):
-            logs.begin_block(b, name)
+    if not b.activity:
+        _begin(b, code, owner, activity)
     yield
-    if is_new and isinstance(code, Intervention):
-        logs.end_outermost(b)
+    if isinstance(code, Intervention):
+        end_stretch(b, None, owner)
 
 
+@_hook
+def _begin(b: Code, code: Routine | Intervention, owner: Expr, activity: Expr) -> None:
+    name = tree_of(code).heading if isinstance(code, Intervention) else str(code.arguments[0].type)
+    b.set(_OWNER.of(activity), owner)
+    b.set(_CODE.of(activity), b.legend.activities.number(name))
+    if isinstance(code, Intervention):
+        logs.begin_block(b, name)
+
+
+@_hook
 def pause(b: Code, form: PauseForm, text: str, time: Expr | None) -> None:
     """Just before a Suspend. One that is woken in vain is still in the same pause. See Pause for `time`."""
-    if b.features.names_senders:
-        activity, entry = b.running_activity, Pause(form, text)
-        with b.if_(~_IS_PAUSED.of(activity)):
-            b.set(_IS_PAUSED.of(activity), TRUE)
-            b.set(_PAUSE.of(activity), b.legend.pauses.number(entry))
-            b.set(_SINCE.of(activity), NOW)
-            logs.paused(b, entry)
-            trace.tell_if_following(b, entry, (time or const(math.inf), basic.REAL))
+    activity, entry = b.running_activity, Pause(form, text)
+    with b.if_(~_IS_PAUSED.of(activity)):
+        b.set(_IS_PAUSED.of(activity), TRUE)
+        b.set(_PAUSE.of(activity), b.legend.pauses.number(entry))
+        b.set(_SINCE.of(activity), NOW)
+        logs.paused(b, entry)
+        trace.tell_if_following(b, entry, (time or const(math.inf), basic.REAL))
 
 
+@_hook
 def go_on(b: Code) -> None:
     """When the wait is really over."""
-    if b.features.names_senders:
-        _go_on(b, b.kind.root if b.kind else None, b.running_activity)
+    _go_on(b, b.kind.root if b.kind else None, b.running_activity)
 
 
 def _about(activity: Expr) -> list[Expr]:
     return [NOW, _CODE.of(activity), _PAUSE.of(activity), _SINCE.of(activity)]
 
 
-@outlined()
+@outlined(hint="rare")
 def _go_on(b: Code, root: Kind | None, activity: Expr) -> None:
     b.return_if(~_IS_PAUSED.of(activity))
     b.set(_IS_PAUSED.of(activity), FALSE)
@@ -75,6 +96,7 @@ def _go_on(b: Code, root: Kind | None, activity: Expr) -> None:
         trace.resumed(b, root, _OWNER.of(activity), _about(activity))
 
 
+@_hook
 def end_stretch(b: Code, root: Kind | None, owner: Expr) -> None:
     """After an activity that was resumed has ended, or waits again."""
     logs.end_outermost(b)
@@ -82,13 +104,13 @@ def end_stretch(b: Code, root: Kind | None, owner: Expr) -> None:
         trace.end_stretch(b, root, owner)
 
 
+@_hook
 def cut_short(b: Code, activity: Expr, is_abort: bool) -> None:
-    if b.features.names_senders:
-        entry, owner = Resumed("abort" if is_abort else "removal"), _OWNER.of(activity)
-        logs.line(b, entry, _about(activity), owner)
-        if b.features.trace:
-            with b.if_(trace.is_subject(b, owner)):
-                trace.tell_words(b, entry, _about(activity), owner)
+    entry, owner = Resumed("abort" if is_abort else "removal"), _OWNER.of(activity)
+    logs.line(b, entry, _about(activity), owner)
+    if b.features.trace:
+        with b.if_(trace.is_subject(b, owner)):
+            trace.tell_words(b, entry, _about(activity), owner)
 
 
 # Requests
@@ -106,17 +128,16 @@ def _is_held(b: Code, request: Expr) -> Expr:
     return _field(b, request, "held", BOOL)
 
 
+@_hook
 def asked(b: Code, request: Expr) -> None:
     """Before the pool hears of it."""
-    if b.features.names_senders:
-        _asked(b, request)
+    b.set(_field(b, request, "changed", REAL), NOW)
+    if b.features.trace:
+        _keep_track(b, request)
 
 
 @outlined()
-def _asked(b: Code, request: Expr) -> None:
-    b.set(_field(b, request, "changed", REAL), NOW)
-    if not b.features.trace:
-        return
+def _keep_track(b: Code, request: Expr) -> None:
     b.increase(_MADE)
     b.set(_field(b, request, "number", INT), _MADE)
     owner = b.let(_field(b, request, "owner"))
@@ -134,40 +155,40 @@ def _asked(b: Code, request: Expr) -> None:
     b.do("append", _REQUESTS, request)
 
 
+@_hook
 def queued(b: Code, request: Expr) -> None:
     """After the pool has heard of it, and perhaps granted it."""
-    if b.features.names_senders:
-        with b.if_(alive(request) & ~_field(b, request, "served")):
-            _tell(b, Stage.QUEUES, request)
+    with b.if_(alive(request) & ~_field(b, request, "served")):
+        _tell(b, Stage.QUEUES, request)
 
 
+@_hook
 def granted(b: Code, request: Expr) -> None:
     """Before the request is marked as served."""
-    if b.features.names_senders:
-        with b.if_(_field(b, request, "served")):
-            _tell(b, Stage.REGAINS, request)
-        with b.else_():
-            _tell(b, Stage.GETS, request)
+    with b.if_(_field(b, request, "served")):
+        _tell(b, Stage.REGAINS, request)
+    with b.else_():
+        _tell(b, Stage.GETS, request)
 
 
+@_hook
 def preempted(b: Code, request: Expr) -> None:
-    if b.features.names_senders:
-        _tell(b, Stage.LOSES, request)
+    _tell(b, Stage.LOSES, request)
 
 
+@_hook
 def ended(b: Code, request: Expr, gave_up: Expr) -> None:
     """Before the request is freed."""
-    if b.features.names_senders:
-        with b.if_(_is_held(b, request)):
-            _tell(b, Stage.RETURNS, request)
+    with b.if_(_is_held(b, request)):
+        _tell(b, Stage.RETURNS, request)
+    with b.else_():
+        with b.if_(gave_up):
+            _tell(b, Stage.GIVES_UP, request)
         with b.else_():
-            with b.if_(gave_up):
-                _tell(b, Stage.GIVES_UP, request)
-            with b.else_():
-                _tell(b, Stage.LEAVES, request)
+            _tell(b, Stage.LEAVES, request)
 
 
-@outlined()
+@outlined(hint="rare")
 def _tell(b: Code, stage: Stage, request: Expr) -> None:
     entry, changed = Allotted(stage), _field(b, request, "changed", REAL)
     words = [NOW, _field(b, request, "number", INT), _field(b, request, "units"), changed]
