@@ -20,6 +20,7 @@ from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.highlighting import DtsimLexer
 from dtsim.report import estimates, pools, tables, traffic
 from dtsim.report.charts import Chart
+from dtsim.report.distributions import distributions
 from dtsim.report.series import Timelines
 from dtsim.report.study import Study
 from dtsim.support.recursion import deep_recursion
@@ -38,12 +39,13 @@ class File(NamedTuple):
 class Page:
     def __init__(self, stored: StoredRun) -> None:
         self._study = study = Study(stored)
-        self._timelines = Timelines(study, pools.charted(study))
+        self._timelines = Timelines(study)
         self._sections = {
             "intervals": list(estimates.intervals(study)),
             "spreads": list(estimates.spreads(study)),
+            "distributions": list(distributions(study)),
             "pools": list(pools.charts(self._timelines)),
-            "series": list(self._timelines.charts()),
+            "series": list(self._timelines.charts(pools.charted(study))),
             "warm_ups": list(self._timelines.warm_ups()),
         }
 

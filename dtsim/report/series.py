@@ -15,7 +15,6 @@ from dtsim.experiment.analysis.intervals import Moments, Reals
 from dtsim.experiment.request import written
 from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.store import csvfiles
-from dtsim.model.symbols import Form
 from dtsim.report.charts import COLOURS, Chart
 from dtsim.report.estimates import drawable
 from dtsim.report.study import Study
@@ -34,17 +33,23 @@ Curves = dict[str, Curve]  # by scenario
 
 
 class Timelines:
-    def __init__(self, study: Study, charted_elsewhere: set[str]) -> None:
+    def __init__(self, study: Study) -> None:
         self.study = study
         self.scenarios = study.featured(_MOST_LINES)
         self.each_interval: dict[str, Curves] = {}
         for scenario in self.scenarios:
-            for name, curve in _curves(scenario, set(study.of_groups)):
+            for name, curve in _curves(scenario, {*study.of_groups, *study.run.outputs}):
                 self.each_interval.setdefault(name, {})[scenario.name] = curve
         ordered = dict.fromkeys(name for name in (*study.headlines, *study.of_groups) if name in self.each_interval)
         # A statistic that never moves makes a poor picture.
-        self._ranked = sorted(ordered, key=self._is_flat)
-        self.statistics = [name for name in self._ranked if name not in charted_elsewhere][:_MOST_SERIES]
+        moving = sorted(ordered, key=self._is_flat)
+        self.outputs = [name for name in moving if name in study.run.outputs][:_MOST_SERIES]
+        # A distribution's percentiles would crowd out the other statistics.
+        of_groups = (name for name in moving if name not in study.run.outputs)
+        self.statistics = sorted(of_groups, key=self._is_an_extra)[:_MOST_SERIES]
+
+    def _is_an_extra(self, name: str) -> bool:
+        return self.study.statistic(name).source is not None and name not in self.study.headlines
 
     def _is_flat(self, name: str) -> bool:
         return all(np.nanmin(curve.mean) == np.nanmax(curve.mean) for curve in self.each_interval[name].values())
@@ -55,7 +60,7 @@ class Timelines:
         totals = {
             (scenario, name): _RunningTotal(curve.time)
             for name in self.statistics
-            if self.study.form_of(name).grows
+            if self.study.statistic(name).form.grows
             for scenario, curve in self.each_interval[name].items()
         }
         path = self.study.stored.folder / "series.csv"
@@ -70,9 +75,11 @@ class Timelines:
             found.setdefault(name, {})[scenario] = total.curve(self.study.run.confidence)
         return found
 
-    def charts(self) -> Iterator[Chart]:
-        for name in self.statistics:
-            is_final = self.study.form_of(name) in (Form.FINAL, Form.MEAN_FINAL)
+    def charts(self, charted_elsewhere: set[str]) -> Iterator[Chart]:
+        for name in self.outputs:
+            yield self.banded(f"{name} for each interval", self.each_interval[name])
+        for name in (each for each in self.statistics if each not in charted_elsewhere):
+            is_final = self.study.statistic(name).form.is_final
             how = "at the end of each interval" if is_final else "in each interval"
             yield self.banded(f"{name} {how}", self.each_interval[name])
             if name in self._cumulative:
@@ -118,9 +125,9 @@ class Timelines:
     def warm_ups(self) -> Iterator[Chart]:
         def suits(name: str) -> bool:
             longest = max(len(curve.time) for curve in self.each_interval[name].values())
-            return self.study.form_of(name).has_steady_state and longest >= _FEWEST_FOR_A_WARM_UP
+            return self.study.statistic(name).form.has_steady_state and longest >= _FEWEST_FOR_A_WARM_UP
 
-        return map(self._welch, list(filter(suits, self._ranked[:_MOST_SERIES]))[:_MOST_WARM_UPS])
+        return map(self._welch, list(filter(suits, self.statistics))[:_MOST_WARM_UPS])
 
     def _welch(self, name: str) -> Chart:
         curves, first = self.each_interval[name], self.scenarios[0]

@@ -48,7 +48,7 @@ def claim(b: Code, node: typed.Claim, activity: Expr, pool: Expr, units: Expr, p
     request = _new_request(b, activity, pool, units, priority, duration, place)
     uses.asked(b, node, request)
     telling.asked(b, request)
-    events.deliver_if_alive(b, library.claim, node.pool.type, pool, pack(b.myself, request), place)
+    events.deliver_if_alive(b, library.claim, node.pool.type, pool, pack(b.myself, request, units), place)
     telling.queued(b, request)
     return request
 
@@ -65,7 +65,7 @@ def _new_request(b: Code, activity: Expr, pool: Expr, units: Expr, priority: Exp
         with b.if_(owner.ne(NULL)):
             b.set(instances.NAME.of(request), instances.name_word(b, owner))
     b.set(TOP.of(activity), request)
-    activities.hold_up(b, activity)
+    activities.hold_up(b, activity, is_running=True)
     return request
 
 
