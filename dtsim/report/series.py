@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -75,7 +75,7 @@ class Timelines:
             found.setdefault(name, {})[scenario] = total.curve(self.study.run.confidence)
         return found
 
-    def charts(self, charted_elsewhere: set[str]) -> Iterator[Chart]:
+    def charts(self, charted_elsewhere: Container[str] = ()) -> Iterator[Chart]:
         for name in self.outputs:
             yield self.banded(f"{name} for each interval", self.each_interval[name])
         for name in (each for each in self.statistics if each not in charted_elsewhere):

@@ -105,8 +105,8 @@ def test_the_wait_at_a_use_is_the_pools_own_on_both_engines(project):
     assert project.results_in("unlogged").items() <= project.results_in("r").items()
     results = dtsim.open_run("r")
     (use,) = results.uses()
-    assert use.wait == pytest.approx(results["tellers.wait"].mean, rel=1e-12) and use.wait > 0
-    assert use.served == round(5 * results["tellers.served"].mean)
+    assert use.wait == pytest.approx(results["tellers.wait"].mean(), rel=1e-12) and use.wait > 0
+    assert use.served == round(5 * results["tellers.served"].mean())
     assert "leave out the warm-up" in project.dtsim("tree", "--run", "r").stdout
 
 
