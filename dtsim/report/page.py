@@ -18,7 +18,7 @@ from dtsim.experiment.results.caveats import caveats
 from dtsim.experiment.results.wording import heading, remarks_on
 from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.highlighting import DtsimLexer
-from dtsim.report import estimates, tables, traffic
+from dtsim.report import estimates, pools, tables, traffic
 from dtsim.report.charts import Chart
 from dtsim.report.distributions import distributions
 from dtsim.report.series import Timelines
@@ -44,7 +44,8 @@ class Page:
             "intervals": list(estimates.intervals(study)),
             "spreads": list(estimates.spreads(study)),
             "distributions": list(distributions(study)),
-            "series": list(self._timelines.charts()),
+            "pools": list(pools.charts(self._timelines)),
+            "series": list(self._timelines.charts(pools.charted(study))),
             "warm_ups": list(self._timelines.warm_ups()),
         }
 
@@ -79,6 +80,9 @@ class Page:
             remarks=remarks_on(study.run)[:_MOST_NOTICES],
             the_rest=tables.the_rest(study),
             timelines=self._timelines,
+            pool_names=pools.names(study),
+            pool_note=pools.note(study),
+            pool_interval=pools.suggested_interval(study),
             events=traffic.events(study),
             held=traffic.held(study),
             traffic=traffic.traffic(study),

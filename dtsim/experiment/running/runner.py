@@ -27,7 +27,7 @@ from dtsim.experiment.running.workers import Threads, Workers, all_cores
 from dtsim.experiment.store import folder as folders
 from dtsim.experiment.store.folder import RunFolder
 from dtsim.experiment.store.tablefiles import TableFiles, tables_of
-from dtsim.model.questions import sites
+from dtsim.model.questions import sites, use_sites
 from dtsim.support.diagnostics import Diagnostic, ModelError, Report, diagnostic, did_you_mean, failure
 from dtsim.support.text import listed
 
@@ -106,8 +106,9 @@ class _Runner:
         }
         pairs = zip(plan.scenarios, plan.populations, strict=True)
         questions = sites(plan.world)
+        uses = use_sites(plan.world)
         self.collectors = [
-            Collector(scenario, names[id(population)], self.first, questions) for scenario, population in pairs
+            Collector(scenario, names[id(population)], self.first, questions, uses) for scenario, population in pairs
         ]
         self.targets = {rule: target.name for rule, target in plan.world.environment.targets.items()}
         if plan.request.only and "precision" in self.targets:
@@ -127,6 +128,7 @@ class _Runner:
         for scenario, collector in zip(scenarios, self.collectors, strict=True):
             scenario.details, scenario.series = cache(collector.details), cache(collector.series)
             scenario.branches, scenario.trees = collector.branches, collector.held.commonest
+            scenario.uses = collector.uses.rows
             scenario.histograms = collector.histograms
         options = self.options
         return Run(

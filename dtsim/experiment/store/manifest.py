@@ -178,8 +178,9 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
         row[2 : start - 2] = [""] * (start - 4)
         rows.setdefault(csvfiles.read_text(row[0]), []).append(row)
     places = {name: column for column, name in enumerate(header)}
-    details, series, branches, histograms = (
-        csvfiles.ByScenario(folder / f"{name}.csv") for name in ("details", "series_summary", "branches", "histograms")
+    details, series, branches, histograms, uses = (
+        csvfiles.ByScenario(folder / f"{name}.csv")
+        for name in ("details", "series_summary", "branches", "histograms", "uses")
     )
     for each in stored["scenarios"]:
         own, statistics = (
@@ -216,6 +217,7 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
                 details=partial(details.summary, each["name"], False),
                 series=partial(series.summary, each["name"], True),
                 branches=partial(branches.branches, each["name"]),
+                uses=partial(uses.uses, each["name"]),
                 trees=partial(_held, folder / "trees.jsonl", each["name"]),
                 histograms=partial(histograms.histograms, each["name"]),
             )
