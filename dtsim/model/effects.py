@@ -76,6 +76,11 @@ def read_nearby(code: object) -> set[Attribute]:
     return {node.attribute for node in nearby(code) if isinstance(node, typed.AttributeOf)}
 
 
+def can_change(node: Node) -> bool:
+    """Whether it reads what another handler can change."""
+    return isinstance(node, typed.AttributeOf | typed.Is) or (isinstance(node, typed.Apply) and node.name == "Alive")
+
+
 def callees(code: object) -> list[Routine]:
     calls = (node for node in walk(code) if isinstance(node, typed.Call))
     return list(dict.fromkeys(target for call in calls for target in call.targets()))

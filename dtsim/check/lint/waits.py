@@ -2,7 +2,7 @@
 
 from dtsim.check.names.namespace import Namespace
 from dtsim.model import typed
-from dtsim.model.effects import Analysis, Effect, callees
+from dtsim.model.effects import Analysis, Effect, callees, can_change
 from dtsim.model.symbols import Kind, Routine, routines_of
 from dtsim.support.diagnostics import Report
 from dtsim.support.graphs import components
@@ -68,3 +68,7 @@ def _condition(report: Report, analysis: Analysis, condition: typed.Expression) 
             "to wait for a time, write wait(TIME - Now())" if faults[0] == Effect.READS_CLOCK.value else _OF_A_CONDITION
         )
         report.error(condition.span, f"nothing would tell when to stop waiting, as this condition {faults[0]}", hint)
+    elif not report.failed and any(isinstance(node, typed.Local) for node in walk(condition)):
+        if not any(map(can_change, analysis.reached(condition))):
+            message = "this condition reads only locals, which cannot change while it waits"
+            report.warn(condition.span, message, "write the test itself here, and not its result")

@@ -1,7 +1,7 @@
 """What a model's waits need: which code can wait, what is watched, and what can be cut short."""
 
 from dtsim.model import typed
-from dtsim.model.effects import Analysis, Effect
+from dtsim.model.effects import Analysis, Effect, can_change
 from dtsim.model.symbols import Intervention, Kind, Routine, World, routines_of
 from dtsim.support.nodes import Node, walk
 
@@ -23,7 +23,7 @@ class Waits:
         self.pools, self.can_block = bool(claims), bool(self.wants and self.entries)
 
         read = list(effects.reached(tuple(conditions))) if conditions else []
-        self.reads = {x for x in read if isinstance(x, typed.AttributeOf | typed.Is) or _asks_if_alive(x)}
+        self.reads = set(filter(can_change, read))
         self.watched = {each.attribute for each in read if isinstance(each, typed.AttributeOf)}
         self.watched_roots = {kind.root for kind in kinds} if self.reads else set()
 
@@ -32,10 +32,6 @@ class Waits:
             x.root for x in (*removable, *(aborting if waiting else ()))
         }
         self.capacities_are_known = bool(claims) and not _changes_a_capacity(world, nodes)
-
-
-def _asks_if_alive(node: Node) -> bool:
-    return isinstance(node, typed.Apply) and node.name == "Alive"
 
 
 def _changes_a_capacity(world: World, nodes: list[Node]) -> bool:
