@@ -45,6 +45,13 @@ WORKLOADS = {
 }
 # The peers' result for `wealth` is the Gini coefficient, which is near 2/3 once the money has spread.
 GINI = Workload(100, 0.66, 0.03, 0, None, 0, ())
+# The length of each run, the true result, and about five standard errors.
+QUEUES = {
+    "bank": (4000, 1.078652, 0.2),
+    "calls": (4800, 0.130070, 0.009),
+    "shop": (41760, 827.571, 15),
+    "clinic": (1140, 228.25, 6.7),
+}
 
 
 class Outcome(NamedTuple):
@@ -134,6 +141,33 @@ def peers(bench: Bench) -> None:
             bench.judge(f"{name}: {gain:.1f} times {who}'s speed (at least {least})", gain >= least)
 
 
+def queues(bench: Bench) -> None:
+    folder = HERE / "queues"
+    for name, (max_time, truth, tolerance) in QUEUES.items():
+        found = by_turns(
+            dtsim=partial(bench.dtsim, folder / f"{name}.world", max_time),
+            simpy=partial(bench.peer, sys.executable, folder / "simpy_twins.py", name),
+        )
+        for who, outcome in found.items():
+            bench.check(f"{name} in {who}", outcome.result, truth, tolerance)
+        gain = found["simpy"].seconds / found["dtsim"].seconds
+        bench.judge(f"{name}: {gain:.0f} times SimPy's speed (at least 75)", gain >= 75)
+
+
+def long_queues(bench: Bench) -> None:
+    crush, bank, sizes = HERE / "queues/crush.world", HERE / "queues/bank.world", (100_000, 1_000_000)
+    found = by_turns(**{str(n): partial(bench.dtsim, crush, 100, "--set", f"fans={n}") for n in sizes})
+    for size in sizes:
+        bench.check(f"a line of {size}", found[str(size)].result, size, 0)
+    small, large = (each.seconds for each in found.values())
+    line = f"a line of 1,000,000 takes {large:.1f} s, {large / small:.1f} times as long as one of 100,000 (at most 25)"
+    bench.judge(line, large <= 25 * small)
+    _, few, many = (bench.dtsim(bank, customers / 2.4, "--replications", 1) for customers in (1e3, 1e6, 1e8))
+    bench.check("a long bank", many.result, QUEUES["bank"][1], 0.008)
+    line = f"bank: {few.megabytes:.0f} MB for 1,000,000 customers, and {many.megabytes:.0f} MB for 100,000,000"
+    bench.judge(line, many.megabytes < 1.05 * few.megabytes)
+
+
 def queries(bench: Bench) -> None:
     sizes = 10_000, 100_000, 1_000_000
     found = by_turns(
@@ -194,7 +228,7 @@ def script(path: Path, bench: Bench) -> None:
 
 
 SECTIONS: dict[str, Callable[[Bench], None]] = {
-    each.__name__: each for each in (peers, queries, memory, waiting, library)
+    each.__name__: each for each in (peers, queues, long_queues, queries, memory, waiting, library)
 }
 SECTIONS |= {each.stem: partial(script, each) for each in (HERE / "batches.py", *sorted(HERE.glob("libraries/*.py")))}
 

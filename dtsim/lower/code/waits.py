@@ -37,6 +37,7 @@ def within(b: Code, node: typed.Within) -> Expr:
 
 
 def _sleep(b: Code, node: typed.Expression, length: Expr, time: Expr) -> None:
+    activities.note_length(b, b.running_activity, node, length)
     activities.set_timer(b, b.running_activity, length, time, b.place(node.span))
     b.add(Suspend())
     telling.go_on(b)

@@ -4,7 +4,7 @@ It is held up once for each request of its own that stands in a line, be that a 
 While it is held up its timer stands still.
 """
 
-from dtsim.core.builder import alive
+from dtsim.core.builder import alive, greatest
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Const, Expr, Field, Global
 from dtsim.lower import problems
 from dtsim.lower.analysis.times import is_mostly_random, is_random
@@ -23,6 +23,7 @@ TOKEN = Field(ACTIVITY, "token", INT)
 CHAIN, _HELD_UP = Field(ACTIVITY, "chain", INT), Field(ACTIVITY, "held up", INT)
 # Whether it has a timer, which is due then or, if it is held up, has so long left.
 _TIMED, _DUE, _LEFT = Field(ACTIVITY, "timed", BOOL), Field(ACTIVITY, "due", REAL), Field(ACTIVITY, "left", REAL)
+_IS_RANDOM = Field(ACTIVITY, "has a random length", BOOL)
 _PLACE, _WANTS = Field(ACTIVITY, "place", INT), Field(ACTIVITY, "what it waits for", INT)
 _COUNT = Global(INT, "activities")
 
@@ -183,6 +184,11 @@ def set_timer(b: Code, activity: Expr, length: Expr, time: Expr, place: Expr) ->
         b.set(_LEFT.of(activity), length)
 
 
+def note_length(b: Code, activity: Expr, length: typed.Expression, value: Expr) -> None:
+    """What is left of a random wait ties with nothing either."""
+    b.set(_IS_RANDOM.of(activity), TRUE if is_random(length) else clock.is_last_draw(value))
+
+
 def hold_up(b: Code, activity: Expr, is_running: bool = False) -> None:
     with b.if_(FALSE if is_running else _TIMED.of(activity) & _HELD_UP.of(activity).eq(0)):
         b.set(_LEFT.of(activity), _DUE.of(activity) - NOW)
@@ -194,8 +200,9 @@ def hold_up(b: Code, activity: Expr, is_running: bool = False) -> None:
 def let_go(b: Code, activity: Expr) -> None:
     b.increase(_HELD_UP.of(activity), -1)
     with b.if_(_TIMED.of(activity) & _HELD_UP.of(activity).eq(0)):
-        time, left = b.variable(NOW), b.let(_LEFT.of(activity))
-        with b.if_(left > 0):
+        left = b.let(greatest(_LEFT.of(activity), 0.0))
+        time = b.variable(NOW + left)
+        with b.if_(~_IS_RANDOM.of(activity) & (left > 0)):
             b.set(time, _end_of_rest(b, left))
         _start_timer(b, activity, time)
 
