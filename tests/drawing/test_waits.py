@@ -170,7 +170,7 @@ def test_a_story_tells_of_pre_emption_and_endings(project, engine):
 
 
 @pytest.mark.parametrize(
-    ("pool", "line", "count"), [("pool", "ahead in line", 19), ("shortest", "already in line", 38)]
+    ("pool", "line", "count"), [("pool", "ahead in line", 19), ("shortest", "already in line", 19)]
 )
 def test_a_long_line_is_capped_and_those_of_worse_priority_are_not_ahead(project, pool, line, count):
     model = """

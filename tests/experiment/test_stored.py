@@ -75,3 +75,14 @@ def test_a_run_whose_results_have_since_been_corrected_is_replayed_as_it_ran(pro
     assert dtsim.open_run(old)["clocks.ticks"].tolist() == [6]
     with pytest.warns(dtsim.ModelWarning, match="subtotals"):
         assert dtsim.load("old/model/clocks.world").run(max_time=0.3)["clocks.ticks"].tolist() == [3 + 1]
+
+
+def test_a_run_that_waits_is_read_drawn_and_replayed_with_its_own_library(project):
+    old = Path(shutil.copytree(HERE / "0.3.0-waits", "old"))
+    results = dtsim.open_run(old)
+    assert len(results.table("client.visits")["came"]) == 9
+    assert project.dtsim("report", old).exit_code == 0
+    assert "mean wait 0.614 (9 served)" in project.dtsim("tree", "--run", old).stdout
+    story = project.dtsim("explain", old, "--instance", "client[2]")
+    assert (story.exit_code, story.stderr) == (0, "")
+    assert "ahead in line: client[1]" in story.stdout and "time 4.8981: gives up on desk" in story.stdout

@@ -210,7 +210,7 @@ def _tell(b: Code, stage: Stage, request: Expr) -> None:
 
 
 def _tell_others(b: Code, request: Expr) -> None:
-    """A pool that has a `rank` of its own is not asked for it, as that might draw. All in its line are told."""
+    """A pool that has a `rank` of its own is not asked for it, as that might draw. All of its priority are told."""
     assert b.world.pools
     library, pool = b.world.pools.pool, b.let(_field(b, request, "pool"))
     by_priority = b.variable(TRUE)
@@ -223,7 +223,7 @@ def _tell_others(b: Code, request: Expr) -> None:
             with b.if_(_is_held(b, each)):
                 b.do("append", holders, each)
             with b.else_():
-                with b.if_(~by_priority | (_field(b, each, "priority") <= _field(b, request, "priority"))):
+                with b.if_(_field(b, each, "priority") <= _field(b, request, "priority")):
                     b.do("append", ahead, each)
     channel = b.channel("trace")
     b.emit(channel, _field(b, request, "priority"), by_priority)
