@@ -12,7 +12,7 @@ def queue() -> Table:
     rows = []
     for load, stay in ((0.5, "2.0000"), (0.9, "10.000")):
         options = {"parameters": {"load": load}, "replications": 100, "max_time": 510_000, "warm_up": 10_000}
-        results = run("benchmarks/models/queue.world", **options)
+        results = run("validation/queue.world", **options)
         rows.append(simulated(f"mean stay at load {load}", stay, results["queue.stay"]))
     return Table("M/M/1 queue", "The mean service time is 1, so the mean stay is 1 / (1 - load).", rows)
 
