@@ -6,6 +6,7 @@ from dtsim.lower.context import Code
 from dtsim.lower.runtime import faults
 from dtsim.lower.waiting import activities, conditions, endings, pools, telling
 from dtsim.lower.waiting.coroutines import Suspend
+from dtsim.lower.waiting.requests import is_held
 from dtsim.model import typed
 
 
@@ -82,7 +83,7 @@ def acquire(b: Code, node: typed.Claim, patience: typed.Expression | None = None
     """Gives whether the units are held."""
     activity, asked, ends = b.running_activity, _asked(b, node), _patience_ends(b, patience)
     request = pools.claim(b, node, activity, *asked, const(0.0))
-    with b.if_(~pools.is_held(b, request)):
+    with b.if_(~is_held(b, request)):
         pools.wait_for_grant(b, activity, request, ends, b.place(node.span))
         telling.pause(b, "queue", node.span.text, ends)
         b.add(Suspend())

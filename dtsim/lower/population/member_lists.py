@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from dtsim.core.builder import NOWHERE, alive
 from dtsim.core.nodes import INT, REF, Expr, Global, ListOf, const
 from dtsim.lower.analysis.facts import MemberList
-from dtsim.lower.context import Code, outlined
+from dtsim.lower.context import Code
 from dtsim.lower.population import indexes
-from dtsim.lower.runtime import instances
+from dtsim.lower.runtime import instances, lists
 from dtsim.model.symbols import Group, Kind
 
 
@@ -47,20 +47,9 @@ def strike_off(b: Code, group_number: Expr, kind: Kind) -> None:
                 if (group, kind) in member_list:
                     b.increase(_dead(b, member_list))
                     with b.if_(_dead(b, member_list) * 2 > members(b, member_list).size + 16):
-                        _drop_dead(b, members(b, member_list))
+                        lists.drop_dead(b, members(b, member_list))
                         b.set(_dead(b, member_list), 0)
                         indexes.renumber(b, member_list)
-
-
-@outlined()
-def _drop_dead(b: Code, items: Expr) -> None:
-    kept = b.variable(0)
-    with b.each(items) as instance:
-        with b.if_(alive(instance)):
-            b.set(items[kept], instance)
-            b.increase(kept)
-    with b.while_(items.size > kept):
-        b.do("delete", items, items.size - 1)
 
 
 def living(b: Code, member_list: MemberList, place: Expr) -> Expr:
@@ -68,7 +57,7 @@ def living(b: Code, member_list: MemberList, place: Expr) -> Expr:
     if not loses_members(b, member_list):
         return members(b, member_list)
     copy = b.copy_of(members(b, member_list), place)
-    _drop_dead(b, copy)
+    lists.drop_dead(b, copy)
     return copy
 
 

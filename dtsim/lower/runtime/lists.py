@@ -1,6 +1,8 @@
 """Lists as values: storing, checked indexes, shuffling and sorting."""
 
-from dtsim.core.builder import least, op
+from collections.abc import Callable
+
+from dtsim.core.builder import alive, least, op
 from dtsim.core.nodes import BOOL, INT, Expr, ListOf, const
 from dtsim.lower import problems
 from dtsim.lower.context import Code, outlined
@@ -64,3 +66,18 @@ def index_of(b: Code, items: Expr, wanted: Expr) -> Expr:
     with b.count(items.size) as at:
         b.return_if(items[at].eq(wanted), at)
     return const(-1)
+
+
+def keep_only(b: Code, items: Expr, is_wanted: Callable[[Expr], Expr]) -> None:
+    kept = b.variable(0)
+    with b.each(items) as item:
+        with b.if_(is_wanted(item)):
+            b.set(items[kept], item)
+            b.increase(kept)
+    with b.while_(items.size > kept):
+        b.do("delete", items, items.size - 1)
+
+
+@outlined()
+def drop_dead(b: Code, items: Expr) -> None:
+    keep_only(b, items, alive)

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dtsim.core.builder import alive, choice, op, pack
 from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REF, TRUE, Expr, Field, Global, ListOf, TupleOf
 from dtsim.lower.context import NOW, Code, Outlined, outlined
-from dtsim.lower.runtime import instances
+from dtsim.lower.runtime import instances, lists
 from dtsim.lower.tracing import logs
 from dtsim.lower.waiting import activities
 from dtsim.lower.waiting.activities import TOKEN
@@ -60,11 +60,7 @@ def _watch(b: Code, root: Kind, instance: Expr) -> None:
     # An instance that never changes must not gather the stale for ever.
     room = instances.hidden(b, instance, root, "room for watchers", INT)
     with b.if_(watchers.size > room):
-        all_ = b.copy_of(watchers)
-        b.do("clear", watchers)
-        with b.each(all_) as each:
-            with b.if_(_is_current(each)):
-                b.do("append", watchers, each)
+        lists.keep_only(b, watchers, _is_current)
         b.set(room, watchers.size * 2 + 8)
     b.do("append", watchers, pair)
 

@@ -14,6 +14,7 @@ from dtsim.lower.time import events
 from dtsim.lower.tracing import uses
 from dtsim.lower.waiting import activities, telling
 from dtsim.lower.waiting.coroutines import ACTIVITY
+from dtsim.lower.waiting.requests import field_of, is_held
 from dtsim.model import typed
 from dtsim.model.symbols import Pools
 
@@ -23,18 +24,6 @@ TOP = Field(ACTIVITY, "latest request", REF)
 def _library(b: Code) -> Pools:
     assert b.world.pools
     return b.world.pools
-
-
-def _field(b: Code, request: Expr, name: str) -> Expr:
-    """An attribute of the kind `request`, or one of those that only lowering sees."""
-    kind = _library(b).request
-    if name in kind.attributes:
-        return instances.attribute(b, request, kind.attributes[name])
-    return instances.hidden(b, request, kind, name, BOOL if name == "held" else REF)
-
-
-def is_held(b: Code, request: Expr) -> Expr:
-    return _field(b, request, "held")
 
 
 def claim(b: Code, node: typed.Claim, activity: Expr, pool: Expr, units: Expr, priority: Expr, duration: Expr) -> Expr:
@@ -60,7 +49,7 @@ def _new_request(b: Code, activity: Expr, pool: Expr, units: Expr, priority: Exp
     request, owner = b.new(instances.record(b, _library(b).request), place), b.let(activities.OWNER.of(activity))
     given = {"owner": owner, "units": units, "priority": priority, "duration": duration, "since": NOW}
     for name, value in (given | {"pool": pool, "activity": activity, "below": TOP.of(activity)}).items():
-        b.set(_field(b, request, name), value)
+        b.set(field_of(b, request, name), value)
     # Logs and errors call a request by its owner's name.
     b.set(instances.IDENTITY.of(request), choice(owner.eq(NULL), NOBODY, instances.IDENTITY.of(owner)))
     if b.features.names_senders:
@@ -73,28 +62,29 @@ def _new_request(b: Code, activity: Expr, pool: Expr, units: Expr, priority: Exp
 
 @outlined()
 def grant(b: Code, request: Expr, place: Expr) -> None:
-    faults.fail_if(b, is_held(b, request) | _field(b, request, "activity").eq(NULL), problems.NOT_WAITING, place)
+    faults.fail_if(b, is_held(b, request) | field_of(b, request, "activity").eq(NULL), problems.NOT_WAITING, place)
     uses.granted(b, request)
     telling.granted(b, request)
-    b.set(_field(b, request, "held"), TRUE)
-    b.set(_field(b, request, "served"), TRUE)
-    activities.let_go(b, b.let(_field(b, request, "activity")))
+    b.set(is_held(b, request), TRUE)
+    b.set(field_of(b, request, "served"), TRUE)
+    activities.let_go(b, b.let(field_of(b, request, "activity")))
 
 
 @outlined()
 def preempt(b: Code, request: Expr, place: Expr) -> None:
     faults.fail_if(b, ~is_held(b, request), problems.NOT_GRANTED, place)
     telling.preempted(b, request)
-    b.set(_field(b, request, "held"), FALSE)
-    activities.hold_up(b, b.let(_field(b, request, "activity")))
+    b.set(is_held(b, request), FALSE)
+    activities.hold_up(b, b.let(field_of(b, request, "activity")))
 
 
 @outlined()
 def give_back(b: Code, activity: Expr, gave_up: Expr) -> None:
     """End the latest request, whether it holds its units or stands in the line. The activity has no timer."""
     library, request = _library(b), b.let(TOP.of(activity))
-    pool, units, held, owner = (b.let(_field(b, request, name)) for name in ("pool", "units", "held", "owner"))
-    b.set(TOP.of(activity), _field(b, request, "below"))
+    pool, units, owner = (b.let(field_of(b, request, name)) for name in ("pool", "units", "owner"))
+    held = b.let(is_held(b, request))
+    b.set(TOP.of(activity), field_of(b, request, "below"))
     telling.ended(b, request, gave_up)
     b.free(request, instances.record(b, library.request))
     place = b.place(library.pool.span)
@@ -106,11 +96,11 @@ def give_back(b: Code, activity: Expr, gave_up: Expr) -> None:
 
 
 def _is_unserved(b: Code, request: Expr) -> Expr:
-    return alive(request) & ~_field(b, request, "served")
+    return alive(request) & ~field_of(b, request, "served")
 
 
 def _give_up(b: Code, request: Expr) -> None:
-    activity = b.let(_field(b, request, "activity"))
+    activity = b.let(field_of(b, request, "activity"))
     activities.stop_timer(b, activity)
     # So that nothing which the pool sets off can end the activity meanwhile.
     b.set(activities.RUNNING.of(activity), TRUE)

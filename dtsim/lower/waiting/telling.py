@@ -10,12 +10,13 @@ from functools import wraps
 from typing import Concatenate, ParamSpec
 
 from dtsim.core.builder import alive, least
-from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Expr, Field, Global, ListOf, Type, const
+from dtsim.core.nodes import BOOL, FALSE, INT, NULL, REAL, REF, TRUE, Expr, Field, Global, ListOf, const
 from dtsim.lower.context import NOW, Code, outlined
 from dtsim.lower.legend import MOST_OTHERS, Allotted, Pause, PauseForm, Resumed, Stage
-from dtsim.lower.runtime import instances
+from dtsim.lower.runtime import instances, lists
 from dtsim.lower.tracing import logs, trace
 from dtsim.lower.waiting.coroutines import ACTIVITY
+from dtsim.lower.waiting.requests import field_of, is_held
 from dtsim.model import basic
 from dtsim.model.questions import tree_of
 from dtsim.model.symbols import Intervention, Kind, Routine
@@ -116,22 +117,10 @@ def cut_short(b: Code, activity: Expr, is_abort: bool) -> None:
 # Requests
 
 
-def _field(b: Code, request: Expr, name: str, type_: Type = REF) -> Expr:
-    assert b.world.pools
-    kind = b.world.pools.request
-    if name in kind.attributes:
-        return instances.attribute(b, request, kind.attributes[name])
-    return instances.hidden(b, request, kind, name, type_)
-
-
-def _is_held(b: Code, request: Expr) -> Expr:
-    return _field(b, request, "held", BOOL)
-
-
 @_hook
 def asked(b: Code, request: Expr) -> None:
     """Before the pool hears of it."""
-    b.set(_field(b, request, "changed", REAL), NOW)
+    b.set(field_of(b, request, "changed", REAL), NOW)
     if b.features.trace:
         _keep_track(b, request)
 
@@ -139,18 +128,14 @@ def asked(b: Code, request: Expr) -> None:
 @outlined()
 def _keep_track(b: Code, request: Expr) -> None:
     b.increase(_MADE)
-    b.set(_field(b, request, "number", INT), _MADE)
-    owner = b.let(_field(b, request, "owner"))
+    b.set(field_of(b, request, "number", INT), _MADE)
+    owner = b.let(field_of(b, request, "owner"))
     with b.if_(owner.ne(NULL)):
         with b.if_(trace.is_subject(b, owner)):
-            b.set(_field(b, request, "is the subject's", BOOL), TRUE)
+            b.set(field_of(b, request, "is the subject's", BOOL), TRUE)
             b.increase(_SUBJECTS_OWN)
     with b.if_(_REQUESTS.size > _ROOM):
-        all_ = b.copy_of(_REQUESTS)
-        b.do("clear", _REQUESTS)
-        with b.each(all_) as each:
-            with b.if_(alive(each)):
-                b.do("append", _REQUESTS, each)
+        lists.drop_dead(b, _REQUESTS)
         b.set(_ROOM, _REQUESTS.size * 2 + 8)
     b.do("append", _REQUESTS, request)
 
@@ -158,14 +143,14 @@ def _keep_track(b: Code, request: Expr) -> None:
 @_hook
 def queued(b: Code, request: Expr) -> None:
     """After the pool has heard of it, and perhaps granted it."""
-    with b.if_(alive(request) & ~_field(b, request, "served")):
+    with b.if_(alive(request) & ~field_of(b, request, "served")):
         _tell(b, Stage.QUEUES, request)
 
 
 @_hook
 def granted(b: Code, request: Expr) -> None:
     """Before the request is marked as served."""
-    with b.if_(_field(b, request, "served")):
+    with b.if_(field_of(b, request, "served")):
         _tell(b, Stage.REGAINS, request)
     with b.else_():
         _tell(b, Stage.GETS, request)
@@ -179,7 +164,7 @@ def preempted(b: Code, request: Expr) -> None:
 @_hook
 def ended(b: Code, request: Expr, gave_up: Expr) -> None:
     """Before the request is freed."""
-    with b.if_(_is_held(b, request)):
+    with b.if_(is_held(b, request)):
         _tell(b, Stage.RETURNS, request)
     with b.else_():
         with b.if_(gave_up):
@@ -190,13 +175,13 @@ def ended(b: Code, request: Expr, gave_up: Expr) -> None:
 
 @outlined(hint="rare")
 def _tell(b: Code, stage: Stage, request: Expr) -> None:
-    entry, changed = Allotted(stage), _field(b, request, "changed", REAL)
-    words = [NOW, _field(b, request, "number", INT), _field(b, request, "units"), changed]
+    entry, changed = Allotted(stage), field_of(b, request, "changed", REAL)
+    words = [NOW, field_of(b, request, "number", INT), field_of(b, request, "units"), changed]
     # A request goes by its owner's name.
-    who = request, _field(b, request, "pool")
+    who = request, field_of(b, request, "pool")
     logs.line(b, entry, words, *who)
     if b.features.trace:
-        with b.if_(_field(b, request, "is the subject's", BOOL)):
+        with b.if_(field_of(b, request, "is the subject's", BOOL)):
             trace.tell_words(b, entry, words, *who)
             if stage is Stage.QUEUES:
                 _tell_others(b, request)
@@ -212,21 +197,21 @@ def _tell(b: Code, stage: Stage, request: Expr) -> None:
 def _tell_others(b: Code, request: Expr) -> None:
     """A pool that has a `rank` of its own is not asked for it, as that might draw. All of its priority are told."""
     assert b.world.pools
-    library, pool = b.world.pools.pool, b.let(_field(b, request, "pool"))
+    library, pool = b.world.pools.pool, b.let(field_of(b, request, "pool"))
     by_priority = b.variable(TRUE)
     with b.if_(alive(pool)):
         for rank in instances.by_kind(b, pool, b.facts.kinds_of(library), lambda kind: kind.routines["rank"]):
             b.set(by_priority, TRUE if rank.owner is library else FALSE)
     holders, ahead = b.new_list(REF), b.new_list(REF)
     with b.each(_REQUESTS) as each:
-        with b.if_(alive(each) & each.ne(request) & _field(b, each, "pool").eq(pool)):
-            with b.if_(_is_held(b, each)):
+        with b.if_(alive(each) & each.ne(request) & field_of(b, each, "pool").eq(pool)):
+            with b.if_(is_held(b, each)):
                 b.do("append", holders, each)
             with b.else_():
-                with b.if_(_field(b, each, "priority") <= _field(b, request, "priority")):
+                with b.if_(field_of(b, each, "priority") <= field_of(b, request, "priority")):
                     b.do("append", ahead, each)
     channel = b.channel("trace")
-    b.emit(channel, _field(b, request, "priority"), by_priority)
+    b.emit(channel, field_of(b, request, "priority"), by_priority)
     for others in (holders, ahead):
         b.emit(channel, others.size)
         with b.count(least(others.size, MOST_OTHERS)) as index:
