@@ -118,7 +118,7 @@ class _Runner:
         # Finished batches whose turn has not come. None means that it is to be read from the journal.
         self.waiting: dict[tuple[int, int], tuple[Task, Batch | None]] = {}
         self.running: set[Task] = set()
-        self.batch_size, self.quickest_batch = 1, math.inf
+        self.batch_size, self.quickest_batch, self.is_full_grown = 1, math.inf, False
         self.done = 0
         self.last_checkpoint = time.monotonic()
 
@@ -262,8 +262,8 @@ class _Runner:
         tasks, turn, failing = self._tasks(workers, lasts), 0, False
         due = sum(last + 1 - self.first for last in lasts)
         while True:
-            # One more than can run, so that no worker waits while a batch is saved; but first see how long one takes.
-            most = max(1, workers.slots + math.isfinite(self.quickest_batch))
+            # One more than can run, so that no worker waits while a batch is saved; but first let batches grow.
+            most = max(1, workers.slots + self.is_full_grown)
             while not failing and len(self.running) < most and (task := next(tasks, None)):
                 self.running.add(task)
                 log = self.folder.log_part(task) if self.folder and self._is_logged(task) else None
@@ -296,6 +296,7 @@ class _Runner:
             aim = max(_BATCH_SECONDS, min(10 * self.quickest_batch, _LONGEST_BATCH_SECONDS))
             fitting = int(count * aim / max(batch.seconds, 1e-6))
             self.batch_size = max(1, min(fitting, max(self.batch_size, count * _BATCH_GROWTH), _LARGEST_BATCH))
+            self.is_full_grown = count > 1 or fitting <= 1
         if self.tables:
             self.tables.keep(task)
         saved = self.folder is not None and self._is_for_good(batch)

@@ -1,14 +1,11 @@
 """Runs stretches of a plan's replications on an engine. One Simulator serves several threads."""
 
 import math
-import sys
-import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +16,7 @@ from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.settings import UNLIMITED
 from dtsim.experiment.request import Settings, written
 from dtsim.experiment.results.batch import NO_PARTS, Batch, Failure, Parts, Task
+from dtsim.experiment.running import stacks
 from dtsim.experiment.running.externals import Calls, functions_for
 from dtsim.experiment.running.frames import FrameReader, Received
 from dtsim.experiment.running.logwriter import LogWriter
@@ -27,13 +25,7 @@ from dtsim.lower.context import NOW
 from dtsim.lower.legend import Channel, Features
 from dtsim.lower.problems import Problem
 from dtsim.model.symbols import Statistic
-from dtsim.support.diagnostics import Diagnostic, failure
-
-T = TypeVar("T")
-_STACK_BASE, _STACK_A_CALL, _LARGEST_STACK, _STACK_MARGIN = 8 * 2**20, 2048, 2**30, 2 * 2**20
-# Python on Windows refuses 256 MiB or more.
-_LARGEST_STACK_ON_WINDOWS = 255 * 2**20
-_STACK_SIZE = threading.Lock()
+from dtsim.support.diagnostics import Diagnostic
 
 
 class Interrupted(Exception):
@@ -49,38 +41,6 @@ class Outcome:
     faults: list[decoding.Fault]
 
 
-def _stack_for(depth: int) -> int:
-    largest = _LARGEST_STACK_ON_WINDOWS if sys.platform == "win32" else _LARGEST_STACK
-    return min(largest, _STACK_BASE + _STACK_A_CALL * depth) // 2**20 * 2**20
-
-
-def on_own_thread(work: Callable[[], T], stack_bytes: int) -> T:
-    """Deep models need a larger stack than a thread has. The caller stays free to take Ctrl-C."""
-    results: list[T] = []
-    errors: list[BaseException] = []
-
-    def run() -> None:
-        try:
-            results.append(work())
-        except BaseException as error:
-            errors.append(error)
-
-    thread = threading.Thread(target=run, daemon=True)
-    with _STACK_SIZE:
-        usual = threading.stack_size(stack_bytes)
-        try:
-            thread.start()
-        except RuntimeError:
-            raise failure(None, "out of memory: cannot start a thread", "lower --jobs or 'maxDepth'") from None
-        finally:
-            threading.stack_size(usual)
-    while thread.is_alive():
-        thread.join(0.1)
-    if errors:
-        raise errors[0]
-    return results[0]
-
-
 class Simulator:
     def __init__(self, plan: Plan, engine: str, keep_going: bool, trace: bool = False) -> None:
         self.plan = plan
@@ -88,7 +48,7 @@ class Simulator:
         self.is_steady = "steadyState" in plan.world.environment.targets
         samples = self.is_steady or any(math.isfinite(each.settings["sampleEvery"]) for each in plan.scenarios)
         features = Features(plan.request.log != "none", samples, self.is_steady, trace, plan.request.literal)
-        compiled = on_own_thread(lambda: plan.checked.compiled(features, engine), 8 * _STACK_BASE)
+        compiled = stacks.call(lambda: plan.checked.compiled(features, engine), 8 * stacks.BASE)
         self._executable, self.legend = compiled
         self._functions = functions_for(plan, self.legend)
         self._running: dict[Task, tuple[Machine, float]] = {}
@@ -152,14 +112,14 @@ class Simulator:
             return 0
 
         lines = 0 if not log else UNLIMITED if self.plan.request.log == "all" else self.plan.log_lines(task.scenario)
-        stack = _stack_for(int(settings["maxDepth"]))
+        stack = stacks.for_depth(int(settings["maxDepth"]))
         inputs = self._tables(task.scenario)[0]
-        machine = self._executable.machine(inputs.words(settings, scenario.parameters), host, stack - _STACK_MARGIN)
+        machine = self._executable.machine(inputs.words(settings, scenario.parameters), host, stack - stacks.MARGIN)
         calls = Calls(legend, self._functions, machine.inputs)
         self._running[task] = machine, settings["maxTime"]
         try:
             if not self._interrupted:
-                on_own_thread(lambda: machine.run(task.first, task.last, lines, int(self._keep_going)), stack)
+                stacks.call(lambda: machine.run(task.first, task.last, lines, int(self._keep_going)), stack)
         finally:
             del self._running[task]
             if writer:

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from dtsim.experiment.codec.inputs import run_inputs
 from dtsim.experiment.results.batch import Batch, Parts, Task
+from dtsim.experiment.running import stacks
 from dtsim.experiment.running.simulator import Simulator
 from dtsim.experiment.running.steady import find_steady_state
 
@@ -58,12 +59,8 @@ class Threads:
     def submit(self, task: Task, parts: Parts) -> None:
         self._tasks.put((task, parts))
         if len(self._threads) < self.slots:
-            thread = threading.Thread(target=self._work, daemon=True)
-            try:
-                thread.start()
-            except RuntimeError as error:
-                raise MemoryError from error
-            self._threads.append(thread)
+            depth = self._simulator.plan.scenarios[0].settings["maxDepth"]
+            self._threads.append(stacks.start(self._work, stacks.for_depth(int(depth))))
 
     def _work(self) -> None:
         while job := self._tasks.get():
