@@ -97,7 +97,7 @@ class Model:
 
         Without `out`, nothing is logged, and nothing is written but the rows of a `table`, which wait in a
         temporary folder. A parameter that names a table may be given the table itself, as a DataFrame or a dict of
-        columns.
+        columns. `parameters` may also name a cell or a column of a table, and give it a value or a formula.
 
         Raises ModelError for a fault in the model, its data or its run. With `keep_going`, failed replications
         are NaN, and are listed in `Results.failures`.

@@ -18,7 +18,7 @@ LEADING = (
     *("decision", "question", "leaf", "tree", "depth"),
 )
 # And these only in front of a parenthesis.
-OPENING = ("at", "every", "use", "within", "priority")
+OPENING = ("at", "every", "use", "within", "priority", "latin", "sobol")
 TYPES = ("integer", "real", "boolean", "text", "stream", "instance", "instances")
 BUILT_IN = (*FUNCTIONS, *SPECIAL, *QUERIES, *SAMPLERS, *BREEDERS, *ACTIONS, "Within")
 _NAME = r"[^\W\d]\w*"

@@ -1,6 +1,7 @@
 """`dtsim run`."""
 
 import json
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,14 @@ _COUNT = click.IntRange(1, 10**9)
 _FAILURES_SHOWN = 3
 
 
+def split_assignment(text: str) -> tuple[str, str, str]:
+    """As `partition` at the `=`, but one in the brackets of a cell's name is part of that."""
+    found = re.fullmatch(r"([^=\[]*\[.*?\]\s*\.[^=]*)(=)(.*)", text, re.S)
+    return (found[1], found[2], found[3]) if found else text.partition("=")
+
+
 def _assignments(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, object]:
-    pairs = [each.partition("=") for each in given]
+    pairs = list(map(split_assignment, given))
     for name, equals, _ in pairs:
         if not equals or not name.strip():
             raise click.BadParameter(f"expected NAME=VALUE, but found {name + equals!r}")
@@ -37,7 +44,12 @@ def _assignments(context: click.Context, option: click.Parameter, given: tuple[s
 @click.option("--warm-up", type=click.FloatRange(0), metavar="T", help="When statistics start.")
 @console.calendar_options
 @click.option(
-    "--set", "parameters", multiple=True, metavar="NAME=VALUE", callback=_assignments, help="Set a parameter."
+    "--set",
+    "parameters",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_assignments,
+    help="Set a parameter, or a cell or column of a table.",
 )
 @console.kinds_option
 @console.plugin_option

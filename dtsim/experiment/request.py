@@ -65,9 +65,3 @@ def written(value: object) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0").replace("inf", "Infinity")
     return "|".join(map(written, value)) if isinstance(value, list) else str(value)
-
-
-def key_name(parts: Sequence[str]) -> str:
-    """The name that a key gives. A part with a comma is quoted, so that two keys never give the same."""
-    quoted = ('"' + part.replace('"', '""') + '"' if "," in part or '"' in part else part for part in parts)
-    return ",".join(quoted) if len(parts) > 1 else parts[0]

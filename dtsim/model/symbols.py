@@ -355,13 +355,26 @@ class Intervention:
 
 
 @dataclass(eq=False, repr=False)
+class Design:
+    """A sweep that takes `size` points, in place of the whole grid."""
+
+    method: str
+    span: Span
+    size: Expression
+
+
+@dataclass(eq=False, repr=False)
 class Axis:
-    """One parameter of a sweep: a list of values, or the first, the last and the step of a range."""
+    """One parameter of a sweep: a list of values, or the first, the last and the step of a range.
+
+    A range that has no step is continuous, which only a design's can be.
+    """
 
     parameter: Parameter
     span: Span
     values: tuple[Expression, ...]
     is_range: bool
+    design: Design | None = None
 
 
 @dataclass(eq=False, repr=False)

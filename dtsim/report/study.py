@@ -6,7 +6,6 @@ from dtsim.experiment.planning.empty_groups import statistics_of_empty_groups
 from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.model import typed
-from dtsim.model.basic import INTEGER, REAL
 from dtsim.model.symbols import Statistic
 from dtsim.support.nodes import walk
 
@@ -52,11 +51,11 @@ class Study:
     @cached_property
     def swept(self) -> str | None:
         """The swept number with the most values, which makes the best horizontal axis."""
-        axes = (axis.parameter for axis in self.world.environment.sweep)
+        axes = (axis.parameter for axis in self.world.environment.sweep if not axis.design)
         sizes = {
             each.name: len({repr(scenario.parameters[each.name]) for scenario in self.run.scenarios})
             for each in axes
-            if each.type in (INTEGER, REAL)
+            if all(type(scenario.parameters[each.name]) in (int, float) for scenario in self.run.scenarios)
         }
         best = max(sizes, key=sizes.__getitem__, default=None)
         return best if best and sizes[best] > 1 else None

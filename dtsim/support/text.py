@@ -3,7 +3,7 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -77,3 +77,9 @@ def listed(words: Iterable[str], conjunction: str = "and", most: int = 12) -> st
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def key_name(parts: Sequence[str]) -> str:
+    """The name that a key gives. A part with a comma is quoted, so that two keys never give the same."""
+    quoted = ('"' + part.replace('"', '""') + '"' if "," in part or '"' in part else part for part in parts)
+    return ",".join(quoted) if len(parts) > 1 else parts[0]

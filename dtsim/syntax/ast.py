@@ -308,9 +308,26 @@ class World(Node):
 
 
 @node
+class CellName(Name):
+    """`GROUP[INSTANCE].COLUMN` or `GROUP.COLUMN`, in place of a parameter's name."""
+
+    group: Name
+    instance: str | None
+    column: Name
+
+
+@node
 class Scenario(Node):
     name: Name
     bindings: tuple[Binding, ...]
+
+
+@node
+class Design(Node):
+    """The `latin (50)` of a sweep."""
+
+    method: Name
+    size: Expression
 
 
 @node
@@ -321,6 +338,7 @@ class Axis(Node):
     values: Expression
     last: Expression | None
     step: Expression | None
+    design: Design | None = None
 
 
 @node

@@ -10,6 +10,7 @@ from lark import Token, Tree
 
 from dtsim.support.diagnostics import Report, Source, Span, failure
 from dtsim.support.nodes import MAX_NESTING
+from dtsim.support.text import key_name
 from dtsim.syntax import ast, mistakes
 
 # The rules of a file's body give (section, items), so that sections may come in any order.
@@ -20,9 +21,9 @@ _SECTIONS = ("attributes", "key", "events", "statistics", "functions", "decision
 _LARGEST_INTEGER = 2**63 - 1
 
 
-def build(tree: Tree[Token], source: Source, report: Report) -> ast.File:
-    file: ast.File = _Builder(source, report).visit(tree, 0)
-    return file
+def build(tree: Tree[Token], source: Source, report: Report) -> Any:
+    """A file or an expression, whichever was parsed."""
+    return _Builder(source, report).visit(tree, 0)
 
 
 def too_deep(span: Span) -> Exception:
@@ -67,7 +68,7 @@ class _Builder:
         children = [self.visit(child, depth) if isinstance(child, Tree) else child for child in tree.children]
         if tree.data in _SECTIONS:
             return str(tree.data), tuple(children)
-        if tree.data in ("arguments", "bindings", "breakdown", "subjects"):
+        if tree.data in ("arguments", "bindings", "changes", "breakdown", "subjects"):
             return tuple(children)
         return getattr(self, tree.data)(span, *children)
 
@@ -133,7 +134,7 @@ class _Builder:
 
     member = ast.Member
     construction = ast.Construction
-    binding = ast.Binding
+    binding = change = ast.Binding
     list_type = ast.ListType
 
     # Trees
@@ -260,7 +261,19 @@ class _Builder:
         named = name if isinstance(name, ast.Name) else ast.Name(name.span, str(name.value))
         return ast.Scenario(span, named, bindings)
 
-    def sweep(self, span: Span, *axes: ast.Axis) -> Section:
-        return "sweep", axes
+    def sweep(self, span: Span, design: ast.Design | None, *axes: ast.Axis) -> Section:
+        return "sweep", tuple(replace(axis, design=design) for axis in axes)
 
+    def cell(self, span: Span, group: ast.Name, instance: str | None, column: ast.Name | ast.Literal) -> ast.CellName:
+        named = column if isinstance(column, ast.Name) else ast.Name(column.span, str(column.value))
+        owner = group.word if instance is None else f"{group.word}[{instance}]"
+        return ast.CellName(span, f"{owner}.{named.word}", group, instance, named)
+
+    def instance_name(self, span: Span, *parts: ast.Name | ast.Literal) -> str:
+        return key_name([each.word if isinstance(each, ast.Name) else str(each.value) for each in parts])
+
+    def spelt(self, span: Span, *words: Token | None) -> ast.Name:
+        return ast.Name(span, "".join(filter(None, words)))
+
+    design = ast.Design
     axis = threshold = ast.Axis

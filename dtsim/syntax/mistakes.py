@@ -283,6 +283,10 @@ def _form(at: Situation) -> str | None:
         or (at.previous.endswith('.kind"') and ":" in at.expected)
     ):
         return _LINE
+    if at.expected == {"("} and at.before[-2:-1] == ["Sweep"]:
+        return "a sweep has no name; a design has a size, as in: Sweep latin (50) { ... }"
+    if at.expected == {",", "]"}:
+        return 'a name that is more than one word or number stands in quotes: GROUP["A-1"].COLUMN'
     if at.previous in ("World", "Environment"):
         return f"it has no name: write {at.previous} {{"
     if at.expected == {":"} and at.previous in ("yes", "no", "else"):

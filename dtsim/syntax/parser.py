@@ -52,7 +52,14 @@ def _lark() -> Lark:
     """Lark's own cache would not notice damage to its tables, and a model would then be misread."""
 
     def tables() -> bytes:
-        parser = Lark(grammar(), parser="lalr", lexer="basic", propagate_positions=True, postlex=_KeepStrays())
+        parser = Lark(
+            grammar(),
+            parser="lalr",
+            lexer="basic",
+            propagate_positions=True,
+            postlex=_KeepStrays(),
+            start=["start", "expression"],
+        )
         parser.save(saved := io.BytesIO())
         return saved.getvalue()
 
@@ -60,20 +67,30 @@ def _lark() -> Lark:
     return Lark.load(io.BytesIO(kept(".parser", source, tables)))
 
 
-@deep_recursion()
 def parse(source: Source, report: Report) -> ast.File | None:
+    file: ast.File | None = _parse(source, report, "start")
+    return file
+
+
+def parse_expression(source: Source, report: Report) -> ast.Expression | None:
+    expression: ast.Expression | None = _parse(source, report, "expression")
+    return expression
+
+
+@deep_recursion()
+def _parse(source: Source, report: Report, rule: str) -> Any:
     try:
-        return build(_Feeder(source, report).parse(), source, report)
+        return build(_Feeder(source, report, rule).parse(), source, report)
     except ModelError as error:
         report.extend(error.diagnostics)
         return None
 
 
 class _Feeder:
-    def __init__(self, source: Source, report: Report) -> None:
+    def __init__(self, source: Source, report: Report, rule: str) -> None:
         self.source = source
         self.report = report
-        self.parser: InteractiveParser = _lark().parse_interactive(source.text)
+        self.parser: InteractiveParser = _lark().parse_interactive(source.text, rule)
         end = len(source.text.rstrip())
         last = Token("$END", "", start_pos=end, end_pos=end)
         self.unread = itertools.chain(self.parser.lexer_thread.lex(self.parser.parser_state), [last])
@@ -163,12 +180,14 @@ class _Feeder:
         words = [str(token) for token in self.tokens]
         # Brackets can be paired only if the whole file has been read.
         is_whole = self.tokens[-1].type == "$END"
+        expected = {spellings.get(name, f"<{name}>") for name in self.parser.accepts()}
         situation = mistakes.Situation(
             before=words[max(0, position - 200) : position],
             found=words[position],
             after=words[position + 1 : position + 3],
             headings=[words[max(0, each - 2) : each] for each in self.open_brackets],
-            expected={spellings.get(name, f"<{name}>") for name in self.parser.accepts()},
+            # A parameter's name could go on as a cell's, but that is seldom what is missing.
+            expected={"="} if expected == {"=", ".", "["} else expected,
             has_extra_closer=is_whole
             and any(words.count(left) < words.count(right) for left, right in brackets.CLOSERS.items()),
             unclosed=brackets.unclosed([self._span(token) for token in self.tokens], position) if is_whole else None,

@@ -155,3 +155,14 @@ def test_a_scheduler_that_is_not_there(project):
         arguments = ["run", "queue.world", "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}"]
         done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
     assert (done.returncode, "cannot connect" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
+
+
+@pytest.mark.slow
+def test_a_cluster_sets_the_same_cells_at_the_same_points_of_a_design(project, dask):
+    address, _, _ = dask("a")
+    design = "Sweep latin (4) { stocks[Warehouse,type1].r = 0 .. 9  stocks.holdingCost = 0.1 .. 1 }"
+    project.write({"a.environment": f"Environment {{ maxTime = 20  replications = 2  {design} }}"})
+    arguments = ROOT / "worlds/supply-chain.world", "a.environment", "--set", "stocks.leadTime=2 * row.leadTime"
+    for out, where in (("local", ()), ("cluster", ("--scheduler", address))):
+        project.json(*arguments, "--engine", "interpreter", "--out", out, *where)
+    assert project.results_in("cluster") == project.results_in("local")

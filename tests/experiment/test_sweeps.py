@@ -85,3 +85,36 @@ def test_a_sound_experiment_gets_none(project, environment, arguments):
 def test_the_command_line_can_set_or_leave_a_parameter_unread(project):
     assert "nothing reads the parameter 'idle'" in run(project, "", "--set", "idle=1")[1][0]
     assert "'idle'" in run(project, "maxTime = idle  Sweep { idle = 1 .. 2 }", "--max-time", 3)[1][0]
+
+
+def values_of(names, parameter):
+    return [float(re.search(rf"\b{parameter}=([^,]*)", name)[1]) for name in names]
+
+
+@pytest.mark.parametrize("method", ["latin", "sobol"])
+def test_a_design_has_a_point_in_each_stratum(project, method):
+    design = f"Sweep {method} (8) {{ S = 10 .. 18  n = 1 .. 4  gap = [5, 7] }}"
+    names, warnings = run(project, design)
+    assert sorted(map(int, values_of(names, "S"))) == list(range(10, 18))
+    assert sorted(values_of(names, "n")) == [1, 1, 2, 2, 3, 3, 4, 4]
+    assert (sorted(values_of(names, "gap")), warnings) == ([5] * 4 + [7] * 4, [])
+    assert values_of(run(project, design, "--set", "n=1")[0], "S") == values_of(names, "S")
+    assert run(project, design, "--seed", "-1")[0] != names
+
+
+def test_a_design_is_crossed_with_a_grid_and_runs_a_point_once(project):
+    names, _ = run(project, "Sweep latin (10) { n = 1 .. 2 } Sweep { gap = [1, 2] }")
+    assert sorted(names) == ["n=1,gap=1", "n=1,gap=2", "n=2,gap=1", "n=2,gap=2"]
+    assert run(project, "Sweep sobol (3) { S = 0 .. 1e15 by 1 }")[1] == [
+        "a Sobol design is balanced only if its size is a power of 2"
+    ]
+
+
+def test_a_sweep_goes_over_lists(project):
+    world = """
+        World { Parameters { latin: list of integer }  Outputs { total = Sum(latin, true, it) } }
+        Environment { Sweep { latin = [[1, 2], [2, 2], []] } }"""
+    project.write({"a.world": world})
+    scenarios = project.json("a.world", "--engine", "interpreter")["scenarios"]
+    found = {each["name"]: each["statistics"]["total"]["mean"] for each in scenarios}
+    assert found == {"latin=1|2": 3, "latin=2|2": 4, "latin=": 0}

@@ -8,6 +8,7 @@ from dtsim.check.names.hints import MODULES, Sort, hint_for
 from dtsim.check.names.namespace import dotted
 from dtsim.model import typed
 from dtsim.model.basic import INSTANCE, INTEGER, REAL, STREAM, TEXT, UNKNOWN
+from dtsim.model.cells import Cell, as_written, cell_name, columns_of, type_of
 from dtsim.model.signatures import BUILT_IN
 from dtsim.model.symbols import Column, Decision, Event, Group, Kind, ListOf, Type
 from dtsim.model.types import described, item_of
@@ -150,7 +151,7 @@ def _hint_for(scope: Scope, word: str) -> str | None:
     if word in scope.names.event_names():
         return f"an event is written with braces: {word} {{}}"
     if word == "row":
-        return "'row' has a meaning only in the 'with' block of instances from a table"
+        return "'row' has a meaning only in the 'with' block of instances from a table, and where a cell is set"
     if scope.kind and not scope.world and (world := scope.names.world):
         if parameter := world.parameters.get(word):
             declared = f"Parameters {{ {word}: {parameter.type} }}"
@@ -242,7 +243,7 @@ def is_cell(scope: Scope, node: ast.Expression) -> bool:
 def of_the_world(scope: Scope, node: ast.Member | ast.Index, hint: Type | None) -> typed.Expression | None:
     """A table's cell, a group's member or a statistic; None for an ordinary member or index."""
     if is_cell(scope, node):
-        return _cell(scope, node, hint or REAL)
+        return _cell(scope, node, hint)
     if isinstance(node, ast.Index):
         group = _named_group(scope, node.owner)
         return _group_member(scope, group, node) if group else None
@@ -260,15 +261,30 @@ def of_the_world(scope: Scope, node: ast.Member | ast.Index, hint: Type | None) 
     return None
 
 
-def _cell(scope: Scope, node: ast.Member | ast.Index, wanted: Type) -> typed.Expression:
+def _cell(scope: Scope, node: ast.Member | ast.Index, hint: Type | None) -> typed.Expression:
     assert scope.group
+    wanted = hint or REAL
     match node:
         case ast.Member(name=ast.Name(word=header)) | ast.Index(keys=(ast.Literal(value=str(header)),)):
             if wanted is STREAM or isinstance(wanted, Event) or isinstance(item_of(wanted), Event):
                 return scope.error(node.span, f"a table cannot hold {described(wanted)}")
+            if scope.place is Place.CONSTANT:
+                return _before_the_run(scope, node.span, header, hint)
             scope.group.columns.append(Column(header, wanted, node.span))
             return typed.Cell(node.span, wanted, scope.group, scope.group.columns[-1])
     return scope.error(node.span, 'a column is written row.NAME or row["NAME"]')
+
+
+def _before_the_run(scope: Scope, span: Span, header: str, hint: Type | None) -> typed.Expression:
+    """A column that the model reads has a type of its own, and a list stands for each item where one is needed."""
+    assert scope.world and scope.group
+    uses = columns_of(scope.world, scope.group).get(header, [])
+    type_ = type_of(uses) if uses else TEXT if header == "name" else as_written(hint or REAL)
+    if isinstance(type_, ListOf) and hint and not isinstance(hint, ListOf):
+        type_ = type_.item
+    name = cell_name(scope.group.name, None, header)
+    column = Cell(name, type_, span, group=scope.group, instance=None, column=header, uses=tuple(uses))
+    return typed.Parameter(span, type_, column)
 
 
 def _group_member(scope: Scope, group: Group, node: ast.Index) -> typed.Expression:

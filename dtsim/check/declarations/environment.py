@@ -4,14 +4,17 @@ from dataclasses import replace
 
 from dtsim.check.code import expressions
 from dtsim.check.code.scope import Place, Scope
+from dtsim.check.declarations import cells
 from dtsim.check.declarations.kinds import once_each
 from dtsim.check.names.hints import hint_for
 from dtsim.model import typed
 from dtsim.model.basic import BOOLEAN, INTEGER, REAL, UNKNOWN
-from dtsim.model.symbols import Axis, ListOf, Parameter, Scenario, ScenarioTable, Target, World, rule_of
+from dtsim.model.cells import Cell
+from dtsim.model.symbols import Axis, Design, ListOf, Parameter, Scenario, ScenarioTable, Target, World, rule_of
 from dtsim.model.types import described, is_number
 from dtsim.support.diagnostics import Report, did_you_mean
 from dtsim.support.files import portable
+from dtsim.support.nodes import walk
 from dtsim.support.text import listed
 from dtsim.syntax import ast
 
@@ -21,6 +24,7 @@ SETTINGS = {
     **dict.fromkeys(("maxDepth", "maxChain", "maxPending", "maxInstances", "maxListLength"), INTEGER),
     **dict.fromkeys(("maxEvents", "maxScenarios", "maxSamples", "maxLogLines"), INTEGER),
 }
+_DESIGNS = ("latin", "sobol")
 _TARGETS = ("steadyState", "precision")
 CALENDAR_SETTINGS = {"timeUnit": "hour", "start": "2025-03-01", "dateOrder": "dmy"}  # each with an example
 _ALL_SETTINGS = (*SETTINGS, *_TARGETS, "stopWhen", *CALENDAR_SETTINGS)
@@ -68,7 +72,11 @@ def check(scope: Scope, world: World, syntax: ast.Environment) -> None:
         else:
             path = scope.unit.path.parent / portable(str(each.value))
             environment.scenarios.append(ScenarioTable(path, each.span))
-    axes = (_axis(scope, world, node) for node in once_each(report, syntax.sweep, "parameter"))
+    designs = {node: _design(scope, node) for node in dict.fromkeys(each.design for each in syntax.sweep) if node}
+    axes = (
+        _axis(scope, world, node, designs[node.design] if node.design else None)
+        for node in once_each(report, syntax.sweep, "parameter")
+    )
     environment.sweep = [axis for axis in axes if axis]
 
 
@@ -123,6 +131,8 @@ def _target(scope: Scope, node: ast.Binding) -> Target | None:
 
 
 def _parameter(scope: Scope, world: World, name: ast.Name) -> Parameter | None:
+    if isinstance(name, ast.CellName):
+        return cells.cell(scope.names.report, world, name)
     if name.word not in world.parameters:
         hint = did_you_mean(name.word, world.parameters)
         if name.word in _ALL_SETTINGS:
@@ -136,23 +146,47 @@ def _values(scope: Scope, world: World, nodes: tuple[ast.Binding, ...]) -> dict[
     values = {}
     for node in once_each(scope.names.report, nodes, "parameter"):
         if parameter := _parameter(scope, world, node.name):
-            values[parameter] = expressions.expect(scope, node.value, parameter.type, f"'{parameter.name}'")
+            values[parameter] = _value(scope, parameter, node.value)
     return values
 
 
-def _axis(scope: Scope, world: World, node: ast.Axis) -> Axis | None:
+def _value(scope: Scope, parameter: Parameter, node: ast.Expression) -> typed.Expression:
+    if isinstance(parameter, Cell):
+        return cells.formula(scope, parameter, node)
+    return expressions.expect(scope, node, parameter.type, f"'{parameter.name}'")
+
+
+def _design(scope: Scope, node: ast.Design) -> Design:
+    if (word := node.method.word) not in _DESIGNS:
+        hint = did_you_mean(word, _DESIGNS) or f"there are {listed(_DESIGNS)}"
+        scope.error(node.method.span, f"unknown design '{word}'", hint)
+    return Design(word, node.span, expressions.expect(scope, node.size, INTEGER, "the size of a design"))
+
+
+def _axis(scope: Scope, world: World, node: ast.Axis, design: Design | None) -> Axis | None:
     parameter = _parameter(scope, world, node.name)
     if parameter is None:
         return None
-    if isinstance(parameter.type, ListOf) or (node.last and not is_number(parameter.type)):
-        how = "a range" if node.last else "a sweep"
-        scope.error(node.span, f"'{parameter.name}' is {described(parameter.type)}, which cannot take {how}")
+    name, type_ = parameter.name, parameter.type
+    if node.last is None:
+        written = node.values.items if isinstance(node.values, ast.ListLiteral) else (node.values,)
+        if not written:
+            scope.error(node.span, f"the sweep of '{name}' has no values")
+        values = tuple(_value(scope, parameter, each) for each in written)
+        # The kinds that tables name may clear a cell's error, so it must not keep the tables from being found.
+        is_faulty = isinstance(parameter, Cell) and any(each.type is UNKNOWN for each in values)
+        return None if is_faulty else Axis(parameter, node.span, values, False, design)
+    if isinstance(parameter, Cell) and isinstance(type_, ListOf):
+        type_ = type_.item
+    if not is_number(type_):
+        scope.error(node.span, f"'{name}' is {described(parameter.type)}, which cannot take a range")
         return None
-    if node.last:
-        written = [node.values, node.last, node.step or ast.Literal(node.span, 1)]
-    else:
-        written = list(node.values.items) if isinstance(node.values, ast.ListLiteral) else [node.values]
-    if not written:
-        scope.error(node.span, f"the sweep of '{parameter.name}' has no values")
-    values = tuple(expressions.expect(scope, each, parameter.type, f"'{parameter.name}'") for each in written)
-    return Axis(parameter, node.span, values, node.last is not None)
+    is_continuous = design is not None and type_ is REAL and node.step is None
+    ends = [node.values, node.last, node.step or ast.Literal(node.span, 1)][: 2 if is_continuous else 3]
+    if row := next((x for x in walk(tuple(ends)) if isinstance(x, ast.Name) and x.word == "row"), None):
+        if isinstance(parameter, Cell) and "row" not in world.parameters:
+            hint = f"sweep a parameter, and use that: Parameters {{ {name} = factor * row.{parameter.column} }}"
+            scope.error(row.span, "a range is the same for every row, so it cannot use 'row'", hint)
+            return None
+    values = tuple(expressions.expect(scope, each, type_, f"'{name}'") for each in ends)
+    return Axis(parameter, node.span, values, True, design)

@@ -10,13 +10,14 @@ import numpy as np
 
 from dtsim.engines.interface import Words
 from dtsim.experiment.codec import decision_trees
-from dtsim.experiment.request import key_name, written
+from dtsim.experiment.request import written
 from dtsim.lower.legend import NOBODY, Legend, Texts
 from dtsim.lower.problems import PYTHON_FAILED, Problem
 from dtsim.model.basic import BOOLEAN, INTEGER, NOTHING, REAL, TEXT
 from dtsim.model.symbols import Decision, Event, Kind, ListOf, Type
 from dtsim.model.types import is_reference
 from dtsim.support.diagnostics import Diagnostic, Severity, diagnostic
+from dtsim.support.text import key_name
 
 _FAULT_WIDTH = 8
 _MOST_ITEMS_SHOWN = 20

@@ -3,6 +3,7 @@
 import struct
 import sys
 from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
 from fractions import Fraction
 from typing import Any
 
@@ -41,13 +42,44 @@ class Inputs:
     """The tables are laid out once, and serve every scenario that uses them."""
 
     def __init__(self, legend: Legend, population: Population | None = None) -> None:
-        self._legend = legend
+        self._legend, self._population = legend, population or {}
         self._parts: list[Words] = [np.zeros(len(legend.inputs), np.int64)]
         self._size = len(legend.inputs)
         for slot, key in enumerate(legend.inputs):
             self._parts[0][slot] = self._of_a_table(key, population or {})
         self._fixed = np.concatenate(self._parts)
         self._parts.clear()
+
+    def changed_to(self, population: Population) -> "Inputs":
+        """For the same tables with some cells set. Only the columns that differ are laid out again."""
+        if population is self._population:
+            return self
+        other = copy(self)
+        other._population, other._parts = population, [self._fixed]
+        fresh = {
+            use if isinstance(use, Column) else (group, use)
+            for group, rows in population.items()
+            for use in (*rows.values, *self._population[group].values)
+            if rows.values.get(use) is not self._population[group].values.get(use)
+        }
+        header = {
+            slot: other._of_a_table(key, population) for slot, key in enumerate(self._legend.inputs) if key in fresh
+        }
+        other._fixed, other._parts = np.concatenate(other._parts), []
+        other._fixed[list(header)] = list(header.values())
+        return other
+
+    def for_each(
+        self, parameters: Values, varying: Mapping[Parameter, Sequence[Any]], count: int
+    ) -> tuple[Words, Words]:
+        """The words of a formula, and what they start with for each place in the columns of `varying`."""
+        lists: list[int] = []
+        headers = np.tile(self._fixed[: len(self._legend.inputs)], (count, 1))
+        for slot, key in enumerate(self._legend.inputs):
+            if isinstance(key, Parameter):
+                values = varying[key] if key in varying else [parameters[key]]
+                headers[:, slot] = self._encode(values, key.type, lists, len(self._fixed))
+        return np.concatenate((self._fixed, np.array(lists, np.int64))), headers
 
     def words(self, settings: Settings, parameters: Values) -> Words:
         lists: list[int] = []
@@ -89,14 +121,14 @@ class Inputs:
     def _of_a_table(self, key: Hashable, population: Mapping[Group, Rows]) -> int:
         if isinstance(key, Column):
             values = next(rows.values[key] for rows in population.values() if key in rows.values)
-            return self._place(self._column(values, key.type))
+            return self._place(self._column(list(values), key.type))
         if key in (KEPT_NAMES, REPLIES):
             return self._place(np.zeros(SCRATCH_WORDS, np.int64))
         if not isinstance(key, tuple):
             return 0
         rows, what = population[key[0]], key[1]
         if isinstance(what, Attribute):
-            return self._attribute(rows.values[what], what.type) if what in rows.values else 0
+            return self._attribute(list(rows.values[what]), what.type) if what in rows.values else 0
         if what == "kinds":
             numbers = {kind: number for number, kind in enumerate(self._legend.world.kinds)}
             return self._place([numbers[kind] for kind in rows.kinds])

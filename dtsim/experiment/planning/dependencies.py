@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from dtsim.experiment.request import Values, written
 from dtsim.model import typed
+from dtsim.model.cells import Cell
 from dtsim.model.symbols import Parameter, World
 from dtsim.support.diagnostics import Report, Where
 from dtsim.support.nodes import walk
@@ -34,17 +35,18 @@ _SETTERS = {Level.PARAMETERS: "'Parameters'", Level.SCENARIO: "a scenario", Leve
 
 
 def _parameters_in(code: object) -> list[typed.Parameter]:
-    return [node for node in walk(code) if isinstance(node, typed.Parameter)]
+    return [node for node in walk(code) if isinstance(node, typed.Parameter) and not isinstance(node.parameter, Cell)]
 
 
 class Dependencies:
-    def __init__(self, world: World, settings_given: Iterable[str]) -> None:
+    def __init__(self, world: World, settings_given: Iterable[str], in_cells: tuple[object, ...]) -> None:
+        """`in_cells` are the values and formulas that cells are set to."""
         self._mentions = cache(_parameters_in)
         environment, replaced = world.environment, set(settings_given)
         sizes = tuple((group.count, group.table) for group in world.groups.values())
         settings = tuple(node for name, node in environment.settings.items() if name not in replaced)
         shares = tuple(target.share for target in environment.targets.values())
-        self._read = {node.parameter for node in _parameters_in((world.code(), sizes, settings, shares))}
+        self._read = {node.parameter for node in _parameters_in((world.code(), sizes, settings, shares, in_cells))}
         self._set: dict[tuple[Parameter, Level], Source] = {}
         self._used: set[tuple[Parameter, Level]] = set()
         self._stale: dict[tuple[Parameter, Parameter], tuple[Where, str, str]] = {}
@@ -53,7 +55,8 @@ class Dependencies:
         """Take in a scenario: what the formulas of each level saw, and the parameters at each point of its sweep."""
         setters = {(each.parameter, each.level): each for each in sources}
         self._set = setters | self._set
-        used = [setters[key] for key in self._origins(self._read, setters) if key in setters]
+        read = {*self._read, *(each.parameter for each in sources if isinstance(each.parameter, Cell))}
+        used = [setters[key] for key in self._origins(read, setters) if key in setters]
         self._used.update(each[:2] for each in used)
         for source in sorted(used, key=lambda each: (each.level, each.parameter.span.start)):
             for node in self._mentions(source.formulas):
@@ -89,7 +92,9 @@ class Dependencies:
         level = max(level for level, _, _ in changed)
         was = f" = {written(value)}" if len(written(value)) <= 40 else " as it was before"
         message = f"'{target.name}' is worked out with '{name}'{was}, and does not follow what {_SETTERS[level]} sets"
-        if source.level is Level.SWEEP:
+        if isinstance(target, Cell):
+            hint = f"sweep a new parameter, and use both in: Parameters {{ {target.name} = {name} + gap }}"
+        elif source.level is Level.SWEEP:
             hint = f"sweep a new parameter, and make '{target.name}' follow both by its default in the world, as in: "
             hint += f"{target.name}: {target.type} = {name} + gap"
         else:

@@ -1,6 +1,9 @@
 """Works out an expression of parameters."""
 
 from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from dtsim.experiment.codec.inputs import Inputs
 from dtsim.experiment.request import Value, Values
 from dtsim.lower.driver import lower_value
 from dtsim.model import typed
-from dtsim.model.symbols import World
+from dtsim.model.symbols import Parameter, World
 from dtsim.support.diagnostics import ModelError
 
 _STACK_BYTES = 2**20
@@ -24,15 +27,43 @@ class Formula:
         self._executable = prepare(program, "interpreter")
 
     def value(self, parameters: Values) -> Value:
-        received: dict[str, Words] = defaultdict(lambda: np.zeros(0, np.int64))
+        return self._values(parameters, {}, 1, None)[0]
+
+    def values(
+        self, parameters: Values, varying: Mapping[Parameter, Sequence[Any]], note: Callable[[int], str]
+    ) -> list[Value]:
+        """One for each place in the columns of `varying`. `note` says which a fault was for."""
+        keys = list(zip(*(map(repr, column) for column in varying.values()), strict=True))
+        firsts: dict[tuple[str, ...], int] = {}
+        for place, key in enumerate(keys):
+            firsts.setdefault(key, place)
+        places = list(firsts.values())
+        distinct = {each: [column[place] for place in places] for each, column in varying.items()}
+        values = self._values(parameters, distinct, len(places), lambda number: note(places[number]))
+        return list(map(dict(zip(firsts, values, strict=True)).__getitem__, keys))
+
+    def _values(
+        self,
+        parameters: Values,
+        varying: Mapping[Parameter, Sequence[Any]],
+        count: int,
+        note: Callable[[int], str] | None,
+    ) -> list[Value]:
+        nothing = np.zeros(0, np.int64)
+        received: dict[str, list[Words]] = defaultdict(lambda: [nothing])
 
         def host(channel: int, words: Words) -> int:
-            sort = self._legend.channels[channel].sort
-            received[sort] = np.concatenate((received[sort], words))
+            received[self._legend.channels[channel].sort].append(words)
             return 0
 
-        self._executable.machine(Inputs(self._legend).words({}, parameters), host, _STACK_BYTES).run()
-        if found := faults(self._legend, received["faults"], received["fault values"]):
-            raise ModelError([found[0].diagnostic])
-        value: Value = Reader(self._legend.texts, received["results"]).value(self._type)
-        return value
+        words, headers = Inputs(self._legend).for_each(parameters, varying, count)
+        machine = self._executable.machine(words, host, _STACK_BYTES)
+        for number, header in enumerate(headers):
+            machine.inputs[: len(header)] = header
+            machine.run()
+            if "faults" in received:
+                told = (np.concatenate(received[sort]) for sort in ("faults", "fault values"))
+                error = faults(self._legend, *told)[0].diagnostic
+                raise ModelError([replace(error, notes=(*error.notes, note(number))) if note else error])
+        reader = Reader(self._legend.texts, np.concatenate(received["results"]))
+        return [reader.value(self._type) for _ in range(count)]

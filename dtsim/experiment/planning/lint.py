@@ -60,6 +60,7 @@ def _data(plan: Plan, tables: list[tuple[Group, Rows]], place: Hashable) -> Iter
             for group, rows in tables
             if place in rows.values or (not rows.kinds and place in group.settable)
         ]
+    columns = list({id(column): column for column in columns}.values())
     cells = (cell if isinstance(cell, list) else [cell] for column in columns for cell in column)
     return (str(text) for cell in cells for text in cell if text is not None) if columns else None
 

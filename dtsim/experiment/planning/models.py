@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dtsim.check.code.scope import Place, Scope
 from dtsim.check.declarations.environment import known_settings
 from dtsim.check.driver import check_kind, check_world
 from dtsim.check.names.loader import MAX_FILE_BYTES, Loader, Unit
@@ -41,6 +42,7 @@ class CheckedModel:
     diagnostics: list[Diagnostic]
     picked: dict[str, Kind | str | None]
     library_files: dict[Path, str]
+    scope: Scope  # for the formulas that the command line gives
     _compiled: dict[tuple[Features, str], tuple[Executable, Legend]] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -87,7 +89,9 @@ def check(request: Request, files: Files, named_in_tables: Sequence[str] = ()) -
         if not names.is_stale:
             break
     libraries = {each.path: each.library for each in loader.kinds.values() if each.library}
-    return CheckedModel(world, files, names.report.diagnostics, picked, libraries)
+    return CheckedModel(
+        world, files, names.report.diagnostics, picked, libraries, Scope(names, unit, Place.CONSTANT, world=world)
+    )
 
 
 def _pick(word: str, names: Namespace, world: Unit) -> Kind | str | None:

@@ -5,17 +5,20 @@ from pathlib import Path
 
 from dtsim.experiment.planning import lint
 from dtsim.experiment.planning.calendar import calendar_for, starting_with
+from dtsim.experiment.planning.cells import mark_columns_read, set_cells
+from dtsim.experiment.planning.given import given_values
 from dtsim.experiment.planning.models import CheckedModel, Models
 from dtsim.experiment.planning.plan import Plan
-from dtsim.experiment.planning.scenarios import scenarios
+from dtsim.experiment.planning.scenarios import Scenario, plain_values, scenarios
 from dtsim.experiment.planning.sources import Sources, WorldTables
-from dtsim.experiment.planning.values import Evaluator, given_parameters
+from dtsim.experiment.planning.values import Evaluator
 from dtsim.experiment.population import rows
 from dtsim.experiment.population.lint import TableLint
 from dtsim.experiment.population.rows import Population, PopulationReader
 from dtsim.experiment.request import Request
 from dtsim.model import symbols, typed
 from dtsim.model.basic import UNKNOWN
+from dtsim.model.cells import Cell
 from dtsim.model.symbols import Group, ListOf, World
 from dtsim.support.diagnostics import Location, ModelError, Report, failure
 from dtsim.support.garbage import no_collecting
@@ -40,29 +43,35 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
         if checked.failed and not _can_find_its_tables(checked.world):
             report.raise_errors()
         try:
-            evaluator, given = Evaluator(checked.world), given_parameters(checked.world, request.parameters)
+            evaluator, given = Evaluator(checked.world), given_values(checked, request.parameters, report)
             calendar = calendar_for(checked.world, request.settings)
-            spelt_out = scenarios(evaluator, request, given, sources, report)
+            spelt_out = scenarios(checked, evaluator, request, given, sources, report)
             # Time 0 may be the earliest date of any scenario, also of one that is not run.
             if request.scenario and not needs_all:
-                spelt_out = [each for each in spelt_out if each.name == request.scenario]
-            reader = WorldTables(sources, request, evaluator, given, report)
+                spelt_out = [each for each in spelt_out if each.name == request.scenario] or spelt_out
+            reader = WorldTables(sources, request, evaluator, plain_values(given), report)
             tables = [reader.of(scenario.parameters) for scenario in spelt_out]
             # A table may name kinds that nothing else does, and the model is then checked again with them.
             wanted = [word for each in dict.fromkeys(tables) for word in rows.kinds_named(dict(each))]
             if not set(wanted) <= set(named):
                 named = sorted({*named, *wanted})
                 continue
+            # A column that another scenario sets may belong to a kind that only its own tables name.
+            if report.failed and request.scenario and not needs_all:
+                needs_all = True
+                continue
             if checked.failed:
                 report = Report(checked.diagnostics)
                 report.raise_errors()
             reader.note_unread_sheets()
-            populations, dated = _read_populations(checked, tables, calendar, report)
+            populations, dated = _read_populations(checked, spelt_out, tables, calendar, report)
             if dated.start != calendar.start and request.scenario and not needs_all:
                 needs_all = True
                 continue
             kept = [number for number, each in enumerate(spelt_out) if request.scenario in (None, each.name)]
             spelt_out, populations, calendar = [spelt_out[n] for n in kept], [populations[n] for n in kept], dated
+            if not report.failed:
+                spelt_out, populations = set_cells(evaluator, spelt_out, populations, report)
         except ModelError as error:
             report.extend(error.diagnostics)
         report.raise_errors()
@@ -83,7 +92,11 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
 
 
 def _read_populations(
-    checked: CheckedModel, tables: list[tuple[tuple[Group, Table], ...]], calendar: Calendar, report: Report
+    checked: CheckedModel,
+    spelt_out: list[Scenario],
+    tables: list[tuple[tuple[Group, Table], ...]],
+    calendar: Calendar,
+    report: Report,
 ) -> tuple[list[Population], Calendar]:
     """One for each scenario's tables, and the calendar with its start."""
     readers = {
@@ -94,6 +107,7 @@ def _read_populations(
     if not is_set:
         calendar = starting_with(calendar, (moment for each in columns for moment in each.dates()))
     taken = {key: reader.take(calendar) for key, reader in readers.items()}
+    mark_columns_read(spelt_out, taken.values())
     review = TableLint(checked.world, calendar, report)
     for each in taken.values():
         review.of(each)
@@ -114,9 +128,9 @@ def _can_find_its_tables(world: World) -> bool:
     ]
     values = [*paths, *environment.settings.values(), *(target.share for target in environment.targets.values())]
     values += [each.default for each in world.parameters.values() if each.default]
-    values += [node for layer in layers for node in layer.values()] + [
-        node for x in environment.sweep for node in x.values
-    ]
+    values += [node for layer in layers for each, node in layer.items() if not isinstance(each, Cell)]
+    values += [node for x in environment.sweep for node in x.values]
+    values += [x.design.size for x in environment.sweep if x.design]
     types = [each.type for each in world.parameters.values()]
     types += [node.type for node in walk(tuple(values)) if isinstance(node, typed.Expression)]
     return bool(paths) and UNKNOWN not in types and ListOf(UNKNOWN) not in types

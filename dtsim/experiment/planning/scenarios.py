@@ -1,165 +1,205 @@
 """Spells out an environment's scenarios, tables of scenarios and sweep."""
 
-import itertools
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from fractions import Fraction
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from dtsim.experiment.planning.calendar import calendar_for
 from dtsim.experiment.planning.dependencies import Dependencies, Level, Source
+from dtsim.experiment.planning.given import Assigned, assigned, is_cell, settable
+from dtsim.experiment.planning.models import CheckedModel
 from dtsim.experiment.planning.settings import setting, settings_for
 from dtsim.experiment.planning.sources import Sources
+from dtsim.experiment.planning.sweeps import Sweep, row_reads, too_many
 from dtsim.experiment.planning.values import Evaluator
 from dtsim.experiment.request import Request, Settings, Value, Values, written
 from dtsim.model import symbols, typed
-from dtsim.model.basic import INTEGER
-from dtsim.model.symbols import Axis, Parameter, ScenarioTable
-from dtsim.support.diagnostics import Diagnostic, Report, Where, diagnostic, did_you_mean, failure
+from dtsim.model.cells import Cell
+from dtsim.model.symbols import ListOf, Parameter, ScenarioTable
+from dtsim.support.diagnostics import ModelError, Report, Where, did_you_mean, failure
 from dtsim.support.text import listed
 from dtsim.tables.columns import Columns, is_numeric
 from dtsim.tables.layout import Expected
+from dtsim.tables.table import Table
 
 BASE = "base"
-_LARGEST_DENOMINATOR, _ROUNDING = 10**5, Fraction(1, 10**9)
+Layer = Mapping[Parameter, Assigned]
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """`cells` has what each level sets in the tables, lowest first. In a plan, `parameters` shows those too."""
+
     name: str
     parameters: dict[Parameter, Value]
     settings: Settings
+    cells: tuple[dict[Cell, Assigned], ...] = ()
+
+
+def shown(parameter: Parameter, value: Assigned) -> Value:
+    """A formula as its text, and one value in a column of lists as a list."""
+    if isinstance(value, typed.Expression):
+        return value.span.text
+    return [value] if isinstance(parameter.type, ListOf) and not isinstance(value, list) else value
+
+
+def plain_values(layer: Layer) -> dict[Parameter, Value]:
+    return {each: x for each, x in layer.items() if not isinstance(each, Cell) and not isinstance(x, typed.Expression)}
+
+
+def _cells(*layers: Layer) -> tuple[dict[Cell, Assigned], ...]:
+    found = ({each: value for each, value in layer.items() if isinstance(each, Cell)} for layer in layers)
+    return tuple(filter(None, found))
+
+
+def _replaces(parameter: Parameter, value: Assigned) -> bool:
+    """Whether it leaves nothing of what the levels below have set."""
+    return not isinstance(parameter, Cell) or all(each.uses != parameter.uses for each in row_reads(value))
+
+
+def _sources(layer: Layer, level: Level, where: Where = None) -> list[Source]:
+    """A cell's formula sees the scenario's final parameters, so it cannot go stale."""
+    return [
+        Source(each, level, x.span, () if isinstance(each, Cell) else (x,))
+        if isinstance(x, typed.Expression)
+        else Source(each, level, where or each.span)
+        for each, x in layer.items()
+        if _replaces(each, x)
+    ]
 
 
 def scenarios(
-    evaluator: Evaluator, request: Request, given: Values, sources: Sources, report: Report
+    checked: CheckedModel, evaluator: Evaluator, request: Request, given: Layer, sources: Sources, report: Report
 ) -> list[Scenario]:
     """Each layer's values are worked out from the parameters as the layers below it leave them."""
-    environment = evaluator.world.environment
+    environment, fixed = evaluator.world.environment, plain_values(given)
 
-    def standing(below: Values) -> dict[Parameter, Value]:
-        return evaluator.parameters({**below, **given})
+    def standing(*below: Layer) -> dict[Parameter, Value]:
+        return evaluator.parameters({each: x for layer in below for each, x in plain_values(layer).items()} | fixed)
 
-    def layer(values: dict[Parameter, typed.Expression], below: Values) -> dict[Parameter, Value]:
-        before = standing(below)
-        return {parameter: evaluator.value(node, before) for parameter, node in values.items()}
+    def layer(values: dict[Parameter, typed.Expression], before: Values) -> Layer:
+        return {each: x if isinstance(each, Cell) else evaluator.value(x, before) for each, x in values.items()}
 
-    shared = layer(environment.overrides, {})
-    limit = int(setting(evaluator, "maxScenarios", standing(shared), {}))
-    named: list[tuple[str, Values, Where]] = []
-    formulas: dict[str, dict[Parameter, typed.Expression]] = {}
+    seen = {Level.PARAMETERS: standing()}
+    shared = layer(environment.overrides, seen[Level.PARAMETERS])
+    seen[Level.SCENARIO] = start = standing(shared)
+    limit = int(setting(evaluator, "maxScenarios", start, {}))
+    named: list[tuple[str, Layer, Where]] = []
+    formulas: dict[str, Layer] = {}
     for each in environment.scenarios:
         if isinstance(each, symbols.Scenario):
-            named.append((each.name, layer(each.values, shared), each.span))
+            named.append((each.name, layer(each.values, start), each.span))
             formulas[each.name] = each.values
         else:
-            named += _from_table(evaluator, request, each, sources, report)
-    # A parameter that the command line sets has one value, so there is nothing left to sweep.
-    axes = [axis for axis in environment.sweep if axis.parameter not in given]
-    dependencies, seen = Dependencies(evaluator.world, request.settings), {Level.PARAMETERS: standing({})}
-    seen[Level.SCENARIO] = standing(shared)
-    common = [Source(each, Level.PARAMETERS, node.span, (node,)) for each, node in environment.overrides.items()]
-    common += [Source(axis.parameter, Level.SWEEP, axis.span, axis.values) for axis in axes]
-    common += [Source(each, Level.GIVEN, each.span) for each in given]
+            named += _from_table(checked, request, each, sources, report)
+    # What the command line sets has one value, so there is nothing left to sweep.
+    axes = [axis for axis in environment.sweep if not _is_taken(axis.parameter, given)]
+    sweep = Sweep(
+        evaluator, axes, limit, lambda: int(setting(evaluator, "seed", start, request.settings)), request.literal
+    )
+    layers = [shared, given, *(values for _, values, _ in named)]
+    in_cells = [
+        *(x for level in _cells(*layers) for x in level.values()),
+        *(x for axis in axes for x in axis.values if row_reads(x)),
+    ]
+    dependencies = Dependencies(evaluator.world, request.settings, tuple(in_cells))
+    common = _sources(environment.overrides, Level.PARAMETERS)
+    common += [Source(x.parameter, Level.SWEEP, x.span, x.values) for x in axes if not any(map(row_reads, x.values))]
+    common += _sources(given, Level.GIVEN)
     found: dict[str, Scenario] = {}
-    missed_ends: dict[Axis, Diagnostic] = {}
     for name, values, where in named or [("", {}, None)]:
-        below = {**shared, **values}
-        seen[Level.SWEEP] = standing(below)
-        grid = [_values(evaluator, axis, seen[Level.SWEEP], limit, missed_ends, request.literal) for axis in axes]
-        if len(found) + math.prod(map(len, grid)) > limit:
-            raise _too_many(axes[0].span if axes else where, limit)
+        seen[Level.SWEEP] = standing(shared, values)
+        if (grid := sweep.points(seen[Level.SWEEP], limit - len(found))) is None:
+            raise too_many(axes[0].span if axes else where, limit)
         points = []
-        for point in itertools.product(*grid):
-            swept = {axis.parameter: value for axis, value in zip(axes, point, strict=True)}
-            full_name = ",".join(filter(None, [name, *(f"{p.name}={written(v)}" for p, v in swept.items())])) or BASE
+        for swept in grid:
+            parts = (f"{each.name}={written(shown(each, value))}" for each, value in swept.items())
+            full_name = ",".join(filter(None, [name, *parts])) or BASE
             if full_name in found:
                 raise failure(axes[0].span if axes else where, f"there are two scenarios named '{full_name}'")
-            points.append(parameters := standing({**below, **swept}))
-            found[full_name] = Scenario(full_name, parameters, settings_for(evaluator, parameters, request))
-        own = [Source(each, Level.SCENARIO, node.span, (node,)) for each, node in formulas.get(name, {}).items()]
-        dependencies.follow(common + (own or [Source(each, Level.SCENARIO, where) for each in values]), seen, points)
-    report.extend(missed_ends.values())
-    # Code with an error in it may be what reads a parameter.
+            points.append(parameters := standing(shared, values, swept))
+            settings = settings_for(evaluator, parameters, request)
+            found[full_name] = Scenario(full_name, parameters, settings, _cells(shared, values, swept, given))
+        dependencies.follow(common + _sources(formulas.get(name, values), Level.SCENARIO, where), seen, points)
+    report.extend(sweep.remarks.values())
+    # Code with an error in it may be what reads a parameter, or what names a scenario.
     if not report.failed:
         dependencies.warn(report)
-    if request.scenario is not None and request.scenario not in found:
-        hint = did_you_mean(request.scenario, found) or f"there are {listed(found)}"
-        raise failure(None, f"there is no scenario '{request.scenario}'", hint)
+        if request.scenario is not None and request.scenario not in found:
+            hint = did_you_mean(request.scenario, found) or f"there are {listed(found)}"
+            raise failure(None, f"there is no scenario '{request.scenario}'", hint)
     return list(found.values())
 
 
-def _too_many(where: Where, limit: int) -> Exception:
-    message = f"there are too many scenarios: the limit on the size of a sweep is {limit:,}"
-    return failure(where, message, "take larger steps, or raise 'maxScenarios'")
-
-
-def _meant(value: Value) -> Fraction:
-    """The number that was written: 0.025 in decimal, or a simple fraction such as 1 / 3."""
-    decimal = Fraction(repr(value))
-    simple = decimal.limit_denominator(_LARGEST_DENOMINATOR)
-    is_rounded = decimal.denominator > _LARGEST_DENOMINATOR**2 and float(simple) == value
-    return simple if is_rounded else decimal
-
-
-def _values(
-    evaluator: Evaluator, axis: Axis, parameters: Values, limit: int, missed_ends: dict[Axis, Diagnostic], literal: bool
-) -> list[Value]:
-    values = [evaluator.value(node, parameters) for node in axis.values]
-    if not axis.is_range:
-        return values
-    if math.inf in values or -math.inf in values or values[2] == 0:
-        raise failure(axis.span, "a range needs finite ends, and a step that is not 0")
-    # In fractions, 0.2 + 4 * 0.025 is 0.3 and no less.
-    first, last, step = (Fraction(repr(each)) if literal else _meant(each) for each in values)
-    number, slack = (int, 0) if axis.parameter.type is INTEGER else (float, _ROUNDING)
-    steps = (last - first) / step
-    count = math.floor(steps + slack) + 1
-    if count < 1:
-        raise failure(axis.span, "this range is empty", "a range that falls needs a negative step: 10 .. 1 by -1")
-    if count > limit:
-        raise _too_many(axis.span, limit)
-    points: list[Value] = [number(first + step * place) for place in range(count)]
-    if steps - (count - 1) > slack:
-        start, end, stride, reached = map(written, (*values, points[-1]))
-        message = f"in steps of {stride}, '{axis.parameter.name}' stops at {reached} and never takes the value {end}"
-        hint = f"give a step that fits, as in {start} .. {end} by STEP, or end the range at {reached}"
-        missed_ends.setdefault(axis, diagnostic("warning", axis.span, message, hint))
-    elif not literal:
-        # The two differ by rounding at most, and the shorter is the one that has none.
-        points[-1] = min(values[1], points[-1], key=lambda value: len(repr(value)))
-    return points
+def _is_taken(swept: Parameter, given: Layer) -> bool:
+    if not isinstance(swept, Cell):
+        return swept in given
+    return any(isinstance(each, Cell) and each.covers(swept) and _replaces(each, x) for each, x in given.items())
 
 
 def _from_table(
-    evaluator: Evaluator, request: Request, source: ScenarioTable, sources: Sources, report: Report
-) -> Iterator[tuple[str, Values, Where]]:
-    parameters = evaluator.world.parameters
+    checked: CheckedModel, request: Request, source: ScenarioTable, sources: Sources, report: Report
+) -> Iterator[tuple[str, Layer, Where]]:
+    """Errors are only reported where the kinds that the world's tables name may yet clear them."""
+    parameters, own = checked.world.parameters, Report()
     expected = ["name", *parameters]
     table = sources.of_scenarios(source.path, Expected(expected, request.literal), source.span, report)
     names = table.find("name", expected)
     if names is None:
         raise failure(table.at(None, 0), "a table of scenarios needs a column 'name'")
     places = {each: table.find(each.name, expected) for each in parameters.values()}
+    groups = checked.world.groups
+    for column, header in enumerate(table.headers):
+        if column in table.used or not header:
+            continue
+        owner = header.replace("[", ".").partition(".")[0].strip()
+        if is_cell(header) and " " not in owner and (owner in groups or did_you_mean(owner, groups)):
+            table.used.add(column)
+            try:
+                cell = settable(checked.world, header, table.name)
+                if places.setdefault(cell, column) != column:
+                    raise failure(None, f"there is more than one column for '{cell.name}'", "remove one")
+            except ModelError as error:
+                report.extend(replace(each, location=table.at(None, column)) for each in error.diagnostics)
     for column, header in enumerate(table.headers):
         if column not in table.used and header:
             close = did_you_mean(header, parameters)
             # A column of remarks does no harm, but a misspelt one would make every scenario the same.
-            tell = report.error if close or len(table.used) == 1 else report.warn
+            tell = own.error if close or len(table.used) == 1 else own.warn
             hint = close or f"it has {listed(parameters) or 'none'}"
             tell(table.at(None, column), f"the world has no parameter '{header}'", hint)
-    columns = Columns(table, report, calendar_for(evaluator.world, request.settings))
-    columns.numeric.update(at for each, at in places.items() if at is not None and is_numeric(each.type))
-    values = {each: columns.read(at, each.type) for each, at in places.items() if at is not None}
+    present = {each: at for each, at in places.items() if at is not None}
+    formulas = _formulas(checked, table, present, report)
+    columns = Columns(table, own, calendar_for(checked.world, request.settings))
+    columns.numeric.update(at for each, at in present.items() if is_numeric(each.type))
+    values = {
+        each: columns.read(at, each.type, only=[(each, row) not in formulas for row in range(len(table))])
+        for each, at in present.items()
+    }
     if not len(table):
-        report.error(table.at(None, 0), "this table of scenarios has no rows")
+        own.error(table.at(None, 0), "this table of scenarios has no rows")
     for row, name in enumerate(table.columns[names]):
         if not name:
             columns.error(row, names, "a scenario needs a name")
-    report.raise_errors()
+    own.raise_errors()
+    report.extend(own.diagnostics)
     for row, name in enumerate(table.columns[names]):
-        yield (
-            str(name),
-            {each: cells[row] for each, cells in values.items() if cells[row] is not None},
-            table.at(row, names),
-        )
+        found = {each: formulas.get((each, row)) or cells[row] for each, cells in values.items()}
+        yield str(name), {each: value for each, value in found.items() if value is not None}, table.at(row, names)
+
+
+def _formulas(
+    checked: CheckedModel, table: Table, places: Mapping[Parameter, int], report: Report
+) -> dict[tuple[Parameter, int], Assigned | None]:
+    """The entries that use `row` or a parameter, with None for one that has an error."""
+    found: dict[tuple[Parameter, int], Assigned | None] = {}
+    for parameter, column in places.items():
+        for row, text in enumerate(table.columns[column] if isinstance(parameter, Cell) else ()):
+            if not {"row", *checked.world.parameters}.isdisjoint(re.findall(r"\w+", text)):
+                try:
+                    if isinstance(value := assigned(checked, parameter, text), typed.Expression):
+                        found[parameter, row] = value
+                except ModelError as error:
+                    found[parameter, row] = None
+                    report.extend(replace(each, location=table.at(row, column)) for each in error.diagnostics)
+    return found

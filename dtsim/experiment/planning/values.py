@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, timedelta
 from functools import cache
+from typing import TYPE_CHECKING
 
 from dtsim.experiment.request import Plain, Value, Values, Written
 from dtsim.model import typed
 from dtsim.model.basic import BOOLEAN, INTEGER, REAL, TEXT
 from dtsim.model.symbols import ListOf, Parameter, Type, World
-from dtsim.model.types import described
-from dtsim.support.diagnostics import ModelError, did_you_mean, failure
-from dtsim.support.text import listed, normalised
+from dtsim.support.diagnostics import ModelError
+from dtsim.support.text import normalised
 from dtsim.tables.cells import Unreadable, plain
 from dtsim.tables.columns import parser
+
+if TYPE_CHECKING:
+    from dtsim.experiment.planning.formulas import Formula
 
 
 class Evaluator:
@@ -25,7 +28,7 @@ class Evaluator:
 
     def __init__(self, world: World) -> None:
         self.world = world
-        self._formula = cache(self._compile)
+        self.formula = cache(self._compile)
 
     def value(self, node: typed.Expression, parameters: Values) -> Value:
         match node:
@@ -35,7 +38,7 @@ class Evaluator:
                 return parameters[node.parameter]
             case typed.Convert(value=typed.Literal(value=int(whole))):
                 return float(whole)
-        return self._formula(node)(parameters)
+        return self.formula(node).value(parameters)
 
     def value_if_sound(self, node: typed.Expression, parameters: Values) -> Value | None:
         """None if it has a fault, which is for the run to report."""
@@ -43,10 +46,10 @@ class Evaluator:
             return self.value(node, parameters)
         return None
 
-    def _compile(self, node: typed.Expression) -> Callable[[Values], Value]:
+    def _compile(self, node: typed.Expression) -> Formula:
         from dtsim.experiment.planning.formulas import Formula
 
-        return Formula(self.world, node).value
+        return Formula(self.world, node)
 
     def parameters(self, given: Values) -> dict[Parameter, Value]:
         """Every parameter: as given, or else its default, which may use those before it."""
@@ -55,31 +58,13 @@ class Evaluator:
             if parameter in given:
                 values[parameter] = given[parameter]
             else:
-                values[parameter] = (
-                    self.value(parameter.default, values) if parameter.default else _zero(parameter.type)
-                )
+                values[parameter] = self.value(parameter.default, values) if parameter.default else zero(parameter.type)
         return values
 
 
-def _zero(type_: Type) -> Value:
+def zero(type_: Type) -> Value:
     zeros: dict[Type, Value] = {INTEGER: 0, REAL: 0.0, BOOLEAN: False, TEXT: ""}
     return zeros.get(type_, [])
-
-
-def given_parameters(world: World, given: Mapping[str, object]) -> dict[Parameter, Value]:
-    """Those from the command line or from Python, as their own types."""
-    values = {}
-    for name, value in given.items():
-        parameter = world.parameters.get(normalised(name))
-        if parameter is None:
-            known = f"it has {listed(world.parameters)}" if world.parameters else "it has none"
-            raise failure(None, f"the world has no parameter '{name}'", did_you_mean(name, world.parameters) or known)
-        try:
-            values[parameter] = as_type(value, parameter.type)
-        except Unreadable as fault:
-            message = f"the parameter '{name}' is {described(parameter.type)}, but {value!r:.80} {fault.reason}"
-            raise failure(parameter.span, message, fault.hint) from None
-    return values
 
 
 def as_type(value: object, type_: Type) -> Value:

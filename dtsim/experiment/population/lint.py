@@ -1,8 +1,8 @@
 """What a table holds or lacks that its author can hardly have meant."""
 
 import re
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 
 from dtsim.check.names.loader import Loader
@@ -130,7 +130,7 @@ class TableLint:
         elif not is_unit(unit) or scale:
             self._report.note(where, f"the column '{header}' is read as '{use.name}', with its numbers as they are")
 
-    def _dates(self, table: Table, column: int, use: Attribute | Column, values: list[Any]) -> None:
+    def _dates(self, table: Table, column: int, use: Attribute | Column, values: Sequence[Any]) -> None:
         """A spreadsheet makes a date of `2-3`, and shows any number as one if its cell is so formatted."""
         if column not in table.dates and column not in table.lengths:
             return
@@ -172,7 +172,8 @@ class TableLint:
             for use, values in rows.values.items():
                 if isinstance(use, Attribute) and use.type in (TEXT, ListOf(TEXT)):
                     if use.owner.library and use.type is TEXT:
-                        values[:] = [self._vocabulary.get(loose(text), text) if text else text for text in values]
+                        known = vocabulary(self._world)
+                        rows.values[use] = [known.get(loose(text), text) if text else text for text in values]
                     if use.owner.library or use in self._compared:
                         self._variants(rows, use, seen.setdefault(use.name, {}))
 
@@ -197,12 +198,14 @@ class TableLint:
         sides += [key for kind in kinds for each in kind.statistics.values() for key in each.breakdown.values()]
         return {each.attribute for each in sides if isinstance(each, typed.AttributeOf)}
 
-    @cached_property
-    def _vocabulary(self) -> dict[str, str]:
-        code = list(walk(tuple(code_of(kind) for kind in self._world.kinds if kind.library)))
-        words = [each.value for each in code if isinstance(each, typed.Literal)]
-        words += [answer for each in code if isinstance(each, typed.ManyWay) for answer, _ in each.branches]
-        return {loose(word): word for word in words if isinstance(word, str) and loose(word)}
+
+@lru_cache(maxsize=4)
+def vocabulary(world: World) -> dict[str, str]:
+    """The texts that the libraries know, by their loose spellings."""
+    code = list(walk(tuple(code_of(kind) for kind in world.kinds if kind.library)))
+    words = [each.value for each in code if isinstance(each, typed.Literal)]
+    words += [answer for each in code if isinstance(each, typed.ManyWay) for answer, _ in each.branches]
+    return {loose(word): word for word in words if isinstance(word, str) and loose(word)}
 
 
 def _is_an_amount(use: Attribute | Column) -> bool:

@@ -18,6 +18,7 @@ Members = Mapping[Group, tuple[Sequence[str], Sequence[Kind]]]  # the names and 
 
 class References:
     def __init__(self, world: World, members: Members) -> None:
+        self.world = world
         self.directory = cache(partial(_Directory, world, members))
 
     def parser(self, wanted: Type) -> Parser:

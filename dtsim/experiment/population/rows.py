@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dtsim.experiment.population.references import References
-from dtsim.experiment.request import key_name, written
+from dtsim.experiment.request import written
 from dtsim.lower.legend import NOBODY
 from dtsim.model.basic import BOOLEAN, INTEGER, REAL, TEXT
 from dtsim.model.symbols import Attribute, Column, Decision, Group, Kind, ListOf, World
 from dtsim.model.types import is_reference
 from dtsim.support.diagnostics import Report, did_you_mean
-from dtsim.support.text import listed
+from dtsim.support.text import key_name, listed
 from dtsim.tables.cells import is_no_value
 from dtsim.tables.columns import MOST_ERRORS_A_COLUMN, Columns, is_numeric
 from dtsim.tables.dates import Calendar
@@ -30,9 +30,13 @@ class Rows:
     table: Table
     kinds: list[Kind]
     names: list[str] = field(default_factory=list)
-    values: dict[Attribute | Column, list[Any]] = field(default_factory=dict)
+    values: dict[Attribute | Column, Sequence[Any]] = field(default_factory=dict)
     places: dict[Attribute | Column, int] = field(default_factory=dict)  # the column of each
     picker: int | None = None  # the column that picks the kinds
+    # For setting cells later: how the table was read, and the row of each name once one has been asked for.
+    columns: Columns | None = None
+    references: References | None = None
+    numbers: dict[str, int] = field(default_factory=dict)
 
     def lacking(self, group: Group, row: int, names: Sequence[str]) -> str | None:
         """Says which of these attributes the row gives no value: its references, or all if it gives none of them."""
@@ -52,6 +56,11 @@ class Rows:
 
 
 Population = dict[Group, Rows]
+
+
+def tables_key(population: Population) -> tuple[int, ...]:
+    """The same for populations that differ only in cells that were set, and so have the same names and kinds."""
+    return tuple(id(rows.kinds) for rows in population.values())
 
 
 def expected_headers(group: Group) -> list[str]:
@@ -126,7 +135,9 @@ class _GroupReader:
         picker = self.table.find(group.picker, expected) if group.picker else None
         self._names = self.table.find("name", expected)
         names = [""] * len(self.table) if self._names is None else list(map(str, self.table.columns[self._names]))
-        self.rows = Rows(self.table, self._kinds(picker, picked), names, places=self.places, picker=picker)
+        self.rows = Rows(
+            self.table, self._kinds(picker, picked), names, places=self.places, picker=picker, columns=columns
+        )
         self.present = Counter(self.rows.kinds)
         if self._names is not None and not self.table.literal:
             columns.is_calculated(self._names)
@@ -179,6 +190,7 @@ class _GroupReader:
         return [spelt[cell] for cell in cells]
 
     def read_values(self, references: References) -> None:
+        self.rows.references = references
         for column in self.group.columns:
             if column not in self.places and self.table.headers:
                 hint = did_you_mean(column.name, self.table.headers) or f"it has {listed(self.table.headers)}"

@@ -168,6 +168,12 @@ class Run:
         return [*(name for name in names if name not in self.outputs), *self.outputs]
 
     @property
+    def parameter_columns(self) -> list[str]:
+        """Their headers in replications.csv. A cell that was set may have the name of a statistic."""
+        taken = set(self.statistics)
+        return [f"set {name}" if name in taken else name for name in self.scenarios[0].parameters]
+
+    @property
     def confidence(self) -> float:
         return self.scenarios[0].settings["confidence"]
 
@@ -381,11 +387,11 @@ class Results:
             import pandas
         except ImportError as error:
             raise ImportError("to_pandas needs pandas: pip install pandas") from error
-        frames = []
+        frames, headers = [], self._run.parameter_columns
         for each in self._run.scenarios:
             count = len(each.replications)
             columns = {"scenario": [each.name] * count, "replication": each.replications}
-            columns |= {name: [value] * count for name, value in each.parameters.items()}
+            columns |= {name: [value] * count for name, value in zip(headers, each.parameters.values(), strict=True)}
             columns |= {"end_time": each.end_times, "stop_reason": each.stop_reasons}
             frames.append(pandas.DataFrame(columns | {name: each.column(name) for name in self.statistics}))
         return pandas.concat(frames, ignore_index=True)

@@ -18,6 +18,7 @@ from typing import Literal
 from dtsim.experiment.analysis import precision
 from dtsim.experiment.planning import lint
 from dtsim.experiment.planning.plan import Plan
+from dtsim.experiment.population.rows import tables_key
 from dtsim.experiment.results.batch import Batch, Failure, Parts, Task
 from dtsim.experiment.results.run import Run
 from dtsim.experiment.running.collector import Collector
@@ -101,14 +102,15 @@ class _Runner:
         self.tables: TableFiles | None = None
         self.first = plan.request.only or 1
         names = {
-            id(population): result_names(plan.world, population)
-            for population in {id(c): c for c in plan.populations}.values()
+            tables_key(population): result_names(plan.world, population)
+            for population in {tables_key(c): c for c in plan.populations}.values()
         }
         pairs = zip(plan.scenarios, plan.populations, strict=True)
         questions = sites(plan.world)
         uses = use_sites(plan.world)
         self.collectors = [
-            Collector(scenario, names[id(population)], self.first, questions, uses) for scenario, population in pairs
+            Collector(scenario, names[tables_key(population)], self.first, questions, uses)
+            for scenario, population in pairs
         ]
         self.targets = {rule: target.name for rule, target in plan.world.environment.targets.items()}
         if plan.request.only and "precision" in self.targets:

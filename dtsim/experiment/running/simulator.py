@@ -14,6 +14,7 @@ from dtsim.experiment.codec import decoding
 from dtsim.experiment.codec.inputs import Inputs
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.settings import UNLIMITED
+from dtsim.experiment.population.rows import tables_key
 from dtsim.experiment.request import Settings, written
 from dtsim.experiment.results.batch import NO_PARTS, Batch, Failure, Parts, Task
 from dtsim.experiment.running import stacks
@@ -53,10 +54,9 @@ class Simulator:
         self._functions = functions_for(plan, self.legend)
         self._running: dict[Task, tuple[Machine, float]] = {}
         self._interrupted = False
-        self._first_with = {
-            id(population): number for number, population in reversed(list(enumerate(plan.populations)))
-        }
+        self._first_with = {tables_key(each): number for number, each in reversed(list(enumerate(plan.populations)))}
         self._for_tables = lru_cache(maxsize=4)(self._prepare_tables)
+        self._inputs = lru_cache(maxsize=4)(self._prepare_cells)
         self.frame_reader(0)
 
     def _prepare_tables(self, scenario: int) -> tuple[Inputs, FrameReader]:
@@ -64,7 +64,10 @@ class Simulator:
         return Inputs(self.legend, population), FrameReader(self.legend, population)
 
     def _tables(self, scenario: int) -> tuple[Inputs, FrameReader]:
-        return self._for_tables(self._first_with[id(self.plan.populations[scenario])])
+        return self._for_tables(self._first_with[tables_key(self.plan.populations[scenario])])
+
+    def _prepare_cells(self, scenario: int) -> Inputs:
+        return self._tables(scenario)[0].changed_to(self.plan.populations[scenario])
 
     def frame_reader(self, scenario: int) -> FrameReader:
         return self._tables(scenario)[1]
@@ -113,7 +116,7 @@ class Simulator:
 
         lines = 0 if not log else UNLIMITED if self.plan.request.log == "all" else self.plan.log_lines(task.scenario)
         stack = stacks.for_depth(int(settings["maxDepth"]))
-        inputs = self._tables(task.scenario)[0]
+        inputs = self._inputs(task.scenario)
         machine = self._executable.machine(inputs.words(settings, scenario.parameters), host, stack - stacks.MARGIN)
         calls = Calls(legend, self._functions, machine.inputs)
         self._running[task] = machine, settings["maxTime"]

@@ -77,9 +77,7 @@ def _parameter(value: Value) -> str:
 
 def replications(run: Run) -> Iterator[str]:
     statistics = run.statistics
-    yield _line(
-        map(text, ["scenario", "replication", *run.scenarios[0].parameters, "end_time", "stop_reason", *statistics])
-    )
+    yield _line(map(text, ["scenario", "replication", *run.parameter_columns, "end_time", "stop_reason", *statistics]))
     for each in run.scenarios:
         places = {name: column for column, name in enumerate(each.statistics)}
         parameters = [[_parameter(value)] * _ROWS_AT_ONCE for value in each.parameters.values()]

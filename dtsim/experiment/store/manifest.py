@@ -78,7 +78,7 @@ def inputs(plan: Plan) -> Manifest:
         "scenario": request.scenario,
     }
     command = request.made_by or request.command(*chosen, *(["--only", str(request.only)] if request.only else []))
-    types = {name: str(parameter.type) for name, parameter in plan.world.parameters.items()}
+    types = {parameter.name: str(parameter.type) for parameter in plan.scenarios[0].parameters}
     return {"command": command, "settings": jsonable(settings), "parameterTypes": types, "files": files}
 
 
@@ -250,7 +250,7 @@ def _held(path: Path, scenario: str) -> list[decision_trees.HeldTree]:
 
 
 def _parameter(value: Any, type_: str) -> Any:
-    """JSON holds an infinity as a text."""
-    if not type_.endswith("real"):
+    """JSON holds an infinity as a text. Any other text is a column's formula."""
+    if not type_.endswith("real") or (isinstance(value, str) and value.lstrip("-") != "Infinity"):
         return value
     return list(map(_number, value)) if isinstance(value, list) else _number(value)

@@ -7,11 +7,12 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from dtsim.experiment.planning.given import is_cell
 from dtsim.experiment.planning.models import Models
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.planner import plan
 from dtsim.experiment.planning.sources import split_sheet
-from dtsim.experiment.request import Request
+from dtsim.experiment.request import Request, Written
 from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.store.manifest import MANIFEST, read_manifest, read_run
 from dtsim.model import typed
@@ -130,7 +131,11 @@ class StoredRun:
             _path(settings["environment"]) if settings["environment"] else None,
             folders,
             {name: float(x) if x == "Infinity" else x for name, x in settings["given"].items()},
-            {name: first.parameters[name] for name in settings["set"] if name in first.parameters},
+            {
+                name: Written(value) if is_cell(name) else first.parameters[name]
+                for name, value in settings["set"].items()
+                if is_cell(name) or name in first.parameters
+            },
             scenario=scenario or settings["scenario"],
             plugins=plugins,
             standard=next((each for each in libraries if each.name == "kinds" and each not in searched), None),
