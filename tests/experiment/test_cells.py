@@ -27,7 +27,7 @@ SHOPS = {
             open: boolean = true; parent: shop; weeks: real; extra: real
           }
           Key { town item }
-          Statistics { units: final of units; total: final of total }
+          Statistics { units: final of units; total: final of total() }
           Functions {
             function total(): real = Sum(delays, true, it) + extra + weeks + If(open, 0, 100)
               + If(parent == none, 0, 1000) + If(Given(delays), 0, 0.25)
