@@ -285,6 +285,8 @@ def _form(at: Situation) -> str | None:
         return _LINE
     if at.expected == {"("} and at.before[-2:-1] == ["Sweep"]:
         return "a sweep has no name; a design has a size, as in: Sweep latin (50) { ... }"
+    if at.expected == {"="} and at.found in (".", "[") and [each[-1:] for each in at.headings] == [["Environment"]]:
+        return "a cell or a column of a table is set in: Parameters { GROUP.COLUMN = VALUE }"
     if at.expected == {",", "]"}:
         return 'a name that is more than one word or number stands in quotes: GROUP["A-1"].COLUMN'
     if at.previous in ("World", "Environment"):

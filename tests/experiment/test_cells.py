@@ -95,6 +95,11 @@ def test_each_level_sees_the_rows_as_those_below_leave_them(project):
     assert list(found.values()) == [[12, 14], [-12, 14], [5, 0], [-5, 0], [1, 1], [-1, 1], [0, 196], [0, 196]]
 
 
+def test_a_sweep_of_a_column_that_replaces_a_scenarios_cell_gets_a_warning(project):
+    done = attempt(project, f"Scenarios {{ a {{ {LEEDS}.units = 1 }} }}  Sweep {{ shops.units = [2] }}")
+    assert f"warning: the sweep replaces this scenario's '{LEEDS}.units'" in done.stderr
+
+
 def test_a_column_that_only_a_formula_reads_is_not_unused(project):
     project.write(SHOPS | {"shops.csv": "town,item,lead days,size\nLeeds,bolts,0,2\nNew York,nuts,0,3\n"})
     project.write({"a.environment": "Environment { Parameters { shops.units = row.size } }"})
@@ -121,6 +126,8 @@ def test_a_column_that_only_a_formula_reads_is_not_unused(project):
         ("Parameters { shops[Hull,x].units = 1 }", "base=1", "a.environment:1:28: .*no instance 'Hull,x'"),
         ("Parameters { shops.extra = shops.units }", "base=1", "a group cannot stand here"),
         ("Parameters { shops.units = 1  clerks.units = 2 }", "base=1", "'clerks.units' is given twice"),
+        ("shops.units = 1", "base=1", "is set in: Parameters"),
+        ("Sweep latn (3) { shops.units = 1 .. 2 }", "base=1", "did you mean 'latin'"),
         ("Sweep { shops.units = 1 .. row.units }", "base=1", "cannot use 'row'"),
         ('Scenarios from "plan.csv"', "base=1", "(?s)plan.csv:1:2: .*did you mean 'units'"),
     ],

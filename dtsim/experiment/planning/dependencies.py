@@ -106,12 +106,18 @@ class Dependencies:
     def warn(self, report: Report) -> None:
         for warning in self._stale.values():
             report.warn(*warning)
+        swept = [parameter for parameter, level in self._set if level is Level.SWEEP]
         for key, (parameter, level, where, _) in self._set.items():
             # The command line is there to replace what the files say.
             is_given = level is not Level.GIVEN and (parameter, Level.GIVEN) in self._set
-            if key in self._used or level is Level.PARAMETERS or is_given:
+            is_swept = level is Level.SCENARIO and any(
+                each is parameter or (isinstance(each, Cell) and isinstance(parameter, Cell) and each.covers(parameter))
+                for each in swept
+            )
+            is_used = key in self._used and not (is_swept and isinstance(parameter, Cell))
+            if is_used or level is Level.PARAMETERS or is_given:
                 continue
-            if level is Level.SCENARIO and (parameter, Level.SWEEP) in self._set:
+            if is_swept:
                 message = f"the sweep replaces this scenario's '{parameter.name}', so setting it changes nothing"
                 report.warn(where, message, "take it out of the scenario or out of the sweep")
             else:
