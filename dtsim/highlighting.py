@@ -9,7 +9,7 @@ from dtsim.model.signatures import ACTIONS, BREEDERS, FUNCTIONS, QUERIES, SAMPLE
 
 SECTIONS = (
     *("Kind", "Attributes", "Key", "Events", "Statistics", "Functions", "Decisions", "Behavior", "Behaviour"),
-    *("World", "Parameters", "Outputs", "Environment", "Scenarios", "Sweep"),
+    *("World", "Parameters", "Outputs", "Environment", "Scenarios", "Sweep", "Vary"),
 )
 CONTROL = ("ask", "choose", "roughly", "for", "while", "let", "return", "break")
 # These are also good names, so they are keywords only in front of a word, a text or a brace.

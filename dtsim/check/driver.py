@@ -28,8 +28,10 @@ def _declared(loader: Loader, function_place: Place = Place.FUNCTION) -> KindChe
 
 
 @deep_recursion()
-def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[World, Namespace]:
-    """The model and its names, whose report holds all that was found."""
+def check_world(
+    loader: Loader, unit: Unit, environment: Unit | None, outputs: tuple[ast.Binding, ...] = ()
+) -> tuple[World, Namespace]:
+    """The model and its names, whose report holds all that was found. `outputs` are added to the world's."""
     assert isinstance(unit.syntax, ast.World)
     if environment is None and unit.syntax.environment:
         environment = replace(unit, syntax=unit.syntax.environment)
@@ -40,7 +42,7 @@ def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[W
             loader.quoted(line.kind, unit)
     while True:
         checker = _declared(loader)
-        world, names = _world(checker, unit, environment), checker.names
+        world, names = _world(checker, unit, environment, outputs), checker.names
         names.load_last_resorts()
         if not names.is_stale:
             break
@@ -59,7 +61,7 @@ def check_world(loader: Loader, unit: Unit, environment: Unit | None) -> tuple[W
     return world, names
 
 
-def _world(checker: KindChecker, unit: Unit, environment: Unit | None) -> World:
+def _world(checker: KindChecker, unit: Unit, environment: Unit | None, outputs: tuple[ast.Binding, ...]) -> World:
     assert isinstance(unit.syntax, ast.World)
     names, kinds = checker.names, checker.kinds
     events = [*names.built_in.values(), *names.events.values(), *checker.repeated]
@@ -75,7 +77,7 @@ def _world(checker: KindChecker, unit: Unit, environment: Unit | None) -> World:
     worlds.populate(scope, world, unit.syntax, groups)
     worlds.interventions(outside, world, settings.interventions if settings else (), "environment")
     worlds.house_created(scope, world)
-    worlds.outputs(scope, world, unit.syntax)
+    worlds.outputs(scope, world, (*unit.syntax.outputs, *outputs))
     if settings:
         environments.check(outside, world, settings)
     return world

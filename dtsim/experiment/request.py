@@ -27,6 +27,18 @@ class Written(str):
 
 
 @dataclass(frozen=True)
+class Variation:
+    """What a study runs in place of the environment's scenarios: `points`, which each set some values in the `base`.
+
+    `measures` are more outputs, each with its name and its source.
+    """
+
+    base: str | None
+    points: Mapping[str, Mapping[str, Value]]
+    measures: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Request:
     """All that decides the numbers, beside the files themselves."""
 
@@ -43,10 +55,13 @@ class Request:
     standard: Path | None = None  # where the standard library was, if this is another machine
     made_by: str | None = None  # what the user typed, if that was not `dtsim run`
     literal: bool = False  # whether it replays a run from before 0.3, with that version's reading of tables and times
+    variation: Variation | None = None
+    # The numbers that each design drew. A stored run keeps them, as another SciPy might draw others.
+    designs: Mapping[str, list[list[float]]] = field(default_factory=dict)
 
-    def command(self, *more: str) -> str:
+    def command(self, *more: str, verb: str = "run") -> str:
         """The command line that asks for the same, but for `only` and `scenario`."""
-        words = ["dtsim", "run", str(self.world), *([str(self.environment)] if self.environment else [])]
+        words = ["dtsim", verb, str(self.world), *([str(self.environment)] if self.environment else [])]
         words += [word for folder in self.folders for word in ("--kinds", str(folder))]
         words += [word for plugin in self.plugins for word in ("--plugin", str(plugin))]
         words += [word for name, value in self.settings.items() for word in (FLAGS[name], written(value))]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from dtsim.model.basic import INTEGER, NOTHING, REAL, STREAM, TEXT, Basic
+from dtsim.model.study import Study
 from dtsim.support.diagnostics import Span
 from dtsim.support.nodes import Node
 
@@ -367,7 +368,7 @@ class Design:
 class Axis:
     """One parameter of a sweep: a list of values, or the first, the last and the step of a range.
 
-    A range that has no step is continuous, which only a design's can be.
+    A range that has no step is continuous, which only a design's or a study's can be.
     """
 
     parameter: Parameter
@@ -416,6 +417,7 @@ class Environment:
     overrides: dict[Parameter, Expression] = field(default_factory=dict)
     scenarios: list[Scenario | ScenarioTable] = field(default_factory=list)
     sweep: list[Axis] = field(default_factory=list)
+    study: Study = field(default_factory=Study)
 
 
 class Pools(NamedTuple):

@@ -350,6 +350,7 @@ class Environment(Node):
     scenarios: tuple[Scenario | Literal, ...]
     sweep: tuple[Axis, ...]
     interventions: tuple[Intervention | Every, ...]
+    vary: tuple[Axis, ...]
 
 
 File = Kind | World | Environment

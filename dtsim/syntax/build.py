@@ -247,7 +247,7 @@ class _Builder:
     def environment(self, span: Span, *parts: Section | ast.Every | ast.Binding) -> ast.Environment:
         found = _sections(tuple(part for part in parts if not isinstance(part, ast.Binding)))
         settings = tuple(part for part in parts if isinstance(part, ast.Binding))
-        return ast.Environment(span, settings, found["overrides"], found["scenarios"], found["sweep"], found["at"])
+        return ast.Environment(span, settings, *(found[x] for x in ("overrides", "scenarios", "sweep", "at", "vary")))
 
     def overrides(self, span: Span, bindings: tuple[ast.Binding, ...]) -> Section:
         return "overrides", bindings
@@ -263,6 +263,9 @@ class _Builder:
 
     def sweep(self, span: Span, design: ast.Design | None, *axes: ast.Axis) -> Section:
         return "sweep", tuple(replace(axis, design=design) for axis in axes)
+
+    def vary(self, span: Span, *axes: ast.Axis) -> Section:
+        return "vary", axes
 
     def cell(self, span: Span, group: ast.Name, instance: str | None, column: ast.Name | ast.Literal) -> ast.CellName:
         named = column if isinstance(column, ast.Name) else ast.Name(column.span, str(column.value))

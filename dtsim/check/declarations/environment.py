@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dtsim.check.code import expressions
 from dtsim.check.code.scope import Place, Scope
-from dtsim.check.declarations import cells
+from dtsim.check.declarations import cells, study
 from dtsim.check.declarations.kinds import once_each
 from dtsim.check.names.hints import hint_for
 from dtsim.model import typed
@@ -27,12 +27,12 @@ SETTINGS = {
 _DESIGNS = ("latin", "sobol")
 _TARGETS = ("steadyState", "precision")
 CALENDAR_SETTINGS = {"timeUnit": "hour", "start": "2025-03-01", "dateOrder": "dmy"}  # each with an example
-_ALL_SETTINGS = (*SETTINGS, *_TARGETS, "stopWhen", *CALENDAR_SETTINGS)
+_ALL_SETTINGS = (*SETTINGS, *_TARGETS, "stopWhen", *CALENDAR_SETTINGS, *study.SETTINGS)
 
 
 def known_settings(report: Report, syntax: ast.Environment, parameters: list[str]) -> list[ast.Binding]:
     known = []
-    repeatable = [node for node in syntax.settings if node.name.word == "precision"]
+    repeatable = [node for node in syntax.settings if node.name.word in ("precision", *study.REPEATABLE)]
     for node in (
         *once_each(report, (each for each in syntax.settings if each not in repeatable), "setting"),
         *repeatable,
@@ -42,7 +42,7 @@ def known_settings(report: Report, syntax: ast.Environment, parameters: list[str
             known.append(node)
         else:
             hint = f"set a parameter in: Parameters {{ {word} = ... }}" if word in parameters else None
-            hint = hint or hint_for(word, "setting", _ALL_SETTINGS) or f"there are {listed(_ALL_SETTINGS, most=30)}"
+            hint = hint or hint_for(word, "setting", _ALL_SETTINGS) or f"there are {listed(_ALL_SETTINGS, most=40)}"
             report.error(node.name.span, f"unknown setting '{word}'", hint)
     return known
 
@@ -55,6 +55,8 @@ def check(scope: Scope, world: World, syntax: ast.Environment) -> None:
             environment.settings[word] = expressions.expect(scope, node.value, SETTINGS[word], f"'{word}'")
         elif word in CALENDAR_SETTINGS:
             _calendar_setting(scope, world, node)
+        elif word in study.SETTINGS:
+            study.add(scope, environment.study, node)
         elif word == "stopWhen":
             rule = replace(scope, place=Place.STOP_RULE)
             environment.stop_when = expressions.expect(rule, node.value, BOOLEAN, "'stopWhen'")
@@ -78,6 +80,8 @@ def check(scope: Scope, world: World, syntax: ast.Environment) -> None:
         for node in once_each(report, syntax.sweep, "parameter")
     )
     environment.sweep = [axis for axis in axes if axis]
+    axes = (_axis(scope, world, node, None, is_varied=True) for node in once_each(report, syntax.vary, "parameter"))
+    environment.study.vary = [axis for axis in axes if axis]
 
 
 def _calendar_setting(scope: Scope, world: World, node: ast.Binding) -> None:
@@ -163,7 +167,7 @@ def _design(scope: Scope, node: ast.Design) -> Design:
     return Design(word, node.span, expressions.expect(scope, node.size, INTEGER, "the size of a design"))
 
 
-def _axis(scope: Scope, world: World, node: ast.Axis, design: Design | None) -> Axis | None:
+def _axis(scope: Scope, world: World, node: ast.Axis, design: Design | None, is_varied: bool = False) -> Axis | None:
     parameter = _parameter(scope, world, node.name)
     if parameter is None:
         return None
@@ -176,12 +180,12 @@ def _axis(scope: Scope, world: World, node: ast.Axis, design: Design | None) -> 
         # The kinds that tables name may clear a cell's error, so it must not keep the tables from being found.
         is_faulty = isinstance(parameter, Cell) and any(each.type is UNKNOWN for each in values)
         return None if is_faulty else Axis(parameter, node.span, values, False, design)
-    if isinstance(parameter, Cell) and isinstance(type_, ListOf):
+    if (is_varied or isinstance(parameter, Cell)) and isinstance(type_, ListOf):
         type_ = type_.item
     if not is_number(type_):
         scope.error(node.span, f"'{name}' is {described(parameter.type)}, which cannot take a range")
         return None
-    is_continuous = design is not None and type_ is REAL and node.step is None
+    is_continuous = (is_varied or design is not None) and type_ is REAL and node.step is None
     ends = [node.values, node.last, node.step or ast.Literal(node.span, 1)][: 2 if is_continuous else 3]
     if row := next((x for x in walk(tuple(ends)) if isinstance(x, ast.Name) and x.word == "row"), None):
         if isinstance(parameter, Cell) and "row" not in world.parameters:

@@ -116,8 +116,8 @@ def _name_of_home(world: World, kind: Kind) -> str:
     return str(kind) if word in world.groups else word
 
 
-def outputs(scope: Scope, world: World, syntax: ast.World) -> None:
-    for node in once_each(scope.names.report, syntax.outputs, "output"):
+def outputs(scope: Scope, world: World, nodes: tuple[ast.Binding, ...]) -> None:
+    for node in once_each(scope.names.report, nodes, "output"):
         word, value = node.name.word, expressions.infer(replace(scope, place=Place.OUTPUT), node.value)
         if not is_number(value.type) and value.type is not BOOLEAN:
             value = scope.error(value.span, f"an output must be a number, but this is {described(value.type)}")

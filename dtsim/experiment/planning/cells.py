@@ -2,14 +2,14 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
-from typing import Any
+from functools import cache, reduce
+from typing import Any, cast
 
 from dtsim.experiment.planning.given import Assigned
 from dtsim.experiment.planning.scenarios import Scenario, shown
 from dtsim.experiment.planning.sweeps import row_reads
 from dtsim.experiment.planning.values import Evaluator, zero
-from dtsim.experiment.population.cells import as_cell, changed, filled, rows_of
+from dtsim.experiment.population.cells import as_cell, changed, filled, rows_of, with_cells
 from dtsim.experiment.population.rows import Population
 from dtsim.experiment.request import Value, Values
 from dtsim.lower.legend import NOBODY
@@ -175,6 +175,13 @@ def set_cells(
         described.append(replace(scenario, parameters={**scenario.parameters, **values}))
         made.append(population)
     return described, made
+
+
+def with_levels(evaluator: Evaluator, scenario: Scenario, population: Population) -> Population:
+    if not any(isinstance(x, typed.Expression) for level in scenario.cells for x in level.values()):
+        return reduce(with_cells, cast(Sequence[Values], scenario.cells), population)
+    setter = _Setter(evaluator)
+    return reduce(lambda below, level: setter.level(below, level, scenario.parameters), scenario.cells, population)
 
 
 def _shown(evaluator: Evaluator, scenario: Scenario, population: Population, cell: Cell) -> Value:

@@ -16,11 +16,12 @@ from dtsim.check.driver import check_kind, check_world
 from dtsim.check.names.loader import MAX_FILE_BYTES, Loader, Unit
 from dtsim.check.names.namespace import Namespace
 from dtsim.experiment.request import Request
-from dtsim.model.symbols import Kind, World
-from dtsim.support.diagnostics import Diagnostic, ModelError, Report, did_you_mean, failure
+from dtsim.model.symbols import Kind, World, rule_of
+from dtsim.support.diagnostics import Diagnostic, ModelError, Report, Source, did_you_mean, failure
 from dtsim.support.files import Files
 from dtsim.support.garbage import no_collecting
 from dtsim.syntax import ast
+from dtsim.syntax.parser import parse_expression
 from dtsim.tables.spelling import only_match
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class CheckedModel:
     picked: dict[str, Kind | str | None]
     library_files: dict[Path, str]
     scope: Scope  # for the formulas that the command line gives
+    environment: ast.Environment | None
     _compiled: dict[tuple[Features, str], tuple[Executable, Legend]] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -82,16 +84,28 @@ def check(request: Request, files: Files, named_in_tables: Sequence[str] = ()) -
     environment = _of_sort(loader, request.environment, ast.Environment) if request.environment else None
     if unit.syntax is None:
         loader.report.raise_errors()
+    measures = tuple(_measure(*each) for each in request.variation.measures.items()) if request.variation else ()
     while True:
-        world, names = check_world(loader, unit, environment)
+        world, names = check_world(loader, unit, environment, measures)
         picked = {word: _pick(word, names, unit) for word in named_in_tables}
         names.load_last_resorts()
         if not names.is_stale:
             break
+    if request.variation:
+        # A study decides for itself how many replications to run.
+        world.environment.targets = {k: x for k, x in world.environment.targets.items() if rule_of(k) != "precision"}
     libraries = {each.path: each.library for each in loader.kinds.values() if each.library}
-    return CheckedModel(
-        world, files, names.report.diagnostics, picked, libraries, Scope(names, unit, Place.CONSTANT, world=world)
-    )
+    syntax = (environment or unit).syntax
+    settings = syntax if isinstance(syntax, ast.Environment) else getattr(syntax, "environment", None)
+    scope = Scope(names, unit, Place.CONSTANT, world=world)
+    return CheckedModel(world, files, names.report.diagnostics, picked, libraries, scope, settings)
+
+
+def _measure(name: str, text: str) -> ast.Binding:
+    node = parse_expression(Source(name, text), report := Report())
+    report.raise_errors()
+    assert node
+    return ast.Binding(node.span, ast.Name(node.span, name), node)
 
 
 def _pick(word: str, names: Namespace, world: Unit) -> Kind | str | None:
@@ -168,16 +182,23 @@ class Models:
     def __init__(self, fixed: Files | None = None) -> None:
         self.fixed = fixed or Files()
         self.paths_read: set[Path] = set()
-        self._checked: dict[object, CheckedModel] = {}
+        self._checked: dict[tuple[object, ...], CheckedModel] = {}
+
+    def keeping(self, files: Files) -> Models:
+        """The same, but those files too stay as they were read."""
+        other = Models(files.copy())
+        other._checked = self._checked
+        return other
 
     def checked(self, request: Request, files: Files, named_in_tables: Sequence[str] = ()) -> CheckedModel:
         found = files.find(request.environment) if request.environment else None
-        key = request.environment, found and files.read(found, None, MAX_FILE_BYTES), tuple(named_in_tables)
+        measures = request.variation and tuple(request.variation.measures.items())
+        key = request.environment, found and files.read(found, None, MAX_FILE_BYTES), tuple(named_in_tables), measures
         if key in self._checked:
             return self._checked[key]
         own = files.copy()
         try:
-            checked = self._shared(check(request, own, named_in_tables))
+            checked = self._shared(check(request, own, named_in_tables), measures)
         finally:
             self.paths_read.update(own.contents)
         # What is missing now may be there next time.
@@ -187,9 +208,9 @@ class Models:
             self._checked[key] = checked
         return checked
 
-    def _shared(self, fresh: CheckedModel) -> CheckedModel:
+    def _shared(self, fresh: CheckedModel, measures: object) -> CheckedModel:
         """Tables that name different kinds may still lead to the same files, and so to the same program."""
-        for known in self._checked.values():
+        for known in (each for key, each in self._checked.items() if key[-1] == measures):
             if known.files.contents == fresh.files.contents and _sources(known) == _sources(fresh):
                 same = dict(zip(fresh.world.kinds, known.world.kinds, strict=True))
                 picked = {word: same[kind] if isinstance(kind, Kind) else kind for word, kind in fresh.picked.items()}

@@ -1,7 +1,7 @@
 """All that a run needs, read and checked."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dtsim.experiment.planning.models import CheckedModel
 from dtsim.experiment.planning.scenarios import Scenario
@@ -18,19 +18,30 @@ _MOST_LOG_BYTES, _LOG_BYTES_A_SCENARIO, _LOG_BYTES_A_LINE = 50_000_000, 25_000_0
 
 @dataclass(eq=False)
 class Plan:
-    """`populations` has an entry for each scenario; those with the same tables share one."""
+    """`populations` has an entry for each scenario; those with the same tables share one.
+
+    `as_read` has them before any cell was set.
+    """
 
     request: Request
     checked: CheckedModel
     files: Files
     scenarios: list[Scenario]
     populations: list[Population]
+    as_read: list[Population]
     calendar: Calendar
     warnings: list[Diagnostic]
 
     @property
     def world(self) -> World:
         return self.checked.world
+
+    def replay(self, scenario: Scenario, replication: int) -> str:
+        """The command that runs that replication alone."""
+        chosen = ["--scenario", scenario.origin] if scenario.origin else []
+        varied = {each.name: value for each, value in scenario.varied.items()}
+        request = replace(self.request, parameters=self.request.parameters | varied)
+        return request.command(*chosen, "--only", str(replication))
 
     def log_lines(self, scenario: int) -> int:
         """The most that `--log first` keeps. Unless the environment says, a large sweep shares a million lines."""

@@ -1,6 +1,7 @@
 """From a request to a plan: the checked model, every scenario, and every table, read and checked."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from dtsim.experiment.planning import lint
@@ -12,6 +13,7 @@ from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.scenarios import Scenario, plain_values, scenarios
 from dtsim.experiment.planning.sources import Sources, WorldTables
 from dtsim.experiment.planning.values import Evaluator
+from dtsim.experiment.planning.variants import variants
 from dtsim.experiment.population import rows
 from dtsim.experiment.population.lint import TableLint
 from dtsim.experiment.population.rows import Population, PopulationReader
@@ -36,7 +38,7 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
     for path, content in (provided or {}).items():
         files.provide(path, content)
     named: list[str] = []
-    sources, needs_all = Sources(files), False
+    sources, needs_all, designs = Sources(files), False, dict(request.designs)
     while True:
         checked = models.checked(request, before_tables, named)
         report = Report(checked.diagnostics)
@@ -45,11 +47,14 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
         try:
             evaluator, given = Evaluator(checked.world), given_values(checked, request.parameters, report)
             calendar = calendar_for(checked.world, request.settings)
-            spelt_out = scenarios(checked, evaluator, request, given, sources, report)
+            spelt_out = scenarios(checked, evaluator, request, given, sources, designs, report)
+            if request.variation:
+                spelt_out = variants(checked.world, request, spelt_out, report)
             # Time 0 may be the earliest date of any scenario, also of one that is not run.
             if request.scenario and not needs_all:
                 spelt_out = [each for each in spelt_out if each.name == request.scenario] or spelt_out
-            reader = WorldTables(sources, request, evaluator, plain_values(given), report)
+            typed_in = [*plain_values(given).values(), *(x for each in spelt_out for x in each.varied.values())]
+            reader = WorldTables(sources, request, evaluator, typed_in, report)
             tables = [reader.of(scenario.parameters) for scenario in spelt_out]
             # A table may name kinds that nothing else does, and the model is then checked again with them.
             wanted = [word for each in dict.fromkeys(tables) for word in rows.kinds_named(dict(each))]
@@ -70,6 +75,7 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
                 continue
             kept = [number for number, each in enumerate(spelt_out) if request.scenario in (None, each.name)]
             spelt_out, populations, calendar = [spelt_out[n] for n in kept], [populations[n] for n in kept], dated
+            as_read = populations
             if not report.failed:
                 spelt_out, populations = set_cells(evaluator, spelt_out, populations, report)
         except ModelError as error:
@@ -86,7 +92,9 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
         files.read(found, None, MAX_TABLE_BYTES)
     used = checked.files.copy()
     used.absorb(files)
-    planned = Plan(request, checked, used, spelt_out, populations, calendar, report.diagnostics)
+    planned = Plan(
+        replace(request, designs=designs), checked, used, spelt_out, populations, as_read, calendar, report.diagnostics
+    )
     planned.warnings = lint.before_the_run(planned)
     return planned
 

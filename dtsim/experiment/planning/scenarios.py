@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from dtsim.experiment.planning.calendar import calendar_for
 from dtsim.experiment.planning.dependencies import Dependencies, Level, Source
@@ -10,7 +10,7 @@ from dtsim.experiment.planning.given import Assigned, assigned, is_cell, settabl
 from dtsim.experiment.planning.models import CheckedModel
 from dtsim.experiment.planning.settings import setting, settings_for
 from dtsim.experiment.planning.sources import Sources
-from dtsim.experiment.planning.sweeps import Sweep, row_reads, too_many
+from dtsim.experiment.planning.sweeps import Designs, Sweep, row_reads, too_many
 from dtsim.experiment.planning.values import Evaluator
 from dtsim.experiment.request import Request, Settings, Value, Values, written
 from dtsim.model import symbols, typed
@@ -28,12 +28,19 @@ Layer = Mapping[Parameter, Assigned]
 
 @dataclass(frozen=True)
 class Scenario:
-    """`cells` has what each level sets in the tables, lowest first. In a plan, `parameters` shows those too."""
+    """`cells` has what each level sets in the tables, lowest first. In a plan, `parameters` shows those too.
+
+    The parameters come from the environment's `layers`, and what was `given`. A study has then `varied` some.
+    """
 
     name: str
     parameters: dict[Parameter, Value]
     settings: Settings
     cells: tuple[dict[Cell, Assigned], ...] = ()
+    layers: tuple[Layer, ...] = ()
+    given: Values = field(default_factory=dict)
+    varied: Values = field(default_factory=dict)
+    origin: str | None = None  # its name in the environment, if that has several
 
 
 def shown(parameter: Parameter, value: Assigned) -> Value:
@@ -69,7 +76,13 @@ def _sources(layer: Layer, level: Level, where: Where = None) -> list[Source]:
 
 
 def scenarios(
-    checked: CheckedModel, evaluator: Evaluator, request: Request, given: Layer, sources: Sources, report: Report
+    checked: CheckedModel,
+    evaluator: Evaluator,
+    request: Request,
+    given: Layer,
+    sources: Sources,
+    designs: Designs,
+    report: Report,
 ) -> list[Scenario]:
     """Each layer's values are worked out from the parameters as the layers below it leave them."""
     environment, fixed = evaluator.world.environment, plain_values(given)
@@ -95,7 +108,12 @@ def scenarios(
     # What the command line sets has one value, so there is nothing left to sweep.
     axes = [axis for axis in environment.sweep if not _is_taken(axis.parameter, given)]
     sweep = Sweep(
-        evaluator, axes, limit, lambda: int(setting(evaluator, "seed", start, request.settings)), request.literal
+        evaluator,
+        axes,
+        limit,
+        lambda: int(setting(evaluator, "seed", start, request.settings)),
+        request.literal,
+        designs,
     )
     layers = [shared, given, *(values for _, values, _ in named)]
     in_cells = [
@@ -119,15 +137,19 @@ def scenarios(
                 raise failure(axes[0].span if axes else where, f"there are two scenarios named '{full_name}'")
             points.append(parameters := standing(shared, values, swept))
             settings = settings_for(evaluator, parameters, request)
-            found[full_name] = Scenario(full_name, parameters, settings, _cells(shared, values, swept, given))
+            written_as = (environment.overrides, formulas.get(name, values), swept)
+            own = tuple({each: x for each, x in level.items() if not isinstance(each, Cell)} for level in written_as)
+            cells, origin = _cells(shared, values, swept, given), full_name if named or environment.sweep else None
+            found[full_name] = Scenario(full_name, parameters, settings, cells, own, fixed, origin=origin)
         dependencies.follow(common + _sources(formulas.get(name, values), Level.SCENARIO, where), seen, points)
     report.extend(sweep.remarks.values())
     # Code with an error in it may be what reads a parameter, or what names a scenario.
     if not report.failed:
         dependencies.warn(report)
-        if request.scenario is not None and request.scenario not in found:
-            hint = did_you_mean(request.scenario, found) or f"there are {listed(found)}"
-            raise failure(None, f"there is no scenario '{request.scenario}'", hint)
+        wanted = request.variation.base if request.variation else request.scenario
+        if wanted is not None and wanted not in found:
+            hint = did_you_mean(wanted, found) or f"there are {listed(found)}"
+            raise failure(None, f"there is no scenario '{wanted}'", hint)
     return list(found.values())
 
 
@@ -143,7 +165,7 @@ def _from_table(
     """Errors are only reported where the kinds that the world's tables name may yet clear them."""
     parameters, own = checked.world.parameters, Report()
     expected = ["name", *parameters]
-    table = sources.of_scenarios(source.path, Expected(expected, request.literal), source.span, report)
+    table = sources.named(source.path, "scenarios", Expected(expected, request.literal), source.span, report)
     names = table.find("name", expected)
     if names is None:
         raise failure(table.at(None, 0), "a table of scenarios needs a column 'name'")

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from dtsim.experiment.planning.values import Evaluator
 from dtsim.experiment.population.rows import expected_headers
-from dtsim.experiment.request import Request, Values
+from dtsim.experiment.request import Request, Value, Values
 from dtsim.model import typed
 from dtsim.model.symbols import Group
 from dtsim.support.diagnostics import Diagnostic, Location, Report, Span, did_you_mean, failure
@@ -38,7 +38,7 @@ class Sources:
     _parsed: dict[tuple[Path, str | None], tuple[Table, list[Diagnostic]]] = field(default_factory=dict)
 
     def open(
-        self, wanted: Path, named_at: Span, report: Report, in_any_form: bool
+        self, wanted: Path, named_at: Span | None, report: Report, in_any_form: bool
     ) -> tuple[TableFile, str | None] | None:
         """The file, and the sheet that is asked for. `in_any_form`, a workbook may stand for a CSV file."""
         path, sheet = (wanted, None) if self.files.find(wanted) else split_sheet(wanted)
@@ -59,12 +59,12 @@ class Sources:
             self._opened[found] = TableFile(found, self.files.read(found, named_at, MAX_TABLE_BYTES))
         return self._opened[found], sheet
 
-    def missing(self, wanted: Path, named_at: Span) -> Exception:
+    def missing(self, wanted: Path, named_at: Span | None) -> Exception:
         path = split_sheet(wanted)[0]
         beside = (each.name for ending in _ENDINGS for each in self.files.beside(path.parent, ending))
         return failure(named_at, f"cannot find the table '{path}'", did_you_mean(path.name, beside))
 
-    def table(self, file: TableFile, sheet: str | None, expected: Expected, named_at: Span, report: Report) -> Table:
+    def table(self, file: TableFile, sheet: str | None, expected: Expected, named_at: Span | None, report: Report) -> Table:
         """With few known headers, the kinds that are loaded since may show that the header is another row."""
         key = file.path, sheet
         if key not in self._parsed or not expected.is_sure_of(self._parsed[key][0]):
@@ -78,20 +78,23 @@ class Sources:
         report.extend(self._parsed[key][1])
         return replace(self._parsed[key][0], used=set(), dates=set(), lengths=set())
 
-    def of_scenarios(self, wanted: Path, expected: Expected, named_at: Span, report: Report) -> Table:
+    def named(self, wanted: Path, sheet_name: str, expected: Expected, named_at: Span | None, report: Report) -> Table:
+        """A table that makes no instances. In a workbook, a sheet of that name is the likeliest."""
         if not (opened := self.open(wanted, named_at, report, in_any_form=False)):
             raise self.missing(wanted, named_at)
         file, name = opened
-        sheet = file.sheet_named(name) if name else file.likeliest_sheet(["scenarios"], expected, report)
+        sheet = file.sheet_named(name) if name else file.likeliest_sheet([sheet_name], expected, report)
         if name and not sheet:
             raise failure(named_at, *file.no_such_sheet(name))
         return self.table(file, sheet, expected, named_at, report)
 
 
 class WorldTables:
-    """`given` are the parameters from the command line, whose paths start from the current folder."""
+    """`given` are the values from the command line, whose paths start from the current folder."""
 
-    def __init__(self, sources: Sources, request: Request, evaluator: Evaluator, given: Values, report: Report) -> None:
+    def __init__(
+        self, sources: Sources, request: Request, evaluator: Evaluator, given: list[Value], report: Report
+    ) -> None:
         self._sources, self._request, self._report = sources, request, report
         self._evaluator, self._given = evaluator, given
         self._groups = {group: group.table for group in evaluator.world.groups.values() if group.table}
@@ -120,11 +123,11 @@ class WorldTables:
         return [node]
 
     def _find(self, group: Group, span: Span, last: typed.Expression, parts: list[str]) -> Table:
-        folder = Path() if parts[0] in self._given.values() else self._request.world.parent
+        folder = Path() if parts[0] in self._given else self._request.world.parent
         wanted, is_written = folder.joinpath(*map(portable, parts)), isinstance(last, typed.Literal)
         # A table that the user named is never optional: that would hide a slip of the keyboard.
         is_optional = group.optional and is_written
-        opened = self._sources.open(wanted, span, self._report, is_written or parts[-1] not in self._given.values())
+        opened = self._sources.open(wanted, span, self._report, is_written or parts[-1] not in self._given)
         if opened is None and not is_optional:
             raise self._sources.missing(wanted, span)
         if opened is None:

@@ -20,9 +20,10 @@ from dtsim.support.nodes import walk
 _LARGEST_DENOMINATOR, _ROUNDING = 10**5, Fraction(1, 10**9)
 _DIGITS = 6  # of a continuous range's width, which keeps scenarios' names short
 Point = dict[Parameter, Assigned]
+Designs = dict[str, list[list[float]]]
 
 
-class _Steps(NamedTuple):
+class Steps(NamedTuple):
     """An axis's values, which are not spelt out, as a design may pick among very many."""
 
     size: int
@@ -52,9 +53,16 @@ class Sweep:
     """`axes` are those that the command line leaves to be swept. `remarks` has the first for each axis or design."""
 
     def __init__(
-        self, evaluator: Evaluator, axes: list[Axis], limit: int, seed: Callable[[], int], literal: bool
+        self,
+        evaluator: Evaluator,
+        axes: list[Axis],
+        limit: int,
+        seed: Callable[[], int],
+        literal: bool,
+        designs: Designs,
     ) -> None:
         self._evaluator, self._axes, self._limit, self._seed, self._literal = evaluator, axes, limit, seed, literal
+        self._designs = designs
         self.remarks: dict[Axis | Design, Diagnostic] = {}
 
     def points(self, parameters: Values, room: int) -> list[Point] | None:
@@ -66,7 +74,7 @@ class Sweep:
         return [{each: x for part in point for each, x in part.items()} for point in itertools.product(*grid)]
 
     def _whole(self, axis: Axis, parameters: Values) -> list[Point]:
-        steps = self._steps(axis, parameters)
+        steps = self.steps(axis, parameters)
         if axis.is_range and steps.size > self._limit:
             raise too_many(axis.span, self._limit)
         return [{axis.parameter: steps.at(place)} for place in range(steps.size)]
@@ -84,7 +92,9 @@ class Sweep:
             )
         # An axis that --set takes out keeps its dimension, so that the others keep their values.
         every = [axis for axis in self._evaluator.world.environment.sweep if axis.design is design]
-        shares = zip(every, _sample(design.method, len(every), size, self._seed()), strict=True)
+        if (key := f"{design.method} {len(every)} {size}") not in self._designs:
+            self._designs[key] = _sample(design.method, len(every), size, self._seed())
+        shares = zip(every, self._designs[key], strict=True)
         columns = {axis.parameter: self._spread(axis, parameters, own) for axis, own in shares if axis in self._axes}
         rows = {tuple(map(repr, row)): row for row in zip(*columns.values(), strict=True)}
         if design.method == "sobol" and size & (size - 1):
@@ -98,7 +108,7 @@ class Sweep:
 
     def _spread(self, axis: Axis, parameters: Values, shares: Sequence[float]) -> list[Assigned]:
         if not axis.is_range or len(axis.values) == 3:
-            steps = self._steps(axis, parameters)
+            steps = self.steps(axis, parameters)
             return [steps.at(min(steps.size - 1, int(Fraction(share) * steps.size))) for share in shares]
         first, last = (self._evaluator.value(node, parameters) for node in axis.values)
         assert isinstance(first, float) and isinstance(last, float)
@@ -109,10 +119,10 @@ class Sweep:
         digits = _DIGITS - math.ceil(math.log10(last - first or 1))
         return [min(last, max(first, round(first + share * (last - first), digits))) + 0.0 for share in shares]
 
-    def _steps(self, axis: Axis, parameters: Values) -> _Steps:
+    def steps(self, axis: Axis, parameters: Values) -> Steps:
         if not axis.is_range:
             listed = [node if row_reads(node) else self._evaluator.value(node, parameters) for node in axis.values]
-            return _Steps(len(listed), listed.__getitem__)
+            return Steps(len(listed), listed.__getitem__)
         values = [self._evaluator.value(node, parameters) for node in axis.values]
         if math.inf in values or -math.inf in values or values[2] == 0:
             raise failure(axis.span, "a range needs finite ends, and a step that is not 0")
@@ -134,7 +144,7 @@ class Sweep:
         elif not self._literal:
             # The two differ by rounding at most, and the shorter is the one that has none.
             final = min(values[1], final, key=lambda value: len(repr(value)))
-        return _Steps(count, lambda place: final if place == count - 1 else number(first + step * place))
+        return Steps(count, lambda place: final if place == count - 1 else number(first + step * place))
 
 
 def _sample(method: str, dimensions: int, size: int, seed: int) -> list[list[float]]:

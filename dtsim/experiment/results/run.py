@@ -133,6 +133,9 @@ class ScenarioResults:
                 found[name] = Estimate(*batches)._replace(mean=found[name].mean)
         return found
 
+    def summary(self) -> dict[str, dict[str, float]]:
+        return {name: dict(zip(ESTIMATE_KEYS, each, strict=True)) for name, each in self.estimates.items()}
+
     def is_total_of_a_long_run(self, statistic: str) -> bool:
         return self.steady is not None and statistic in self.steady["totals"]
 
@@ -252,9 +255,7 @@ class Run:
                 "replications": len(scenario.replications),
                 "failures": len(scenario.failures),
                 "events": scenario.events,
-                "statistics": {
-                    name: dict(zip(ESTIMATE_KEYS, x, strict=True)) for name, x in scenario.estimates.items()
-                },
+                "statistics": scenario.summary(),
                 **self._targets_in_summary(scenario),
             }
             for scenario in self.scenarios

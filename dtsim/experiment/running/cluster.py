@@ -29,6 +29,7 @@ from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.planner import plan
 from dtsim.experiment.request import Request
 from dtsim.experiment.results.batch import Batch, Parts, Task
+from dtsim.experiment.running.errands import Errand
 from dtsim.experiment.running.simulator import Simulator
 from dtsim.experiment.running.workers import run_task
 from dtsim.support.diagnostics import ModelError, failure
@@ -84,14 +85,14 @@ def _serve(wanted: str, *arguments: Any) -> _Reply:
     return _work(worker, *arguments)
 
 
-def _work(worker: Any, run: str, recipe: bytes, task: list[int], wanted: list[bool]) -> _Reply:
+def _work(worker: Any, run: str, recipe: bytes, task: list[int], wanted: list[bool], errand: bytes) -> _Reply:
     with _SETUP:
         if run not in _runs(worker):
             simulator = _simulator(pickle.loads(recipe), worker.address)
             _runs(worker)[run] = simulator, Path(tempfile.mkdtemp(prefix="dtsim-", dir=worker.local_directory))
     simulator, folder = _runs(worker)[run]
     parts = Parts(*(folder / uuid.uuid4().hex if each else None for each in wanted))
-    batch = run_task(simulator, Task(*task), parts)
+    batch = run_task(simulator, Task(*task), parts, pickle.loads(errand))
     return batch.to_bytes(), worker.address, [(str(path), *_piece(str(path), 0)) for path in parts if path]
 
 
@@ -127,7 +128,7 @@ class Cluster:
         except (pickle.PicklingError, TypeError) as error:
             raise failure(None, f"the model's Python functions cannot be sent to a cluster: {error}") from None
         self._address, self._run = address, uuid.uuid4().hex
-        self._jobs: dict[Any, tuple[Task, Parts]] = {}
+        self._jobs: dict[Any, tuple[Task, Parts, Errand | None]] = {}
         self._done = queue.SimpleQueue[Any]()
         self._threads, self._counted, self._staffed = 0, -math.inf, time.monotonic()
         with ExitStack() as opened:
@@ -197,10 +198,11 @@ class Cluster:
             self._watch()
         return outcome.result()
 
-    def submit(self, task: Task, parts: Parts) -> None:
-        arguments = [_this_dtsim(), self._run, self._recipe, list(task), [path is not None for path in parts]]
+    def submit(self, task: Task, parts: Parts, errand: Errand | None = None) -> None:
+        wanted = [path is not None for path in parts]
+        arguments = [_this_dtsim(), self._run, self._recipe, list(task), wanted, pickle.dumps(errand)]
         future = self._submit(eval, _CALL, {"arguments": arguments})
-        self._jobs[future] = task, parts
+        self._jobs[future] = task, parts, errand
         future.add_done_callback(self._done.put)
 
     def finished(self, timeout: float) -> Batch | None:
@@ -213,7 +215,7 @@ class Cluster:
             # Its worker died between finishing and being asked, and Dask is running it again.
             future.add_done_callback(self._done.put)
             return None
-        task, parts = self._jobs.pop(future)
+        task, parts, errand = self._jobs.pop(future)
         try:
             batch, worker, starts = self._wait_for(future.result)
         except ModelError:
@@ -226,7 +228,7 @@ class Cluster:
             raise failure(None, message, hint) from None
         for path, start in zip(filter(None, parts), starts, strict=True):
             if not self._fetch(path, worker, *start):
-                self.submit(task, parts)
+                self.submit(task, parts, errand)
                 return None
         return Batch.from_bytes(batch)
 

@@ -94,6 +94,19 @@ def run(plan: Plan, options: Options) -> Run:
                 runner.tables.close()
 
 
+def workers_for(plan: Plan, options: Options) -> Workers:
+    if options.scheduler:
+        from dtsim.experiment.running.cluster import Cluster
+
+        cluster = Cluster(options.scheduler, plan, options.engine, options.keep_going)
+        if not cluster.slots:
+            options.tell(diagnostic("note", None, "the cluster has no workers yet; waiting for one"))
+        return cluster
+    # The interpreter holds the GIL, so more threads would only slow it.
+    slots = (options.jobs or all_cores()) if options.engine == "native" else 1
+    return Threads(Simulator(plan, options.engine, options.keep_going), slots)
+
+
 class _Runner:
     def __init__(self, plan: Plan, options: Options) -> None:
         self.plan, self.options = plan, options
@@ -155,7 +168,7 @@ class _Runner:
             earlier.objective = self.options.objective or earlier.objective
             return earlier
         started = time.perf_counter()
-        workers = self._workers()
+        workers = workers_for(self.plan, self.options)
         self.seconds["compile"] = time.perf_counter() - started
         try:
             try:
@@ -182,19 +195,6 @@ class _Runner:
             if name not in known and f"{group}.{rest.rpartition('].')[2]}" not in known:
                 hint = did_you_mean(name, known) or f"there are {listed(known)}"
                 raise failure(None, f"there is no statistic or output '{name}' to {self.options.objective[0]}", hint)
-
-    def _workers(self) -> Workers:
-        options = self.options
-        if options.scheduler:
-            from dtsim.experiment.running.cluster import Cluster
-
-            cluster = Cluster(options.scheduler, self.plan, options.engine, options.keep_going)
-            if not cluster.slots:
-                options.tell(diagnostic("note", None, "the cluster has no workers yet; waiting for one"))
-            return cluster
-        # The interpreter holds the GIL, so more threads would only slow it.
-        slots = (options.jobs or all_cores()) if options.engine == "native" else 1
-        return Threads(Simulator(self.plan, options.engine, options.keep_going), slots)
 
     def _open_folder(self, planned: Run) -> None:
         if self.options.out is None:
@@ -362,7 +362,7 @@ class _Runner:
         if interrupted and next_up and (part := self.folder.log_part(next_up)).exists():
             if part.stat().st_size < _LARGEST_PARTIAL_LOG:
                 self.folder.append_log(next_up, for_good=False)
-        if interrupted:
+        if interrupted and not self.plan.request.variation:
             chosen = ["--scenario", self.plan.request.scenario] if self.plan.request.scenario else []
             chosen += ["--only", str(self.first)] if self.plan.request.only else []
             chosen += ["--log", self.plan.request.log] if self.plan.request.log != "first" else []

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 
@@ -13,8 +12,9 @@ from dtsim.engines.interface import Machine, Words
 from dtsim.experiment.codec import decoding
 from dtsim.experiment.codec.inputs import Inputs
 from dtsim.experiment.planning.plan import Plan
+from dtsim.experiment.planning.scenarios import Scenario
 from dtsim.experiment.planning.settings import UNLIMITED
-from dtsim.experiment.population.rows import tables_key
+from dtsim.experiment.population.rows import Population, tables_key
 from dtsim.experiment.request import Settings, written
 from dtsim.experiment.results.batch import NO_PARTS, Batch, Failure, Parts, Task
 from dtsim.experiment.running import stacks
@@ -52,8 +52,9 @@ class Simulator:
         compiled = stacks.call(lambda: plan.checked.compiled(features, engine), 8 * stacks.BASE)
         self._executable, self.legend = compiled
         self._functions = functions_for(plan, self.legend)
-        self._running: dict[Task, tuple[Machine, float]] = {}
+        self._running: dict[Machine, float] = {}  # with the end time of each that runs a single replication
         self._interrupted = False
+        self.messenger: object = None  # what errands have prepared
         self._first_with = {tables_key(each): number for number, each in reversed(list(enumerate(plan.populations)))}
         self._for_tables = lru_cache(maxsize=4)(self._prepare_tables)
         self._inputs = lru_cache(maxsize=4)(self._prepare_cells)
@@ -67,35 +68,52 @@ class Simulator:
         return self._for_tables(self._first_with[tables_key(self.plan.populations[scenario])])
 
     def _prepare_cells(self, scenario: int) -> Inputs:
-        return self._tables(scenario)[0].changed_to(self.plan.populations[scenario])
+        return self.inputs_for(scenario, self.plan.populations[scenario])
 
     def frame_reader(self, scenario: int) -> FrameReader:
         return self._tables(scenario)[1]
 
     def interrupt(self) -> None:
         self._interrupted = True
-        for machine, _ in list(self._running.values()):
+        for machine in list(self._running):
             machine.interrupt()
 
     def progress(self) -> float:
         """How many replications' worth the single ones under way have done, going by their clocks."""
-        running = list(self._running.items())
-        return sum(machine.peek(NOW) / end for task, (machine, end) in running if task.first == task.last and end)
+        return sum(machine.peek(NOW) / end for machine, end in list(self._running.items()) if end)
+
+    def inputs_for(self, scenario: int, population: Population) -> Inputs:
+        """For that scenario's tables, with other cells set."""
+        return self._tables(scenario)[0].changed_to(population)
 
     def simulate(
         self, task: Task, settings: Settings, parts: Parts = NO_PARTS, trace: Callable[[Words], None] | None = None
     ) -> Outcome:
-        with RowWriter(self.legend, self.plan.scenarios[task.scenario].name, parts.rows) as rows:
-            outcome = self._simulate(task, settings, parts.log, rows, trace)
-            rows.write(outcome.batch.replications)
+        scenario, legend = self.plan.scenarios[task.scenario], self.legend
+        with RowWriter(legend, scenario.name, parts.rows) as rows:
+            words = self._inputs(task.scenario).words(settings, scenario.parameters)
+            log = LogWriter(legend, scenario.name, parts.log, self.plan.log_bytes(task.scenario)) if parts.log else None
+            received, words = self.execute(task, words, settings, log, rows, trace)
+            outcome = self._outcome(task, received)
+            batch = outcome.batch
+            batch.branches = words[legend.branch_count : 2 * legend.branch_count].copy()
+            batch.logged, batch.log_cut_at = bool(log), log.cut_at if log else None
+            if math.isfinite(settings["sampleEvery"]):
+                batch.series = self.frame_reader(task.scenario).series(received, batch.replications)
+            rows.write(batch.replications)
         return outcome
 
-    def _simulate(
-        self, task: Task, settings: Settings, log: Path | None, rows: RowWriter, trace: Callable[[Words], None] | None
-    ) -> Outcome:
-        scenario, legend = self.plan.scenarios[task.scenario], self.legend
-        chunks: dict[Channel, list[Words]] = defaultdict(list)
-        writer = LogWriter(legend, scenario.name, log, self.plan.log_bytes(task.scenario)) if log else None
+    def execute(
+        self,
+        task: Task,
+        inputs: Words,
+        settings: Settings,
+        log: LogWriter | None = None,
+        rows: RowWriter | None = None,
+        trace: Callable[[Words], None] | None = None,
+    ) -> tuple[Received, Words]:
+        """Gives what the program sent out, and its inputs as it left them."""
+        legend, chunks = self.legend, defaultdict[Channel, list[Words]](list)
 
         def host(number: int, words: Words) -> int:
             channel = legend.channels[number]
@@ -103,43 +121,40 @@ class Simulator:
                 return decoding.name_by_key(legend, words)
             if channel.sort in ("call", "reply"):
                 return calls.receive(words) if channel.sort == "call" else calls.reply()
-            if writer and channel.sort == "log":
-                writer.receive(words)
+            if log and channel.sort == "log":
+                log.receive(words)
             elif trace and channel.sort == "trace":
                 trace(words)
-            elif channel.sort == "rows":
+            elif channel.sort != "rows":
+                chunks[channel].append(words)
+            elif rows:
                 assert isinstance(channel.about, Statistic)
                 rows.receive(channel.about, words)
-            else:
-                chunks[channel].append(words)
             return 0
 
         lines = 0 if not log else UNLIMITED if self.plan.request.log == "all" else self.plan.log_lines(task.scenario)
         stack = stacks.for_depth(int(settings["maxDepth"]))
-        inputs = self._inputs(task.scenario)
-        machine = self._executable.machine(inputs.words(settings, scenario.parameters), host, stack - stacks.MARGIN)
+        machine = self._executable.machine(inputs, host, stack - stacks.MARGIN)
         calls = Calls(legend, self._functions, machine.inputs)
-        self._running[task] = machine, settings["maxTime"]
+        self._running[machine] = settings["maxTime"] if task.first == task.last else 0
         try:
             if not self._interrupted:
                 stacks.call(lambda: machine.run(task.first, task.last, lines, int(self._keep_going)), stack)
         finally:
-            del self._running[task]
-            if writer:
-                writer.close()
+            del self._running[machine]
+            if log:
+                log.close()
         if self._interrupted:
             raise Interrupted
-        outcome = self._outcome(task, {channel: np.concatenate(parts) for channel, parts in chunks.items()})
-        outcome.batch.branches = machine.inputs[legend.branch_count : 2 * legend.branch_count].copy()
-        outcome.batch.logged, outcome.batch.log_cut_at = bool(log), writer.cut_at if writer else None
-        if math.isfinite(settings["sampleEvery"]):
-            outcome.batch.series = self.frame_reader(task.scenario).series(outcome.received, outcome.batch.replications)
-        return outcome
+        return {channel: np.concatenate(parts) for channel, parts in chunks.items()}, machine.inputs
+
+    def faults(self, received: Received) -> list[decoding.Fault]:
+        told = (received.get(Channel(sort), np.zeros(0, np.int64)) for sort in ("faults", "fault values"))
+        return decoding.faults(self.legend, *told)
 
     def _outcome(self, task: Task, received: Received) -> Outcome:
         nothing, frame_reader = np.zeros(0, np.int64), self.frame_reader(task.scenario)
-        told = (received.get(Channel(sort), nothing) for sort in ("faults", "fault values"))
-        faults = decoding.faults(self.legend, *told)
+        faults = self.faults(received)
         rows = received.get(Channel("results"), nothing)
         rows = rows.reshape(-1, 4 + len(self.legend.columns) + len(self.plan.world.outputs))
         reals = rows.view(np.float64)
@@ -158,7 +173,7 @@ class Simulator:
         batch.held = frame_reader.held(received, batch.replications)
         warned = decoding.warnings(self.legend, received.get(Channel("warnings"), nothing))
         batch.warnings = [self._with_rows(told, task.scenario, problem, [who]) for told, problem, who in warned]
-        batch.failures = [self._failure(task.scenario, fault) for fault in faults]
+        batch.failures = [self.failure(task.scenario, fault, self.plan.scenarios[task.scenario]) for fault in faults]
         return Outcome(batch, received, faults)
 
     def _with_rows(
@@ -182,18 +197,12 @@ class Simulator:
                     told = replace(told, location=group.span.location, notes=(*told.notes, note))
         return told
 
-    def _failure(self, scenario: int, fault: decoding.Fault) -> Failure:
-        name, request = self.plan.scenarios[scenario].name, self.plan.request
+    def failure(self, number: int, fault: decoding.Fault, scenario: Scenario) -> Failure:
+        """The scenario is the plan's of that number, or a variant of it with no name."""
         where = [f"in {fault.running}"] if fault.running.identity >= 0 else []
         where += [f"handling {fault.event}"] if fault.event else []
-        notes = [
-            ", ".join(
-                [*where, f"at time {written(fault.time)}", f"scenario {name}", f"replication {fault.replication}"]
-            )
-        ]
-        error = self._with_rows(fault.diagnostic, scenario, fault.problem, fault.suspects)
-        notes += error.notes
-        environment = self.plan.world.environment
-        chosen = ["--scenario", name] if environment.scenarios or environment.sweep else []
-        notes.append(f"to replay it: {request.command(*chosen, '--only', str(fault.replication))}")
-        return Failure(name, fault.replication, fault.time, replace(error, notes=tuple(notes)))
+        where += [f"at time {written(fault.time)}", *[f"scenario {scenario.name}"] * bool(scenario.name)]
+        error = self._with_rows(fault.diagnostic, number, fault.problem, fault.suspects)
+        replay = f"to replay it: {self.plan.replay(scenario, fault.replication)}"
+        notes = (", ".join([*where, f"replication {fault.replication}"]), *error.notes, replay)
+        return Failure(scenario.name, fault.replication, fault.time, replace(error, notes=notes))

@@ -9,6 +9,7 @@ from typing import Protocol
 from dtsim.experiment.codec.inputs import run_inputs
 from dtsim.experiment.results.batch import Batch, Parts, Task
 from dtsim.experiment.running import stacks
+from dtsim.experiment.running.errands import Errand, run_errand
 from dtsim.experiment.running.simulator import Simulator
 from dtsim.experiment.running.steady import find_steady_state
 
@@ -18,8 +19,8 @@ class Workers(Protocol):
     def slots(self) -> int:
         """How many batches can run at once."""
 
-    def submit(self, task: Task, parts: Parts) -> None:
-        """The task's parts are at those paths by the time its batch is given."""
+    def submit(self, task: Task, parts: Parts, errand: Errand | None = None) -> None:
+        """The task's parts are at those paths by the time its batch is given. An errand's task is only its name."""
 
     def finished(self, timeout: float) -> Batch | None:
         """Any batch that has finished. An error of a worker's is raised here."""
@@ -31,10 +32,12 @@ class Workers(Protocol):
         """Interrupt whatever still runs."""
 
 
-def run_task(simulator: Simulator, task: Task, parts: Parts) -> Batch:
+def run_task(simulator: Simulator, task: Task, parts: Parts, errand: Errand | None) -> Batch:
     """The batch ends early at a fault, unless it is to keep going. Raises Interrupted if it is."""
     started = time.perf_counter()
-    if simulator.is_steady:
+    if errand:
+        batch = run_errand(simulator, task, errand)
+    elif simulator.is_steady:
         batch = find_steady_state(simulator, task, parts)
     else:
         batch = simulator.simulate(task, run_inputs(simulator.plan.scenarios[task.scenario].settings), parts).batch
@@ -52,12 +55,12 @@ class Threads:
     def __init__(self, simulator: Simulator, slots: int) -> None:
         self.slots = slots
         self._simulator = simulator
-        self._tasks = queue.SimpleQueue[tuple[Task, Parts] | None]()
+        self._tasks = queue.SimpleQueue[tuple[Task, Parts, Errand | None] | None]()
         self._results = queue.SimpleQueue[Batch | BaseException]()
         self._threads: list[threading.Thread] = []
 
-    def submit(self, task: Task, parts: Parts) -> None:
-        self._tasks.put((task, parts))
+    def submit(self, task: Task, parts: Parts, errand: Errand | None = None) -> None:
+        self._tasks.put((task, parts, errand))
         if len(self._threads) < self.slots:
             depth = self._simulator.plan.scenarios[0].settings["maxDepth"]
             self._threads.append(stacks.start(self._work, stacks.for_depth(int(depth))))

@@ -71,7 +71,7 @@ def _lines(prefix: str, *columns: Iterable[str]) -> str:
     return "".join([f"{prefix},{','.join(row)}\n" for row in zip(*columns, strict=False)])
 
 
-def _parameter(value: Value) -> str:
+def parameter(value: Value) -> str:
     return text(written(value)) if isinstance(value, str | list) else written(value)
 
 
@@ -80,7 +80,7 @@ def replications(run: Run) -> Iterator[str]:
     yield _line(map(text, ["scenario", "replication", *run.parameter_columns, "end_time", "stop_reason", *statistics]))
     for each in run.scenarios:
         places = {name: column for column, name in enumerate(each.statistics)}
-        parameters = [[_parameter(value)] * _ROWS_AT_ONCE for value in each.parameters.values()]
+        parameters = [[parameter(value)] * _ROWS_AT_ONCE for value in each.parameters.values()]
         repeated = len(each.name) + sum(len(column[0]) for column in parameters)
         at_once = min(_ROWS_AT_ONCE, 1 + _CHARACTERS_AT_ONCE // (1 + repeated))
         for start in range(0, len(each.replications), at_once):

@@ -48,8 +48,8 @@ def _own_names(world: World) -> list[str]:
     return [*_OWN_NAMES, *tables.values(), *["histograms.csv"] * _has_histograms(world)]
 
 
-def refuse_if_taken(path: Path, world: World) -> None:
-    if any(os.path.lexists(path / name) for name in _own_names(world)):
+def refuse_if_taken(path: Path, world: World, more: Iterable[str] = ("study.json",)) -> None:
+    if any(os.path.lexists(path / name) for name in (*_own_names(world), *more)):
         hint = "choose another --out, or add --resume to finish that run"
         raise failure(None, f"'{path}' already holds a run, and an earlier run is never overwritten", hint)
 
@@ -63,7 +63,7 @@ def finished_run(path: Path, plan: Plan, planned: Run) -> Run | None:
                 raise failure(None, f"cannot resume the run in '{path}': '{link}' is a link")
     if not (path / MANIFEST).exists():
         if not (path / _UNFINISHED).is_dir():
-            refuse_if_taken(path, plan.world)
+            refuse_if_taken(path, plan.world, () if plan.request.variation else ("study.json",))
         return None
     stored = manifest.read_manifest(path)
     try:
@@ -96,7 +96,7 @@ class RunFolder:
         # What stopped the run, which an open file must not hide.
         self._faults: list[Diagnostic] = []
         self._has_histograms = _has_histograms(plan.world)
-        self._can_resume = plan.request.made_by is None
+        self._can_resume = plan.request.made_by is None or plan.request.variation is not None
         with self._naming_held_files(), ExitStack() as files:
             self.journal = Journal(self._work / "journal")
             files.callback(self.journal.close)

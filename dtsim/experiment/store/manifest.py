@@ -79,7 +79,9 @@ def inputs(plan: Plan) -> Manifest:
     }
     command = request.made_by or request.command(*chosen, *(["--only", str(request.only)] if request.only else []))
     types = {parameter.name: str(parameter.type) for parameter in plan.scenarios[0].parameters}
-    return {"command": command, "settings": jsonable(settings), "parameterTypes": types, "files": files}
+    found = {"command": command, "settings": jsonable(settings), "parameterTypes": types, "files": files}
+    found |= {"variation": asdict(request.variation)} if request.variation else {}
+    return found | ({"designs": request.designs} if request.designs else {})
 
 
 def manifest(run: Run, fixed: Manifest) -> Manifest:

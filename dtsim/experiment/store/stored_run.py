@@ -12,15 +12,12 @@ from dtsim.experiment.planning.models import Models
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.planner import plan
 from dtsim.experiment.planning.sources import split_sheet
-from dtsim.experiment.request import Request, Written
+from dtsim.experiment.planning.variants import parameters_in_paths
+from dtsim.experiment.request import Request, Variation, Written
 from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.store.manifest import MANIFEST, read_manifest, read_run
-from dtsim.model import typed
-from dtsim.model.symbols import World
 from dtsim.support.diagnostics import failure
 from dtsim.support.files import Files, portable
-from dtsim.support.graphs import closure
-from dtsim.support.nodes import walk
 from dtsim.support.resources import LIBRARIES
 from dtsim.tables.reading import MAX_TABLE_BYTES
 
@@ -104,7 +101,7 @@ class StoredRun:
         # A model may name any file as a table, and that must not make it a plugin.
         named_by_model = {rows.table.path for population in self.plan.populations for rows in population.values()}
         named_by_model |= {Path(kind.span.source.name) for kind in self.plan.world.kinds}
-        paths = _parameters_in_paths(self.plan.world)
+        paths = {each.name for each in parameters_in_paths(self.plan.world)}
         tables = {}
         for name, value in asked.parameters.items():
             path, sheet = (
@@ -140,14 +137,9 @@ class StoredRun:
             plugins=plugins,
             standard=next((each for each in libraries if each.name == "kinds" and each not in searched), None),
             literal=self.manifest["version"].startswith(("0.1.", "0.2.")),
+            variation=Variation(**self.manifest["variation"]) if "variation" in self.manifest else None,
+            designs=self.manifest.get("designs", {}),
         )
-
-
-def _parameters_in_paths(world: World) -> set[str]:
-    """Those that a table's path is made of, directly or through the default of another."""
-    paths = (group.table for group in world.groups.values())
-    code = closure(paths, lambda x: (each.parameter.default for each in walk(x) if isinstance(each, typed.Parameter)))
-    return {node.parameter.name for node in walk(tuple(code)) if isinstance(node, typed.Parameter)}
 
 
 def _as_it_was(content: bytes, digest: str) -> bytes | None:
