@@ -10,14 +10,17 @@ from dtsim.version import __version__
 if TYPE_CHECKING:
     from dtsim.api import Model, load, open_run
     from dtsim.experiment.results.run import Results
+    from dtsim.fitting.driver import Fit, fit
 
-__all__ = ["Model", "ModelError", "ModelWarning", "Results", "__version__", "load", "open_run"]
+__all__ = ["Fit", "Model", "ModelError", "ModelWarning", "Results", "__version__", "fit", "load", "open_run"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded when first used, so that `dtsim check` does not wait for NumPy.
     if name in LIBRARIES and importlib.util.find_spec(f"dtsim.{name}"):
         return importlib.import_module(f"dtsim.{name}")
+    if name in ("Fit", "fit"):
+        return getattr(importlib.import_module("dtsim.fitting.driver"), name)
     if name in __all__:
         from dtsim import api
 

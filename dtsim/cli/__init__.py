@@ -10,6 +10,7 @@ import click
 
 from dtsim.cli.check import check
 from dtsim.cli.explain import explain
+from dtsim.cli.fit import fit
 from dtsim.cli.new import new
 from dtsim.cli.report import report
 from dtsim.cli.run import run
@@ -43,6 +44,7 @@ for command in (
     report,
     tree,
     explain,
+    fit,
     new,
     *filter(None, (of_library(x, "command", "command") for x in LIBRARIES)),
 ):

@@ -3,13 +3,9 @@
 import os
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 from markupsafe import Markup
-from pygments import highlight
-from pygments.formatters import HtmlFormatter
 
 from dtsim.check.declarations.environment import CALENDAR_SETTINGS
 from dtsim.experiment.planning.settings import DEFAULTS
@@ -17,14 +13,13 @@ from dtsim.experiment.request import Value, written
 from dtsim.experiment.results.caveats import caveats
 from dtsim.experiment.results.wording import heading, remarks_on
 from dtsim.experiment.store.stored_run import StoredRun
-from dtsim.highlighting import DtsimLexer
 from dtsim.report import estimates, pools, tables, traffic
-from dtsim.report.charts import Chart
 from dtsim.report.distributions import distributions
 from dtsim.report.series import Timelines
 from dtsim.report.study import Study
+from dtsim.report.templates import highlighted, rendered
 from dtsim.support.recursion import deep_recursion
-from dtsim.support.text import counted, decode, printable
+from dtsim.support.text import counted, decode
 
 _MOST_SOURCE, _MOST_NOTICES, _LONGEST_VALUE = 200_000, 8, 200
 _MODEL_FILES = (".kind", ".world", ".environment")
@@ -59,16 +54,8 @@ class Page:
     @deep_recursion()
     def html(self) -> str:
         study = self._study
-        templates = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(Path(__file__).parent),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-            finalize=lambda value: printable(value) if type(value) is str else value,
-        )
-        templates.filters |= {"svg": _inline, "highlighted": _highlighted}
-        return templates.get_template("page.html").render(
+        return rendered(
+            "page.html",
             study=study,
             run=study.run,
             manifest=study.stored.manifest,
@@ -89,7 +76,6 @@ class Page:
             settings=self._settings(),
             command_on_copies=self._command_on_copies(),
             files=list(self._files()),
-            code_style=Markup(HtmlFormatter(style="friendly", nobackground=True).get_style_defs(".source")),
             **self._sections,
         )
 
@@ -147,7 +133,7 @@ class Page:
             source = None
             if path.suffix in _MODEL_FILES and path not in plan.checked.library_files and len(content) <= room:
                 room -= len(content)
-                source = _highlighted(decode(content)[0])
+                source = highlighted(decode(content)[0])
             yield File(entry["copy"], entry["sha256"], source)
 
 
@@ -159,13 +145,3 @@ def _abridged(value: Value) -> str:
     if isinstance(value, list):
         return f"{whole[:_LONGEST_VALUE].rpartition('|')[0]}|... ({counted(len(value), 'item')})"
     return f"{whole[:_LONGEST_VALUE]}... ({counted(len(whole), 'character')})"
-
-
-def _highlighted(source: str) -> Markup:
-    lines = (printable(line.expandtabs(4)) for line in source.split("\n"))
-    return Markup(highlight("\n".join(lines), DtsimLexer(), HtmlFormatter(nowrap=True)))
-
-
-def _inline(picture: Chart | traffic.Drawn, salt: str = "") -> Markup:
-    """Both escape their own text."""
-    return Markup(picture.inline(salt) if isinstance(picture, Chart) else picture.svg)
