@@ -22,7 +22,7 @@ class Shape(NamedTuple):
 
 
 class Profile(NamedTuple):
-    """The rate in each step of a schedule. `label` names the start of a step, and `unit` the time that a rate is for."""
+    """The rate in each step of a schedule. `label` names a step's start, and `unit` the time that a rate is for."""
 
     rates: Reals
     label: Callable[[int], str]

@@ -55,7 +55,7 @@ class Column:
         return self.table.at(None if position is None else int(self.rows[position]), self.index)
 
     def cell(self, position: int) -> str:
-        return self.table.columns[self.index][self.rows[position]]
+        return self.table.columns[self.index][int(self.rows[position])]
 
 
 def table_of(data: Any, request: Request, report: Report) -> Table:

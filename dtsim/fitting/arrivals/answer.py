@@ -116,8 +116,9 @@ def _remarks(times: Times, plan: Plan, folded: Folded, request: Request) -> Iter
         yield f"The schedule runs once.{start} For one that repeats, give --period, or --time-unit for a day or a week."
     if times.remark:
         yield times.remark
-    if times.has_dates and request.period is None and len(log.days) >= 7:
-        yield f"The days of the week {'differ' if plan.period == WEEK else 'are not shown to differ'}; --period overrules this."
+    if times.has_dates and request.period is None and request.step is None and len(log.days) >= 7:
+        verdict = "differ" if plan.period == WEEK else "are not shown to differ"
+        yield f"The days of the week {verdict}. To choose the period yourself, give --period."
     covered = f"The log is taken to run from {_moment(times, log.begin)} until {_moment(times, log.end)}."
     counts = folded.counts.sum(axis=0)
     error = percent(1 / math.sqrt(np.median(counts[counts > 0])))

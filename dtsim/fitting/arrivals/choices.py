@@ -18,6 +18,8 @@ from dtsim.tables.units import DAY
 
 _MOST_STEPS, _MOST_CELLS, _MOST_CHOSEN, _ENOUGH, _LEVEL = 10_080, 10_000_000, 168, 10, 0.001
 _CLOCK_STEPS = [HOUR * each for each in (0.25, 0.5, 1, 2, 3, 4, 6, 12, 24)]
+# The price of a parameter. At AIC's 2, chance alone would halve the hour for one short day in 25.
+_CLEARLY = 3
 _ROUND = (1, 1.5, 2, 2.5, 3, 5, 6)
 
 
@@ -149,7 +151,7 @@ def _steps(log: Log, period: float, origin: float, times: Times, is_in_days: boo
     folds = {each: log.folded(period, each, origin) for each in {1, *choices} if each <= _MOST_STEPS}
     hours, size = round(period / HOUR), len(log.moments)
     if is_in_days and hours in folds and size >= _ENOUGH * np.count_nonzero(folds[hours].rates):
-        return min(sorted(x for x in folds if x >= hours), key=lambda each: folds[each].criterion(math.log(size)))
+        return min(sorted(x for x in folds if x >= hours), key=lambda each: folds[each].criterion(_CLEARLY))
     return min(sorted(folds), key=lambda each: folds[each].criterion())
 
 

@@ -49,7 +49,8 @@ class Log:
 
     def watched_until(self, times: Reals) -> Reals:
         knots = np.clip(np.append(self.days, self.days[-1] + 1) * self.day, self.begin, self.end)
-        return np.interp(times, knots, np.append(0, np.cumsum(np.diff(knots) * ~np.isin(self.days, self.closed))))
+        watched = np.append(0, np.cumsum(np.diff(knots) * ~np.isin(self.days, self.closed)))
+        return np.asarray(np.interp(times, knots, watched))
 
     def folded(self, period: float, steps: int, origin: float = 0) -> Folded:
         first, last = math.floor((self.begin - origin) / period), math.ceil((self.end - origin) / period)

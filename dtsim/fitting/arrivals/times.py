@@ -53,8 +53,8 @@ def read(table: Table, request: Request, report: Report) -> Times:
     days = [
         index for index in dated if not any(re.search(r"[1-9]\d?:|:\d?[1-9]", x) for x in table.columns[index][:200])
     ]
-    is_split = len(days) == len(dated) == 1
-    index = reading.meant(table, request, *[("length",)] * is_split, ("date",), ("length",), ("number",))
+    likeliest: reading.Sort = "length" if len(days) == len(dated) == 1 else "date"
+    index = reading.meant(table, request, (likeliest,), ("date",), ("length",), ("number",))
     calendar, sort = request.calendar, reading.sort_of(table, index)
     values = _seconds(table, index, calendar, report)
     is_joined = sort == "length" and len(days) == 1

@@ -2,8 +2,8 @@
 
 The statistic is Anderson and Darling's, on cells, so that ties, counts and rounding do not upset it. Its null
 distribution comes from resamples of the law, and each is fitted again, as the data were: tables for a law that is known
-beforehand would be far too kind. A resample is only its cells' counts, and its fit is one step of Fisher scoring, so the
-time does not grow with the data.
+beforehand would be far too kind. A resample is only its cells' counts, and its fit is one step of Fisher scoring, so
+the time does not grow with the data.
 """
 
 import numpy as np

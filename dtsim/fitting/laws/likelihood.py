@@ -19,7 +19,7 @@ def log_likelihood(law: Law, sample: Sample) -> float:
     """An interval's chance is divided by its width, so that rounded data have about the AIC of exact ones."""
     total = 0.0
     if len(sample.exact.values):
-        total += sample.exact.weights @ law.log_density(sample.exact.values)
+        total += float(sample.exact.weights @ law.log_density(sample.exact.values))
     if len(middles := sample.rounded.values):
         ends = np.array([middles - sample.width / 2, middles + sample.width / 2])
         below, above = law.below(ends), law.above(ends)
@@ -27,10 +27,10 @@ def log_likelihood(law: Law, sample: Sample) -> float:
         # Far out in a tail, the chance is too small for a float.
         if (lost := ~np.isfinite(logs) & (middles != 0)).any():
             logs[lost] = law.log_density(middles[lost])
-        total += sample.rounded.weights @ logs
+        total += float(sample.rounded.weights @ logs)
     if len(sample.cut.values):
-        total += sample.cut.weights @ np.log(law.above(sample.cut.values))
-    return float(total) if math.isfinite(total) else -math.inf
+        total += float(sample.cut.weights @ np.log(law.above(sample.cut.values)))
+    return total if math.isfinite(total) else -math.inf
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def _edges(sample: Sample) -> Reals:
 
 
 def listed_values(sample: Sample) -> list[str]:
-    """Every value of a short sample. Of a long one, the value nearest the mean of each equal slice, to keep the mean."""
+    """Every value of a short sample. Of a long one, that nearest the mean of each equal slice, to keep the mean."""
     values, shares = sample.seen.values, sample.shares
     if len(sample.cut.values) and shares.sum() < 1 - 1e-9:
         last = max(values[-1], sample.cut.values[-1] + 0.5 * sample.is_counts)
