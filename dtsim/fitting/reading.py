@@ -171,7 +171,10 @@ def numbers(columns: Columns, index: int, report: Report) -> Reals:
     values = np.array(columns.read(index, REAL), float)
     for row in np.flatnonzero(np.abs(values) > _LARGEST)[:1]:
         columns.error(int(row), index, f"'{columns.table.columns[index][row][:60]}' is too large to fit")
-    report.raise_errors()
+    if report.failed:
+        # The reader's hint speaks of an environment, and there is none here.
+        hint = "give --date-order dmy or mdy, or write dates as 2025-03-01"
+        raise ModelError(replace(x, hint=hint) if x.hint == dates.HOW_TO_SETTLE else x for x in report.diagnostics)
     return values
 
 

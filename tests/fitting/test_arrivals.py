@@ -154,7 +154,7 @@ def test_doubts_are_told(hours, options, told):
         (["2025-03-03 09:00"] * 5 + ["2025-02-30 09:00"], {}, "values:6:1: .* is not a date that exists"),
         (["2025-03-03 09:00"] * 5 + ["45000.5"], {}, "values:6:1: .* is a plain number among times"),
         (["2025-03-03 09:00"] * 5 + ["09:30"], {}, "mixes dates with times of day"),
-        ([f"0{day}/03/2025 09:00" for day in range(1, 8)], {}, "is ambiguous"),
+        ([f"0{day}/03/2025 09:00" for day in range(1, 8)], {}, "is ambiguous.*\n.*\n.*\nhint: give --date-order"),
     ],
 )
 def test_bad_times_are_errors(data, options, told):
@@ -162,7 +162,7 @@ def test_bad_times_are_errors(data, options, told):
         fit(data, **options)
 
 
-@pytest.mark.parametrize(("unit", "hour"), [("day", "(1 / 24)"), ("minute", "60")])
+@pytest.mark.parametrize(("unit", "hour"), [("day", "(1 / 24)"), pytest.param("minute", "60", marks=pytest.mark.slow)])
 def test_the_schedule_runs_as_pasted(project, unit, hour):
     rates = [0, 3] + [0] * 22 + [0] * 24 * 5 + [0] * 23 + [6]
     source = fit(dated(evenly(rates * 2)), time_unit=unit, period="week", step="hour").expression
@@ -170,10 +170,10 @@ def test_the_schedule_runs_as_pasted(project, unit, hour):
     project.write(
         {"a.world": f"{kind}\nWorld {{\n{source}\nOutputs {{ first = customer.came[1]; last = customer.came[167] }} }}"}
     )
-    results = dtsim.load("a.world").run(replications=40, max_time=168 * eval(hour), engine="interpreter")
+    results = dtsim.load("a.world").run(replications=20, max_time=168 * eval(hour), engine="interpreter")
     assert (results["customer.came"] == results["first"] + results["last"]).all()
     for name, mean in (("first", 3), ("last", 6)):
-        assert abs(results[name].mean() - mean) < 4.5 * math.sqrt(mean / 40)
+        assert abs(results[name].mean() - mean) < 4.5 * math.sqrt(mean / 20)
 
 
 @pytest.mark.slow

@@ -88,6 +88,7 @@ def test_a_tie_goes_to_fewer_parameters():
     assert best["family"] == "exponential" and 0 < best["aic"] - rival["aic"] < 2
 
 
+@pytest.mark.slow
 def test_every_expression_draws_the_law_that_was_fitted(project):
     """Each is run, and held to its fit's mean and sd, and that to the data's where it is the best."""
     some = np.random.RandomState(10).random_sample(200) < 0.7
@@ -193,6 +194,10 @@ def test_doubts_are_told(change, told):
     assert any(told in each for each in summary(change(drawn(stats.gamma(5), 26, 300)))["warnings"])
 
 
+def test_two_amounts_are_no_density():
+    assert fit([1.5, 2.5, 2.5, 1.5, 2.5]).expression == "RandomFrom([1.5, 1.5, 2.5, 2.5, 2.5])"
+
+
 def test_a_constant():
     found = summary([2.5] * 9)
     assert (found["expression"], found["fits"][0]["family"], found["fits"][0]["aic"]) == ("2.5", "constant", None)
@@ -202,7 +207,8 @@ def test_a_constant():
     ("values", "step"),
     [
         ([0.5, 1, 2.5], 0.5),
-        ([10, 25, 40], 5),
+        ([10, 25, 45], 5),
+        ([0.5, 1.5, 4.5], 1),
         ([1234.5 - 1231.2, 0.1 + 0.2, 1], 0.1),
         ([61 / 86400, 270 / 86400, 3599 / 86400], 1 / 86400),
         ([1.123457, 20.5, 300.25], 1e-6),
@@ -213,6 +219,7 @@ def test_the_step_of_rounding_is_found(values, step):
     assert sample.step_of(np.sort(values)) == pytest.approx(step)
 
 
+@pytest.mark.slow
 def test_a_long_sample_is_thinned_without_loss():
     values = drawn(lognormal(10, 8), 27, 20_000)
     logs = np.log(values)

@@ -1,7 +1,6 @@
 """Fits a schedule to times of arrival, and says what came of it."""
 
 import math
-import textwrap
 from collections.abc import Iterator
 from datetime import timedelta
 from fractions import Fraction
@@ -23,7 +22,7 @@ from dtsim.tables.units import DAY
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _LENGTHS = {"week": WEEK, "day": DAY, "hour": HOUR, "minute": 60.0, "second": 1.0}
-_LEVEL, _NOTABLE, _FEW = 0.001, 1.25, 10
+_LEVEL, _NOTABLE, _FEW, _IN_A_LINE = 0.001, 1.25, 10, 12
 
 
 def find(table: Table, request: Request, report: Report) -> tuple[Column, Finding]:
@@ -61,7 +60,9 @@ def _source(times: Times, plan: Plan, rates: list[str], per: float, in_a_row: in
     lines = []
     for first in range(0, plan.steps, in_a_row):
         lines += [f"// {_label(times, plan, first)}"] * (in_a_row < plan.steps)
-        lines += textwrap.wrap(", ".join(rates[first : first + in_a_row]) + "," * (first + in_a_row < plan.steps), 92)
+        row = rates[first : first + in_a_row]
+        lines += [", ".join(row[each : each + _IN_A_LINE]) + "," for each in range(0, len(row), _IN_A_LINE)]
+    lines[-1] = lines[-1].removesuffix(",")
     settings = [f"step = {_in_units(plan.period / plan.steps, times)}", f"per = {_in_units(per, times)}"]
     settings += ["repeats = false"] * (not plan.repeats)
     values = f"[{lines[0]}]" if len(lines) == 1 else "[\n" + "".join(f"    {line}\n" for line in lines) + "  ]"

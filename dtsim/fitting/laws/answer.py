@@ -84,7 +84,7 @@ def _finding(column: Column, sample: Sample, entries: list[Entry], request: Requ
         [x.fit.family.name, x.fit.expression, f"{x.fit.aic:,.1f}", f"{x.fit.aic - least:,.1f}", _p(x)] for x in entries
     ]
     note = f"A lower AIC is better, and a gap under {TIE} is a tie. A p of {LEVEL} or less fails the test of fit."
-    source = textwrap.fill(expression, 100, subsequent_indent="  ", break_on_hyphens=False)
+    source = textwrap.fill(expression, 90, subsequent_indent="  ", break_on_hyphens=False)
     headers = ["family", "expression", "AIC", "behind", "p"]
     return Finding(answer, source, remarks, summary, shape_of(best.fit, _named(best)), headers, rows, note)
 

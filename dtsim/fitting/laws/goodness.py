@@ -20,6 +20,9 @@ _RESAMPLES, _MOST_CELLS, _NUDGE = 1999, 40, 1e-4
 def p_value(fit: Fitted) -> float | None:
     """None if there are so few cells that any data would match them."""
     sample, law = fit.space.sample, fit.law
+    if not sample.is_counts and not sample.step and len(sample.seen.values) == 2 and not len(sample.cut.values):
+        # A density never repeats a value, but cells cannot see that.
+        return 0.0
     edges = _edges(law, sample)
     if len(edges) <= len(fit.point):
         return None

@@ -101,16 +101,16 @@ class Sample:
 
 
 def step_of(values: Reals) -> float:
-    """The greatest number of which all are multiples, or 0."""
+    """The greatest number of which all the gaps between them are multiples, or 0."""
     largest = np.abs(values).max()
     # The coarser pass forgives the error of a subtraction, such as 1234.5 - 1231.2.
     for limit, tolerance in ((1e6, 1e-4), (1e11, 1e-3)) if largest > 1e-100 else ():
         for base in _BASES:
             factor = base * 10.0 ** math.floor(math.log10(limit / base / largest))
             whole = np.round(values * factor)
-            if (np.abs(values * factor - whole) < tolerance).all() and (np.diff(whole) > 0).mean() > 0.01:
+            if (np.abs(values * factor - whole) < tolerance).all():
                 if not (np.abs(values[whole == 0]) > 1e-12 * largest).any() and len(np.unique(whole)) > 2:
-                    return float(f"{np.gcd.reduce(whole.astype(np.int64)) / factor:.15g}")
+                    return float(f"{np.gcd.reduce(np.diff(whole).astype(np.int64)) / factor:.15g}")
     return 0.0
 
 

@@ -22,7 +22,7 @@ def page_of(outcome: Outcome) -> AnswerPage:
     elif picture:
         sections.append(Section("Rates", [_rates(picture)]))
     answer: list[Block] = [finding.answer, Source(finding.source)]
-    return AnswerPage(outcome.column, f"Fitted to {outcome.file}", answer, sections, outcome.diagnostics)
+    return AnswerPage(f"Fit to {outcome.column}", f"From {outcome.file}", answer, sections, outcome.diagnostics)
 
 
 def _histogram(shape: Shape, column: str) -> Chart:
