@@ -15,7 +15,7 @@ from dtsim.experiment.analysis.intervals import Reals
 from dtsim.experiment.planning.sources import split_sheet
 from dtsim.fitting.request import Misuse, Request
 from dtsim.model.basic import REAL
-from dtsim.support.diagnostics import Location, ModelError, Report, did_you_mean, failure
+from dtsim.support.diagnostics import Diagnostic, Location, ModelError, Report, did_you_mean, failure
 from dtsim.support.files import Files
 from dtsim.support.text import counted, decode, listed, normalised
 from dtsim.tables import cells, dates
@@ -172,10 +172,18 @@ def numbers(columns: Columns, index: int, report: Report) -> Reals:
     for row in np.flatnonzero(np.abs(values) > _LARGEST)[:1]:
         columns.error(int(row), index, f"'{columns.table.columns[index][row][:60]}' is too large to fit")
     if report.failed:
-        # The reader's hint speaks of an environment, and there is none here.
-        hint = "give --date-order dmy or mdy, or write dates as 2025-03-01"
-        raise ModelError(replace(x, hint=hint) if x.hint == dates.HOW_TO_SETTLE else x for x in report.diagnostics)
+        first = columns.table.lines[int(np.isfinite(values).argmax())]
+        raise ModelError(_with_hint(each, first) for each in report.diagnostics)
     return values
+
+
+def _with_hint(told: Diagnostic, first_value_line: int) -> Diagnostic:
+    # The reader's own speaks of an environment, and there is none here.
+    if told.hint == dates.HOW_TO_SETTLE:
+        return replace(told, hint="give --date-order dmy or mdy, or write dates as 2025-03-01")
+    if told.severity == "error" and not told.hint and told.location and told.location.line < first_value_line:
+        return replace(told, hint="if this is the header, give it as --column")
+    return told
 
 
 def filled(table: Table, index: int, values: Reals, report: Report) -> Column:

@@ -96,6 +96,7 @@ def test_plain_numbers_in_another_unit_get_a_warning(project):
         ("a,b\nx,y\n", "", 1, "no column seems to hold numbers"),
         (PLAIN, "--column wiat", 1, "did you mean 'wait'?"),
         (PLAIN + "\nsoon", "", 1, "a.csv:42:1: error: row 42, column 'wait': 'soon' is not a number"),
+        ("A title\n" + PLAIN, "", 1, "if this is the header, give it as --column"),
         (PLAIN + "\nInfinity", "", 1, "a.csv:42:1: error: row 42, column 'wait': 'Infinity' is too large"),
         (PLAIN + "\n0:04:30", "", 1, "is a plain number among times"),
         (PLAIN + "\n99", "--bounds 0..50", 1, "a.csv:42:1: error: row 42, column 'wait': '99' is outside"),

@@ -123,6 +123,7 @@ def test_every_expression_draws_the_law_that_was_fitted(project):
         assert abs(np.mean(scores**2) - 1) < 4.5 * np.std(scores**2) / math.sqrt(size), call
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "options", "start"),
     [

@@ -152,7 +152,9 @@ def _steps(log: Log, period: float, origin: float, times: Times, is_in_days: boo
     hours, size = round(period / HOUR), len(log.moments)
     if is_in_days and hours in folds and size >= _ENOUGH * np.count_nonzero(folds[hours].rates):
         return min(sorted(x for x in folds if x >= hours), key=lambda each: folds[each].criterion(_CLEARLY))
-    return min(sorted(folds), key=lambda each: folds[each].criterion())
+    # AIC cannot be trusted with only an arrival or two to a step.
+    filled = [x for x in sorted(folds) if x == 1 or 2 * size >= _ENOUGH * np.count_nonzero(folds[x].rates)]
+    return min(filled, key=lambda each: folds[each].criterion())
 
 
 def _is_round(step: float, resolution: float) -> bool:

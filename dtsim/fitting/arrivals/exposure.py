@@ -27,10 +27,11 @@ class Folded(NamedTuple):
         return rates
 
     def criterion(self, penalty: float = 2) -> float:
-        """The AIC of a Poisson process at these rates. A step with no arrivals costs no parameter."""
+        """The AIC of a Poisson process at these rates. A run of steps with no arrivals is one parameter."""
         counts = self.counts.sum(axis=0)
         logs = counts[counts > 0] @ np.log(self.rates[counts > 0])
-        return float(penalty * np.count_nonzero(counts) - 2 * (logs - counts.sum()))
+        parameters = 1 + np.count_nonzero(counts[1:] + counts[:-1])
+        return float(penalty * parameters - 2 * (logs - counts.sum()))
 
 
 @dataclass(frozen=True)
