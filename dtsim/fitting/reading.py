@@ -168,7 +168,14 @@ def _quoted(table: Table, indexes: Iterable[int], conjunction: str = "and") -> s
 
 def numbers(columns: Columns, index: int, report: Report) -> Reals:
     """With NaN where a cell has no value."""
-    values = np.array(columns.read(index, REAL), float)
+    if sort_of(columns.table, index) == "length":
+        # Lengths are slow to read and often repeat, so each is read only in the first row that has it.
+        seen: dict[tuple[type, str], int] = {}
+        firsts = np.array([seen.setdefault((type(x), x), row) for row, x in enumerate(columns.table.columns[index])])
+        is_first = (firsts == np.arange(len(firsts))).tolist()
+        values: Reals = np.array(columns.read(index, REAL, only=is_first), float)[firsts]
+    else:
+        values = np.array(columns.read(index, REAL), float)
     for row in np.flatnonzero(np.abs(values) > _LARGEST)[:1]:
         columns.error(int(row), index, f"'{columns.table.columns[index][row][:60]}' is too large to fit")
     if report.failed:
@@ -207,8 +214,9 @@ def filled(table: Table, index: int, values: Reals, report: Report) -> Column:
 def check_units(column: Column, request: Request, report: Report) -> None:
     """A plain number is never converted, which a user who gives a unit may not expect."""
     if column.index in column.table.lengths | column.table.dates:
-        for position in np.flatnonzero(column.values).tolist():
-            if ":" not in (cell := column.cell(position)) and cells.is_number(cell):
+        written = column.table.columns[column.index]
+        for position, row in enumerate(column.rows.tolist()):
+            if ":" not in (cell := written[row]) and column.values[position] and cells.is_number(cell):
                 message = f"'{cell}' is a plain number among times, so its unit is in doubt"
                 raise failure(column.at(position), message, "write it as the others are written")
     elif request.time_unit and column.time_unit and SECONDS[column.time_unit] != request.calendar.seconds:

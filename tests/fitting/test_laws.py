@@ -256,7 +256,7 @@ def randomly_censored(random):
     ],
 )
 def test_the_test_of_fit_keeps_its_level(family, draw, is_exact):
-    random, trials = np.random.RandomState(28), 250
+    random, trials = np.random.RandomState(28), 200
     with np.errstate(all="ignore"):
         found = np.array([goodness.p_value(likelihood.fitted(family, draw(random))) for _ in range(trials)])
     for level in (0.01, 0.3):

@@ -22,8 +22,12 @@ def log_likelihood(law: Law, sample: Sample) -> float:
         total += float(sample.exact.weights @ law.log_density(sample.exact.values))
     if len(middles := sample.rounded.values):
         ends = np.array([middles - sample.width / 2, middles + sample.width / 2])
-        below, above = law.below(ends), law.above(ends)
-        logs = np.log(np.where(below[0] < 0.5, below[1] - below[0], above[0] - above[1]) / sample.width)
+        below = law.below(ends)
+        chances = below[1] - below[0]
+        # A difference of two numbers near 1 has few digits.
+        if (is_far := below[0] > 0.999).any():
+            chances[is_far] = np.subtract(*law.above(ends[:, is_far]))
+        logs = np.log(chances / sample.width)
         # Far out in a tail, the chance is too small for a float.
         if (lost := ~np.isfinite(logs) & (middles != 0)).any():
             logs[lost] = law.log_density(middles[lost])
