@@ -2,6 +2,7 @@
 
 import textwrap
 import warnings
+from collections.abc import Iterable
 from copy import deepcopy
 from datetime import date
 from typing import Any, Literal, NamedTuple
@@ -13,6 +14,7 @@ from dtsim.fitting.finding import Finding
 from dtsim.fitting.request import Request
 from dtsim.support.diagnostics import Diagnostic, ModelWarning, Report
 from dtsim.support.text import printable
+from dtsim.tables.cells import plain
 
 
 class Outcome(NamedTuple):
@@ -96,12 +98,12 @@ def fit(
     """
     request = Request(
         None if column is None else str(column),
-        counts=counts,
-        bounds=bounds,
-        trials=trials,
+        counts=plain(counts),
+        bounds=tuple(map(plain, bounds)) if isinstance(bounds, Iterable) else bounds,
+        trials=plain(trials),
         censored=_name(censored),
-        censored_at=censored_at,
-        rounded_to=rounded_to,
+        censored_at=plain(censored_at),
+        rounded_to=plain(rounded_to),
         arrivals=arrivals,
         period=period,
         step=step,

@@ -127,7 +127,7 @@ def test_every_expression_draws_the_law_that_was_fitted(project):
 @pytest.mark.parametrize(
     ("law", "options", "start"),
     [
-        (stats.uniform(2, 8), {"bounds": (2, 10)}, "Random(2, 10)"),
+        (stats.uniform(2, 8), {"bounds": np.array([2, 10])}, "Random(2, 10)"),
         (stats.triang(0.25, 2, 8), {"bounds": (2, 10)}, "RandomTriangular(2, "),
         (stats.beta(0.5, 3), {"bounds": (0, 1)}, "RandomBeta("),
         (stats.randint(1, 7), {"bounds": (1, 6)}, "RandomInt(1, 6)"),
