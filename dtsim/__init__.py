@@ -9,10 +9,11 @@ from dtsim.version import __version__
 
 if TYPE_CHECKING:
     from dtsim.api import Model, load, open_run
+    from dtsim.deciding.answer import Answer
     from dtsim.experiment.results.run import Results
     from dtsim.fitting.driver import Fit, fit
 
-__all__ = ["Fit", "Model", "ModelError", "ModelWarning", "Results", "__version__", "fit", "load", "open_run"]
+__all__ = ["Answer", "Fit", "Model", "ModelError", "ModelWarning", "Results", "__version__", "fit", "load", "open_run"]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,16 +5,19 @@ import io
 import numbers
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack
 
+from dtsim.deciding.answer import Answer
 from dtsim.engines import ENGINES, usable_engine
 from dtsim.experiment.planning.calendar import calendar_settings
 from dtsim.experiment.planning.models import Models
 from dtsim.experiment.planning.planner import plan
-from dtsim.experiment.request import LogMode, Request
+from dtsim.experiment.request import LogMode, Request, written
 from dtsim.experiment.results.caveats import caveats
 from dtsim.experiment.results.run import Results
 from dtsim.experiment.running import runner
@@ -26,6 +29,29 @@ from dtsim.tables.cells import cell_text, plain
 PathLike = str | os.PathLike[str]
 Paths = Iterable[PathLike] | PathLike
 Functions = Mapping[str, Callable[..., object]]
+Texts = Iterable[str] | str
+
+
+class StudyOptions(TypedDict, total=False):
+    """`vary` gives each name a range such as `"5..30"` or `(5, 30)`, or a list of choices. The rest is as in `run`."""
+
+    vary: Mapping[str, object]
+    budget: int | None
+    replications: int | None
+    seed: int | None
+    max_time: float | None
+    warm_up: float | None
+    time_unit: str | None
+    start: str | date | None
+    date_order: Literal["dmy", "mdy"] | None
+    parameters: Mapping[str, object] | None
+    scenario: str | None
+    engine: Literal["native", "interpreter"]
+    jobs: int | None
+    scheduler: str | None
+    out: PathLike | None
+    log: LogMode
+    resume: bool
 
 
 def load(world: PathLike, *, kinds: Paths = (), plugins: Paths = (), functions: Functions | None = None) -> "Model":
@@ -102,43 +128,15 @@ class Model:
         Raises ModelError for a fault in the model, its data or its run. With `keep_going`, failed replications
         are NaN, and are listed in `Results.failures`.
         """
-        _require(engine in ENGINES, f"engine must be 'native' or 'interpreter', not {engine!r}")
-        _require(log in ("none", "first", "all"), f"log must be 'none', 'first' or 'all', not {log!r}")
         _require(minimize is None or maximize is None, "give minimize or maximize, not both")
-        _require(out is not None or not resume, "resume needs out, the folder of the run")
-        for name, count in (("jobs", jobs), ("only", only)):
-            _require(
-                count is None or (isinstance(plain(count), numbers.Integral) and 1 <= count < 2**62),
-                f"{name} must be 1 or more",
-            )
-        given = {"seed": seed, "replications": replications, "maxTime": max_time, "warmUp": warm_up}
-        settings = {name: plain(value) for name, value in given.items() if value is not None}
-        values, tables = self._split(parameters or {})
-        request = Request(
-            self._request.world,
-            Path(environment) if environment is not None else None,
-            self._request.folders,
-            settings | calendar_settings(time_unit, start, date_order),
-            values,
-            log if out is not None else "none",
-            int(only) if only else None,
-            scenario,
-            self._request.plugins,
-            self._request.functions,
-        )
-        planned = plan(request, self._models, tables)
-        engine_used, notices = usable_engine(engine)
-        self._warn_once([*planned.warnings, *notices])
-        options = runner.Options(
-            engine_used,
-            int(jobs) if jobs else None,
-            scheduler,
-            Path(out) if out is not None else None,
-            resume,
-            keep_going,
-            ("minimize", minimize) if minimize else ("maximize", maximize) if maximize else None,
-        )
-        finished = runner.run(planned, options)
+        _require_counts(only=only)
+        settings = _settings(seed, max_time, warm_up, time_unit, start, date_order, replications)
+        request, tables = self._asking(environment, settings, parameters, scenario, log, out)
+        options = self._options(engine, jobs, scheduler, out, resume)
+        planned = plan(replace(request, only=int(only) if only else None), self._models, tables)
+        self._warn_once(planned.warnings)
+        objective: Any = ("minimize", minimize) if minimize else ("maximize", maximize) if maximize else None
+        finished = runner.run(planned, replace(options, keep_going=keep_going, objective=objective))
         results = Results(finished)
         for caveat in caveats(finished):
             if caveat.severity == "warning":
@@ -147,6 +145,92 @@ class Model:
             message = f"{len(results.failures):,} of the replications failed, and are left out; see Results.failures"
             warnings.warn(message, ModelWarning, stacklevel=2)
         return results
+
+    def optimize(
+        self,
+        environment: PathLike | None = None,
+        *,
+        minimize: Texts = (),
+        maximize: Texts = (),
+        subject_to: Texts = (),
+        **options: Unpack[StudyOptions],
+    ) -> Answer:
+        """Find the best setting or, with two objectives, their frontier. The keywords are the command's options."""
+        objectives = [("minimize", each) for each in _texts(minimize)] + [("maximize", x) for x in _texts(maximize)]
+        return self._study("optimize", environment, options, objectives=objectives, constraints=_texts(subject_to))
+
+    def sensitivity(
+        self, environment: PathLike | None = None, *, of: Texts = (), **options: Unpack[StudyOptions]
+    ) -> Answer:
+        """Find how much each varied parameter matters to each of `of`, or else to every output."""
+        return self._study("sensitivity", environment, options, subjects=_texts(of))
+
+    def calibrate(
+        self,
+        environment: PathLike | None = None,
+        *,
+        match: Mapping[str, float] | Paths = (),
+        **options: Unpack[StudyOptions],
+    ) -> Answer:
+        """Find the setting at which the model gives what was observed: a value for each name, or a table's path."""
+        if isinstance(match, Mapping):
+            matches: list[str | Path] = [f"{name}={written(plain(value))}" for name, value in match.items()]
+        else:
+            given = [match] if isinstance(match, str | os.PathLike) else match
+            matches = [each if isinstance(each, str) else Path(each) for each in given]
+        return self._study("calibrate", environment, options, matches=matches)
+
+    def _study(self, command: Any, environment: PathLike | None, given: StudyOptions, **own: Any) -> Answer:
+        from dtsim.deciding.conductor import Conductor
+        from dtsim.deciding.question import Asked
+
+        if unknown := sorted(given.keys() - StudyOptions.__optional_keys__):
+            raise TypeError(f"{command}() got an unexpected keyword argument '{unknown[0]}'")
+        found: Any = defaultdict(lambda: None, {"engine": "native", "log": "none", "vary": {}, **given})
+        _require(isinstance(found["vary"], Mapping), "vary must be a dict, such as {'agents': (5, 30)}")
+        _require_counts(budget=found["budget"], replications=found["replications"])
+        settings = _settings(*(found[x] for x in ("seed", "max_time", "warm_up", "time_unit", "start", "date_order")))
+        request, tables = self._asking(
+            environment, settings, *(found[x] for x in ("parameters", "scenario", "log", "out"))
+        )
+        options = self._options(*(found[each] for each in ("engine", "jobs", "scheduler", "out", "resume")))
+        budget, fresh = (found[each] and int(found[each]) for each in ("budget", "replications"))
+        conductor = Conductor(
+            request, Asked(command, found["vary"], budget=budget, replications=fresh, **own), self._models, tables
+        )
+        self._warn_once(conductor.warnings, 4)
+        told: list[Diagnostic] = []
+        finished = conductor.run(replace(options, tell=told.append))
+        for each in (*told, *caveats(finished.run)):
+            if each.severity == "warning":
+                warnings.warn(str(each), ModelWarning, stacklevel=3)
+        return Answer(finished)
+
+    def _asking(
+        self,
+        environment: PathLike | None,
+        settings: dict[str, Any],
+        parameters: Mapping[str, object] | None,
+        scenario: str | None,
+        log: LogMode,
+        out: PathLike | None,
+    ) -> tuple[Request, dict[Path, bytes]]:
+        _require(log in ("none", "first", "all"), f"log must be 'none', 'first' or 'all', not {log!r}")
+        values, tables = self._split(parameters or {})
+        path, log = Path(environment) if environment is not None else None, log if out is not None else "none"
+        request = replace(self._request, environment=path, settings=settings, parameters=values, log=log)
+        return replace(request, scenario=scenario), tables
+
+    def _options(
+        self, engine: str, jobs: int | None, scheduler: str | None, out: PathLike | None, resume: bool
+    ) -> runner.Options:
+        _require(engine in ENGINES, f"engine must be 'native' or 'interpreter', not {engine!r}")
+        _require(out is not None or not resume, "resume needs out, the folder of the run")
+        _require_counts(jobs=jobs)
+        engine, notices = usable_engine(engine)
+        self._warn_once(notices, 4)
+        folder = Path(out) if out is not None else None
+        return runner.Options(engine, int(jobs) if jobs else None, scheduler, folder, bool(resume))
 
     def _split(self, parameters: Mapping[str, object]) -> tuple[dict[str, object], dict[Path, bytes]]:
         """A table in memory becomes a CSV file in memory, so that it is read, sent and kept like any other."""
@@ -158,11 +242,11 @@ class Model:
                 tables[Path(f"{name}.csv")] = _as_csv(name, value)
         return values, tables
 
-    def _warn_once(self, diagnostics: Iterable[Diagnostic]) -> None:
+    def _warn_once(self, diagnostics: Iterable[Diagnostic], depth: int = 3) -> None:
         for each in diagnostics:
             if each not in self._told:
                 self._told.add(each)
-                warnings.warn(str(each), ModelWarning, stacklevel=3)
+                warnings.warn(str(each), ModelWarning, stacklevel=depth)
 
     def __repr__(self) -> str:
         return f"<dtsim.Model {str(self._request.world)!r}>"
@@ -176,6 +260,29 @@ def _absolute(paths: Paths) -> tuple[Path, ...]:
 def _require(condition: bool, message: str) -> None:
     if not condition:
         raise ValueError(message)
+
+
+def _require_counts(**counts: Any) -> None:
+    for name, count in counts.items():
+        is_sound = count is None or (isinstance(plain(count), numbers.Integral) and 1 <= count < 2**62)
+        _require(is_sound, f"{name} must be 1 or more")
+
+
+def _texts(given: Texts) -> list[str]:
+    return [given] if isinstance(given, str) else list(given or ())
+
+
+def _settings(
+    seed: object,
+    max_time: object,
+    warm_up: object,
+    unit: object,
+    start: object,
+    order: object,
+    replications: object = None,
+) -> dict[str, Any]:
+    given = {"seed": seed, "replications": replications, "maxTime": max_time, "warmUp": warm_up}
+    return {name: plain(x) for name, x in given.items() if x is not None} | calendar_settings(unit, start, order)
 
 
 def _as_csv(name: str, table: Any) -> bytes:

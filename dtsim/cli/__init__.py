@@ -14,6 +14,7 @@ from dtsim.cli.fit import fit
 from dtsim.cli.new import new
 from dtsim.cli.report import report
 from dtsim.cli.run import run
+from dtsim.cli.studies import calibrate, optimize, sensitivity
 from dtsim.cli.tree import tree
 from dtsim.support import windows
 from dtsim.support.resources import LIBRARIES, of_library
@@ -44,6 +45,9 @@ for command in (
     report,
     tree,
     explain,
+    optimize,
+    sensitivity,
+    calibrate,
     fit,
     new,
     *filter(None, (of_library(x, "command", "command") for x in LIBRARIES)),

@@ -5,6 +5,7 @@ from typing import Literal
 
 import click
 
+from dtsim.experiment.request import shell_line
 from dtsim.support.diagnostics import diagnostic, did_you_mean, failure
 from dtsim.support.text import counted, listed, printable
 from dtsim.terminal.console import ending_cleanly, maximize_option, minimize_option, objective_of, tell, write_file
@@ -31,8 +32,12 @@ def write_report(
     folder: Path, objective: Objective | None, charts: str | None = None, out: Path | None = None
 ) -> list[str]:
     """Gives lines that say what was written."""
+    from dtsim.deciding.folder import read_study
     from dtsim.experiment.store.stored_run import StoredRun
 
+    if (study := read_study(folder)) and study["state"] != "finished":
+        hint = f"finish it with: {study['command']} {shell_line(['--out', str(folder), '--resume'])}"
+        raise failure(None, f"the study in '{folder}' has not finished, so it has no answer yet", hint)
     stored = StoredRun(folder)
     if objective and objective[1] not in (known := stored.run.statistics):
         hint = did_you_mean(objective[1], known) or f"there are {listed(known)}"
@@ -43,10 +48,12 @@ def write_report(
 
     load_matplotlib()
 
+    from dtsim.report.answers.studies import lead
     from dtsim.report.fonts import lacking_letters
     from dtsim.report.page import Page
 
-    page, path = Page(stored), out / "report.html" if out and out.is_dir() else out or folder / "report.html"
+    page = Page(stored, lead(folder, study.get("summary", {})) if study else None)
+    path = out / "report.html" if out and out.is_dir() else out or folder / "report.html"
     write_file(path, page.html().encode(errors="backslashreplace"), None if out else folder)
     lines = [f"The report is {path}"]
     if charts:

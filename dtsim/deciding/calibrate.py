@@ -7,7 +7,6 @@ import numpy as np
 from dtsim.deciding import targets
 from dtsim.deciding.inquiry import BEST, TODAY, AllOut, Inquiry, Settings, Summary
 from dtsim.deciding.methods import matching
-from dtsim.deciding.methods.space import points_of
 from dtsim.deciding.methods.trials import Trials
 from dtsim.experiment.analysis.intervals import Estimate, Reals, estimate
 from dtsim.experiment.results.run import Run, ScenarioResults
@@ -24,7 +23,9 @@ class Calibration:
         self.identity: object = [repr((each.quantity.name, *each[1:4])) for each in self._wanted]
         numbers = {each.name: number for number, each in enumerate(self.quantities)}
         series = np.array([-1 if each.time is None else numbers[each.quantity.name] for each in self._wanted])
-        self._targets = matching.Targets(np.array([x.value for x in self._wanted]), np.array([x.error for x in self._wanted]), series)
+        self._targets = matching.Targets(
+            np.array([x.value for x in self._wanted]), np.array([x.error for x in self._wanted]), series
+        )
         self._space = space = inquiry.space()
         self.typical = space.centre
         self.least_budget = matching.least_budget(space) + 2 * inquiry.fresh_count(0, 0, 1)
@@ -33,7 +34,9 @@ class Calibration:
 
     def search(self, trials: Trials, budget: int) -> tuple[Settings, int]:
         inquiry, count = self._inquiry, self._inquiry.fresh_count(budget, 0.12, 2)
-        matcher = matching.Matcher(self._space, trials, self._targets, budget - trials.spent - 2 * count, inquiry.confidence)
+        matcher = matching.Matcher(
+            self._space, trials, self._targets, budget - trials.spent - 2 * count, inquiry.confidence
+        )
         if (found := matcher.match([inquiry.variables.today or self.typical])) is None:
             raise AllOut
         self._match = found
@@ -61,16 +64,20 @@ class Calibration:
         missing = count - int(min(each.n for each in best))
         found: Summary = {"best": inquiry.described(run.scenario(BEST)) | {"feasible": True, "missing": missing}}
         found |= {"fits": fits, "identified": not match.loose.any()}
-        found["ranges"] = {
-            each.name: self._range(place) for place, each in enumerate(variables.all)
-        }
+        found["ranges"] = {each.name: self._range(place) for place, each in enumerate(variables.all)}
         found["loose"] = [each.name for each, is_loose in zip(variables.all, match.loose, strict=True) if is_loose]
         found["directions"] = list(map(self._direction, match.flat))
         found["rivals"] = [{"parameters": variables.named(each)} for each in match.others[:10]]
         found["edges"], found["today"] = variables.edges(match.point), inquiry.described(run.scenario(TODAY))
         found["targets"] = [
             {"statistic": target.quantity.name, "time": target.time, "value": target.value, "error": target.error}
-            | {"mean": own.mean, "halfWidth": own.half_width, "stdev": own.stdev, "missed": missed, "today": before.mean}
+            | {
+                "mean": own.mean,
+                "halfWidth": own.half_width,
+                "stdev": own.stdev,
+                "missed": missed,
+                "today": before.mean,
+            }
             for target, own, before, missed in zip(self._wanted, best, today, is_missed.tolist(), strict=True)
         ]
         return found
@@ -86,5 +93,8 @@ class Calibration:
         """A move that changes nothing, in each parameter's own unit."""
         moved = np.flatnonzero(np.abs(way) > 0.05 * self._space.width).tolist()
         variables = [self._inquiry.variables.all[place] for place in moved]
-        lengths = [float(way[place]) * (x.ends[1] - x.ends[0]) / self._space.width[place] for place, x in zip(moved, variables, strict=True)]
+        lengths = [
+            float(way[place]) * (x.ends[1] - x.ends[0]) / self._space.width[place]
+            for place, x in zip(moved, variables, strict=True)
+        ]
         return {each.name: float(length / lengths[0]) for each, length in zip(variables, lengths, strict=True)}

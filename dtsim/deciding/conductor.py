@@ -1,70 +1,49 @@
 """Carries a study out: the search on the workers, and then the run that measures its answer."""
 
-import itertools
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
 
 import numpy as np
 
-from dtsim.deciding import environment, folder, question
+from dtsim.deciding import environment, folder, words
+from dtsim.deciding.answer import Finished
+from dtsim.deciding.calibrate import Calibration
 from dtsim.deciding.folder import StudyFolder
+from dtsim.deciding.inquiry import BEST, TODAY, AllOut, Inquiry, Method
 from dtsim.deciding.lab import FIRST_REPLICATION, Lab
-from dtsim.deciding.methods.space import Rule, Space
 from dtsim.deciding.methods.trials import Point, Trial, Trials
-from dtsim.deciding.question import Asked, Quantity
-from dtsim.deciding.variables import Variables
-from dtsim.experiment.analysis import precision
+from dtsim.deciding.optimize import Optimization
+from dtsim.deciding.question import Asked
+from dtsim.deciding.sensitivity import Sensitivity
 from dtsim.experiment.analysis.intervals import Reals
 from dtsim.experiment.codec.decoding import jsonable
 from dtsim.experiment.planning.models import Models
-from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.planner import plan as make_plan
-from dtsim.experiment.planning.variants import Variants, parameters_in, parameters_in_paths
-from dtsim.experiment.request import Request, Value, Values, Variation, written
-from dtsim.experiment.results.run import Run, ScenarioResults
+from dtsim.experiment.planning.variants import parameters_in
+from dtsim.experiment.request import Request, Variation, shell_line, written
 from dtsim.experiment.running import runner
 from dtsim.experiment.running.errands import Wanted
 from dtsim.experiment.store import csvfiles
 from dtsim.experiment.store.folder import fresh_folder
 from dtsim.experiment.store.manifest import read_run
-from dtsim.model import typed
-from dtsim.model.cells import Cell
-from dtsim.model.effects import Analysis, Effect
-from dtsim.support.diagnostics import Diagnostic, ModelError, diagnostic, failure
-from dtsim.support.graphs import closure
+from dtsim.support.diagnostics import Diagnostic, ModelError, Severity, diagnostic, failure
 from dtsim.support.text import listed
 
-from dtsim.deciding import words
-from dtsim.deciding.calibrate import Calibration
-from dtsim.deciding.inquiry import BEST, TODAY, AllOut, Inquiry, Method, Summary
-from dtsim.deciding.optimize import Optimization
-from dtsim.deciding.sensitivity import Sensitivity
-from dtsim.experiment.request import shell_line
-from dtsim.support.diagnostics import Severity
-from collections.abc import Callable
-
-_METHODS: dict[str, Callable[[Inquiry], Method]] = {"optimize": Optimization, "sensitivity": Sensitivity, "calibrate": Calibration}
+_METHODS: dict[str, Callable[[Inquiry], Method]] = {
+    "optimize": Optimization,
+    "sensitivity": Sensitivity,
+    "calibrate": Calibration,
+}
 # A default budget stops at about a minute of one core. Unlike seconds, events are the same on every machine.
 _EVENTS_BY_DEFAULT = 1_000_000_000
-
-
-@dataclass(frozen=True)
-class Finished:
-    summary: Summary
-    run: Run
-    environment: str | None  # its text
 
 
 class Conductor:
     """Checks a study when it is made, and then carries it out."""
 
-    def __init__(
-        self, request: Request, asked: Asked, models: Models, provided: Mapping[Path, bytes]
-    ) -> None:
+    def __init__(self, request: Request, asked: Asked, models: Models, provided: Mapping[Path, bytes]) -> None:
         sort = _METHODS[asked.command]
         flags = [*asked.flags(), *(["--scenario", request.scenario] if request.scenario else [])]
         made_by = request.command(*flags, verb=asked.command)
@@ -80,10 +59,14 @@ class Conductor:
             self.method, self._models = sort(inquiry), models.keeping(inquiry.plan.files)
         self.warnings = [*inquiry.plan.warnings, *inquiry.warnings, *inquiry.unread(self.method.quantities)]
         if variation.base is None and (origin := inquiry.plan.scenarios[0].origin):
-            self.warnings.append(diagnostic("note", None, f"this studies the scenario '{origin}'; --scenario picks another"))
+            self.warnings.append(
+                diagnostic("note", None, f"this studies the scenario '{origin}'; --scenario picks another")
+            )
         least = self.method.least_budget
         if inquiry.budget is not None and inquiry.budget < least:
-            message = f"a budget of {inquiry.budget:,} is too small: this question needs at least {least:,} replications"
+            message = (
+                f"a budget of {inquiry.budget:,} is too small: this question needs at least {least:,} replications"
+            )
             raise failure(None, message, f"the default is up to {self.method.usual_budget:,}; or vary less")
         if max(inquiry.budget or 0, asked.replications or 0) >= FIRST_REPLICATION:
             raise failure(None, f"a study can take at most {FIRST_REPLICATION - 1:,} replications")
@@ -102,7 +85,9 @@ class Conductor:
                 place = StudyFolder(path, inquiry.plan, inputs, options.resume)
                 if place.is_finished and place.stored:
                     text = path / folder.ENVIRONMENT
-                    return Finished(place.stored["summary"], read_run(path), text.read_text("utf-8") if text.exists() else None)
+                    return Finished(
+                        place.stored["summary"], read_run(path), text.read_text("utf-8") if text.exists() else None
+                    )
                 options = replace(options, out=path, resume=True)
             return self._carry_out(options, place)
         except KeyboardInterrupt:
@@ -112,7 +97,9 @@ class Conductor:
             raise
         except OSError as error:
             hint = "put that right, then run the same command with --resume" if place else "choose another --out"
-            raise failure(None, f"cannot write '{error.filename or options.out}': {error.strerror or error}", hint) from None
+            raise failure(
+                None, f"cannot write '{error.filename or options.out}': {error.strerror or error}", hint
+            ) from None
         finally:
             if place:
                 with suppress(OSError):
@@ -140,7 +127,10 @@ class Conductor:
         for number, trial in enumerate(trials):
             if nodes:
                 rows = np.empty((trial.count, len(quantities)))
-                rows[:, ~is_fixed], rows[:, is_fixed] = found[number], inquiry.fixed(nodes, inquiry.variables.values(trial.point))
+                rows[:, ~is_fixed], rows[:, is_fixed] = (
+                    found[number],
+                    inquiry.fixed(nodes, inquiry.variables.values(trial.point)),
+                )
                 found[number] = rows
             count, sums = self._sums.get(trial.point, (0, 0.0))
             # Infinities of both signs give NaN, which is right.
@@ -161,20 +151,26 @@ class Conductor:
                 with np.errstate(all="ignore"):
                     points, count = method.search(trials, self._budget)
             except AllOut:
-                raise ModelError([self._why_out(lab, "error", "none of the settings that were tried gave a value")]) from None
+                raise ModelError(
+                    [self._why_out(lab, "error", "none of the settings that were tried gave a value")]
+                ) from None
         request = inquiry.plan.request
         assert request.variation
         settings = {**request.settings, "replications": count}
         request = replace(request, settings=settings, variation=replace(request.variation, points=points))
         inquiry.plan = make_plan(request, self._models)
-        run = runner.run(inquiry.plan, replace(options, progress=lambda done, _: options.progress(lab.done + done, self._budget)))
+        run = runner.run(
+            inquiry.plan, replace(options, progress=lambda done, _: options.progress(lab.done + done, self._budget))
+        )
         with np.errstate(all="ignore"):
             summary = method.summary(run)
         summary |= {"replications": trials.spent + count * len(points), "freshReplications": count}
         summary |= {"budget": self._budget, "isDefaultBudget": inquiry.budget is None, "confidence": inquiry.confidence}
         summary |= {"tried": len(trials.tried), "out": len(trials.out)}
         if trials.out:
-            options.tell(self._why_out(lab, "warning", f"{len(trials.out):,} of the settings that were tried had no value"))
+            options.tell(
+                self._why_out(lab, "warning", f"{len(trials.out):,} of the settings that were tried had no value")
+            )
         summary = jsonable({"study": inquiry.asked.command, **summary})
         summary["answer"] = words.answer(summary)
         answers = [name for name in points if name.startswith(BEST)]
@@ -187,16 +183,24 @@ class Conductor:
         if first := lab.first_failure:
             return replace(first, severity=severity, message=f"{message}; the first failure: {first.message}")
         sums = np.array([each for _, each in self._sums.values()])
-        lacking = (x.name for x, column in zip(self.method.quantities, sums.T, strict=True) if not np.isfinite(column).all())
+        lacking = (
+            x.name for x, column in zip(self.method.quantities, sums.T, strict=True) if not np.isfinite(column).all()
+        )
         hint = "an average of nothing is missing, as is all of a replication that ends before 'warmUp'"
-        return diagnostic(severity, None, f"{message}: {listed(dict.fromkeys(lacking), 'or')} was missing or infinite", hint)
+        return diagnostic(
+            severity, None, f"{message}: {listed(dict.fromkeys(lacking), 'or')} was missing or infinite", hint
+        )
 
     def _points(self) -> str:
         variables, method = self.inquiry.variables.all, self.method
         pairs = zip(method.quantities, method.times, strict=True)
         names = [each.name if time is None else f"{each.name} at {written(time)}" for each, time in pairs]
         taken = {each.name for each in variables}
-        shown = {name: place for place, name in enumerate(names) if name not in taken and (method.quantities[place].column or parameters_in(method.quantities[place].node))}
+        shown = {
+            name: place
+            for place, name in enumerate(names)
+            if name not in taken and (method.quantities[place].column or parameters_in(method.quantities[place].node))
+        }
         lines = [",".join(map(csvfiles.text, [*(each.name for each in variables), "replications", *shown]))]
         for point, (count, sums) in self._sums.items():
             values = (csvfiles.parameter(each.value(x)) for each, x in zip(variables, point, strict=True))

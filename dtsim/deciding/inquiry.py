@@ -3,34 +3,21 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from dtsim.deciding import environment, folder, question
-from dtsim.deciding.folder import StudyFolder
-from dtsim.deciding.lab import FIRST_REPLICATION, Lab
+from dtsim.deciding import question
 from dtsim.deciding.methods.space import Rule, Space
-from dtsim.deciding.methods.trials import Point, Trial, Trials
+from dtsim.deciding.methods.trials import Point, Trials
 from dtsim.deciding.question import Asked, Quantity
 from dtsim.deciding.variables import Variables
 from dtsim.experiment.analysis import precision
 from dtsim.experiment.analysis.intervals import Reals, estimate
-from dtsim.experiment.codec.decoding import jsonable
-from dtsim.experiment.planning.models import Models
 from dtsim.experiment.planning.plan import Plan
-from dtsim.experiment.planning.planner import plan as make_plan
 from dtsim.experiment.planning.variants import Variants, parameters_in, parameters_in_paths
-from dtsim.experiment.request import Request, Value, Values, Variation, written
+from dtsim.experiment.request import Value, Values
 from dtsim.experiment.results.run import Run, ScenarioResults
-from dtsim.experiment.running import runner
-from dtsim.experiment.running.errands import Wanted
-from dtsim.experiment.store import csvfiles
-from dtsim.experiment.store.folder import fresh_folder
-from dtsim.experiment.store.manifest import read_run
 from dtsim.model import typed
 from dtsim.model.cells import Cell
 from dtsim.model.effects import Analysis, Effect
@@ -77,11 +64,15 @@ class Inquiry:
         self.variants = Variants(plan.world, plan.request, plan.scenarios[0])
         self.confidence = plan.scenarios[0].settings["confidence"]
         calls_python = Effect.CALLS_PYTHON in Analysis(plan.world.kinds).of(plan.world.code())
-        self.is_random = precision.is_random(plan.world) or (calls_python and bool(plan.request.plugins or plan.request.functions))
+        self.is_random = precision.is_random(plan.world) or (
+            calls_python and bool(plan.request.plugins or plan.request.functions)
+        )
         self.warnings = list(self.variables.warnings)
         if target := plan.world.environment.targets.get("steadyState"):
             hint = "give 'maxTime' and 'warmUp' in its place; dtsim run tells you which it found"
-            raise failure(target.span, "a study compares replications of one length, so it cannot use 'steadyState'", hint)
+            raise failure(
+                target.span, "a study compares replications of one length, so it cannot use 'steadyState'", hint
+            )
 
     def space(self, rules: Sequence[Rule] = ()) -> Space:
         return Space([each.dimension for each in self.variables.all], rules)
@@ -132,7 +123,7 @@ class Inquiry:
 
     def unread(self, quantities: Sequence[Quantity]) -> Iterator[Diagnostic]:
         world, scenario = self.plan.world, self.plan.scenarios[0]
-        layers = (*scenario.layers, *scenario.cells)
+        layers: list[Mapping[Any, object]] = [*scenario.layers, *scenario.cells]
         formulas = [x for layer in layers for x in layer.values() if isinstance(x, typed.Expression)]
         sides = [side for each in self.study.constraints for side in (each.left, each.right)]
         code = (*world.environment.settings.values(), *formulas, *sides, *(each.node for each in quantities))
@@ -141,5 +132,3 @@ class Inquiry:
         for each in self.variables.present:
             if each not in read and not isinstance(each, Cell):
                 yield diagnostic("warning", each.span, f"nothing reads '{each.name}', so varying it changes nothing")
-
-

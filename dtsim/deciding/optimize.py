@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from dtsim.deciding.question import Quantity, quantity
 from dtsim.experiment.analysis.intervals import Reals, estimate
 from dtsim.experiment.results.run import Run, ScenarioResults
 from dtsim.model.study import Relation
-from dtsim.support.diagnostics import ModelError, diagnostic, failure
+from dtsim.support.diagnostics import failure
 from dtsim.support.text import listed
 
 _LURE = "beyond"
@@ -64,7 +63,10 @@ class Optimization:
                 raise failure(each.relation.span, "only a constraint on parameters alone can use ==", hint)
         self.quantities = [*self._objectives, *(side for each in self._limits for side in each[1:])]
         self.times: list[float | None] = [None] * len(self.quantities)
-        self.identity: object = [[x, node.span.text] for x, node in study.objectives], [x.relation.span.text for x in every]
+        self.identity: object = (
+            [[x, node.span.text] for x, node in study.objectives],
+            [x.relation.span.text for x in every],
+        )
         self._space = space = inquiry.space([self._rule(each) for each in self._rules])
         self._listed = space.listed(min(_MOST_LISTED, max(_LISTED_BY_DEFAULT, inquiry.budget or 0)))
         self.typical = self._typical()
@@ -73,7 +75,9 @@ class Optimization:
 
     def _rule(self, limit: _Limit) -> Rule:
         inquiry, nodes = self._inquiry, (limit.lesser.node, limit.greater.node)
-        return Rule(lambda point: inquiry.fixed(nodes, inquiry.variables.values(point)), limit.relation.sign.replace(">", "<"))
+        return Rule(
+            lambda point: inquiry.fixed(nodes, inquiry.variables.values(point)), limit.relation.sign.replace(">", "<")
+        )
 
     def _typical(self) -> Point:
         space = self._space
@@ -84,7 +88,9 @@ class Optimization:
             found = found or space.design(256, np.random.default_rng(0))
         if not found:
             texts = listed(each.relation.span.text for each in self._rules)
-            message = f"no setting within the ranges {'keeps' if self._listed == [] else 'was found that keeps'} {texts}"
+            message = (
+                f"no setting within the ranges {'keeps' if self._listed == [] else 'was found that keeps'} {texts}"
+            )
             raise failure(self._rules[0].relation.span, message, "widen a range, or loosen a constraint")
         return found[0]
 
@@ -162,9 +168,13 @@ class Optimization:
             excess = estimate(excesses, inquiry.confidence)
             margin = excess.half_width if inquiry.is_random else 0
             holds = True if excess.mean + margin <= 0 else False if excess.mean - margin > 0 else None
-            sides = [inquiry.figure(scenario, each) for each in map(quantity, (limit.relation.left, limit.relation.right))]
+            sides = [
+                inquiry.figure(scenario, each) for each in map(quantity, (limit.relation.left, limit.relation.right))
+            ]
             is_known = not found["missing"]
-            found["constraints"].append({"text": limit.relation.span.text, "holds": holds if is_known else None, "sides": sides})
+            found["constraints"].append(
+                {"text": limit.relation.span.text, "holds": holds if is_known else None, "sides": sides}
+            )
         verdicts = [each["holds"] for each in found["constraints"]] + [None] * bool(found["missing"])
         found["feasible"] = False if False in verdicts else None if None in verdicts else True
         return found
@@ -175,7 +185,10 @@ class Optimization:
         found: Summary = {"best": measured.get(BEST), "today": measured.get(TODAY), "beyond": measured.get(_LURE)}
         found["rivals"] = [{"parameters": inquiry.variables.named(each)} for each in standing.rivals[:_MOST_RIVALS]]
         found["objectives"] = [{"name": node.span.text, "sense": sense} for sense, node in inquiry.study.objectives]
-        found["searchedWhole"], found["wasWithinLimits"] = self._is_whole, bool((standing.leaders[0].samples[:, len(self._objectives) :].mean(axis=0) <= 0).all())
+        found["searchedWhole"], found["wasWithinLimits"] = (
+            self._is_whole,
+            bool((standing.leaders[0].samples[:, len(self._objectives) :].mean(axis=0) <= 0).all()),
+        )
         found["isToday"] = found["best"] is not None and found["today"] is None and self._today_is_allowed()
         if found["isToday"]:
             found["today"] = found["best"]
@@ -192,4 +205,4 @@ class Optimization:
         """By the fresh figures."""
         points = [each for each in points if each["feasible"] is not False and not each["missing"]] or points
         means = np.array([[figure["mean"] for figure in each["objectives"]] for each in points]) * self._signs
-        return [points[row] for row in np.flatnonzero(layers(np.nan_to_num(means)) == 0)]
+        return [points[row] for row in np.flatnonzero(layers(np.nan_to_num(means)) == 0).tolist()]

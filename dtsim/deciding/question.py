@@ -128,7 +128,9 @@ def read(plan: Plan, asked: Asked) -> tuple[Study, int | None]:
     )
     if not study.vary:
         known = next(iter(plan.world.parameters), "NAME")
-        raise failure(None, "there is nothing to vary", f"add --vary {known}=LOW..HIGH, or a Vary block to the environment")
+        raise failure(
+            None, "there is nothing to vary", f"add --vary {known}=LOW..HIGH, or a Vary block to the environment"
+        )
     budget = Evaluator(plan.world).value(own.budget, scenario.parameters) if own.budget else None
     assert budget is None or isinstance(budget, int)
     return study, budget if asked.budget is None else asked.budget

@@ -1,11 +1,9 @@
 """`dtsim sensitivity`: how much of the variation in each output's mean is due to each parameter."""
 
-import math
 from typing import Any
 
 from dtsim.deciding.inquiry import TODAY, AllOut, Inquiry, Settings, Summary
 from dtsim.deciding.methods import sobol
-from dtsim.deciding.methods.space import points_of
 from dtsim.deciding.methods.trials import Trials
 from dtsim.deciding.question import quantity
 from dtsim.deciding.variables import Variable
@@ -74,7 +72,9 @@ class Sensitivity:
         found: Summary = {"indices": {}, "noise": {}, "tornado": {}, "rows": self._rows, "rowsLeftOut": {}}
         for subject, indices in zip(self.quantities, self._indices, strict=True):
             shares = zip(inquiry.variables.all, indices.first, indices.total, strict=True)
-            found["indices"][subject.name] = {x.name: {"first": _interval(a), "total": _interval(b)} for x, a, b in shares}
+            found["indices"][subject.name] = {
+                x.name: {"first": _interval(a), "total": _interval(b)} for x, a, b in shares
+            }
             found["noise"][subject.name], found["rowsLeftOut"][subject.name] = indices.noise, self._rows - indices.rows
             found["tornado"][subject.name] = {
                 variable.name: [{"value": x, **inquiry.figure(run.scenario(name), subject)} for name, x in ends.items()]

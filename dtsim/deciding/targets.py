@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from dtsim.deciding.inquiry import Inquiry
 from dtsim.deciding.question import Quantity, quantity
 from dtsim.experiment.planning.sources import Sources
 from dtsim.experiment.request import written
-from dtsim.model import sampling, typed
+from dtsim.model import sampling
 from dtsim.model.basic import REAL
 from dtsim.model.study import Relation
 from dtsim.support.diagnostics import ModelError, Report, Span, Where, failure
@@ -20,7 +21,6 @@ from dtsim.support.text import listed
 from dtsim.tables.columns import Columns
 from dtsim.tables.layout import Expected
 from dtsim.tables.table import Table
-from dataclasses import replace
 
 _COLUMNS = ("statistic", "value", "time", "error")
 
@@ -70,7 +70,11 @@ def _from_table(inquiry: Inquiry, path: Path, where: Span | None, report: Report
         hint = "or 'time', and a column named for each series"
         raise failure(table.at(None, 0), "a table to match needs the columns 'statistic' and 'value'", hint)
     if is_long and others:
-        report.warn(table.at(None, others[0]), f"the column '{table.headers[others[0]]}' is not read", f"there are {listed(_COLUMNS)}")
+        report.warn(
+            table.at(None, others[0]),
+            f"the column '{table.headers[others[0]]}' is not read",
+            f"there are {listed(_COLUMNS)}",
+        )
     reader = Columns(table, report, inquiry.plan.calendar)
     figures = [values] if is_long and values is not None else others
     reader.numeric.update(each for each in (*figures, times, errors) if each is not None)
@@ -86,7 +90,7 @@ def _from_table(inquiry: Inquiry, path: Path, where: Span | None, report: Report
                 continue
             if name not in known:
                 known[name] = _quantity(inquiry, name, table, name_at, report)
-            if error[row] is not None and errors is not None and not 0 < error[row] < math.inf:
+            if (own := error[row]) is not None and errors is not None and not 0 < own < math.inf:
                 reader.error(row, errors, "an error must be above 0", "leave it empty if it is not known")
             if subject := known[name]:
                 place = table.at(row, times if times is not None and time[row] is not None else column)

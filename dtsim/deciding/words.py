@@ -28,7 +28,11 @@ def real(found: Any) -> float:
 def value(found: Any) -> str:
     if isinstance(found, list):
         return f"[{', '.join(map(value, found))}]"
-    return f"{found:.6g}" if isinstance(found, float) and abs(found) < 1e5 else written(round(found, 3) if isinstance(found, float) else found)
+    return (
+        f"{found:.6g}"
+        if isinstance(found, float) and abs(found) < 1e5
+        else written(round(found, 3) if isinstance(found, float) else found)
+    )
 
 
 def setting(parameters: Mapping[str, Any]) -> str:
@@ -41,14 +45,17 @@ def figure(found: Summary, sign: str = "") -> str:
     return number(mean, sign=sign) if is_exact else f"{number(mean, width, sign)} {plus_minus(width)}"
 
 
+def all_figures(measured: Summary) -> list[Summary]:
+    return [*measured["objectives"], *(side for each in measured["constraints"] for side in each["sides"])]
+
+
 def _figures(measured: Summary) -> list[Summary]:
-    """The objectives and the sides of constraints, but not those that only repeat a setting or a number."""
-    sides = [side for each in measured["constraints"] for side in each["sides"] if not side["isFixed"]]
-    found = {each["name"]: each for each in (*measured["objectives"], *sides)}
+    """Without those that only repeat a setting or a limit."""
+    found = {x["name"]: x for x in all_figures(measured) if not x["isFixed"] or x in measured["objectives"]}
     return [each for name, each in found.items() if name not in measured["parameters"]]
 
 
-def _all_figures(measured: Summary, verb: str = "is ") -> str:
+def _told(measured: Summary, verb: str = "is ") -> str:
     return listed(f"{each['name']} {verb}{figure(each)}" for each in _figures(measured))
 
 
@@ -68,7 +75,9 @@ def _edges(summary: Summary) -> Iterator[str]:
 
 def _effort(summary: Summary) -> str:
     budget = f"{'the default budget' if summary['isDefaultBudget'] else 'a budget'} of {summary['budget']:,}"
-    tried = f"all {summary['tried']:,} settings" if summary.get("searchedWhole") else counted(summary["tried"], "setting")
+    tried = (
+        f"all {summary['tried']:,} settings" if summary.get("searchedWhole") else counted(summary["tried"], "setting")
+    )
     out = f" {summary['out']:,} of them failed or had no value, and were left out." if summary["out"] else ""
     return f"It tried {tried} in {counted(summary['replications'], 'replication')}, within {budget}.{out}"
 
@@ -76,7 +85,7 @@ def _effort(summary: Summary) -> str:
 def _missing(summary: Summary, measured: Summary, whose: str) -> Iterator[str]:
     if measured["missing"]:
         share = f"{measured['missing']:,} of {summary['freshReplications']:,}"
-        yield f"{share} fresh replications of {whose} failed or had no value, so its figures are only those of the rest."
+        yield f"{share} fresh replications of {whose} failed or had no value, so its figures are those of the rest."
 
 
 # optimize
@@ -85,9 +94,13 @@ def _missing(summary: Summary, measured: Summary, whose: str) -> Iterator[str]:
 def _headline(summary: Summary) -> str:
     best, chosen = summary["best"], setting(summary["best"]["parameters"])
     if best["feasible"] is False and summary["wasWithinLimits"]:
-        return f"Nothing is shown to meet {_constraints(best, False)}. The search chose {chosen}, which failed the check."
+        return (
+            f"Nothing is shown to meet {_constraints(best, False)}. The search chose {chosen}, which failed the check."
+        )
     if best["feasible"] is False:
-        return f"Nothing that was tried meets {listed(x['text'] for x in best['constraints'])}. The closest is {chosen}."
+        return (
+            f"Nothing that was tried meets {listed(x['text'] for x in best['constraints'])}. The closest is {chosen}."
+        )
     advice = f"Keep {chosen}, as it is today" if summary["isToday"] else f"Set {chosen}"
     if best["feasible"] is None and best["constraints"]:
         return f"{advice}, but whether it meets {_constraints(best, None)} cannot be told at this budget."
@@ -100,10 +113,14 @@ def _beside_today(summary: Summary) -> Iterator[str]:
         yield "Today's setting breaks a constraint on parameters, so it was not run."
     elif not summary["isToday"]:
         chosen, broken = setting(today["parameters"]), _constraints(today, False)
-        if figures := _all_figures(today, ""):
-            yield f"Today{f', with {chosen}' * bool(chosen)}: {figures}" + f", which breaks {broken}" * bool(broken) + "."
+        if figures := _told(today, ""):
+            yield (
+                f"Today{f', with {chosen}' * bool(chosen)}: {figures}" + f", which breaks {broken}" * bool(broken) + "."
+            )
         yield from _missing(summary, today, "today's setting")
-    if (difference := summary.get("difference")) and (name := summary["objectives"][0]["name"]) not in today["parameters"]:
+    if (difference := summary.get("difference")) and (name := summary["objectives"][0]["name"]) not in today[
+        "parameters"
+    ]:
         change, before = real(difference["mean"]), real(today["objectives"][0]["mean"])
         if abs(change) > (difference["halfWidth"] or 0):
             share = f" ({100 * change / abs(before):+,.1f}%)" if 0 < abs(before) < math.inf else ""
@@ -112,21 +129,37 @@ def _beside_today(summary: Summary) -> Iterator[str]:
             yield f"Against today, {name} changes by {figure(difference, '+')}, which cannot be told from no change."
 
 
+def by_item(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    found = {}
+    for name, each in parameters.items():
+        found |= {f"{name}[{place}]": x for place, x in enumerate(each)} if isinstance(each, list) else {name: each}
+    return found
+
+
 def _rivals(summary: Summary) -> Iterator[str]:
     best, rivals = summary["best"]["parameters"], [each["parameters"] for each in summary["rivals"]]
     if len(rivals) > _MOST_RIVALS_NAMED:
-        spans = (_span(name, [each[name] for each in (best, *rivals)]) for name in best)
-        yield f"Others could not be told apart from it, with {listed(filter(None, spans), most=6)}."
+        every = list(map(by_item, (best, *rivals)))
+        spans = _spans({name: [each.get(name, own) for each in every] for name, own in every[0].items()})
+        yield f"Others could not be told apart from it, with {spans or 'much the same values'}."
     elif rivals:
         changes = (setting({x: v for x, v in each.items() if v != best[x] or len(best) <= 5}) for each in rivals)
         yield f"It could not be told apart from {'; or from '.join(changes)}."
 
 
-def _span(name: str, values: list[Any]) -> str | None:
+def span(values: list[Any]) -> str:
+    """Those of a real are given to two digits of their distance."""
     distinct = list({value(each): each for each in values}.values())
-    if len(distinct) > 1 and all(type(each) in (int, float) for each in distinct):
-        return f"{name} from {value(min(distinct))} to {value(max(distinct))}"
-    return f"{name} = {listed(map(value, distinct), 'or', most=3)}" if len(distinct) > 1 else None
+    if len(distinct) == 1 or not all(type(each) in (int, float) for each in distinct):
+        return listed(map(value, distinct), "or", most=3)
+    low, high = min(distinct), max(distinct)
+    digits = 0 if isinstance(high - low, int) else 1 - math.floor(math.log10(high - low))
+    return f"{value(round(low, digits))} to {value(round(high, digits))}"
+
+
+def _spans(values: Mapping[str, list[Any]]) -> str:
+    varying = {name: each for name, each in values.items() if len(set(map(value, each))) > 1}
+    return listed((f"{name} = {span(each)}" for name, each in varying.items()), most=4)
 
 
 def _optimize(summary: Summary) -> Iterator[str]:
@@ -135,14 +168,14 @@ def _optimize(summary: Summary) -> Iterator[str]:
         yield from _frontier(summary)
         return
     yield _headline(summary)
-    if figures := _all_figures(best):
+    if figures := _told(best):
         level = f", with {100 * summary['confidence']:g}% confidence" * (summary["freshReplications"] > 1)
         met = _constraints(best, True)
         yield f"{figures}{_fresh(summary)}." + f" That meets {met}{level}." * bool(met)
     yield from _missing(summary, best, "it")
     if (beyond := summary["beyond"]) and beyond["feasible"] is not True:
         verdict = f"which breaks {broken}" if (broken := _constraints(beyond, False)) else "which is too close to call"
-        yield f"With {setting(beyond['parameters'])}: {_all_figures(beyond, '')}, {verdict}."
+        yield f"With {setting(beyond['parameters'])}: {_told(beyond, '')}, {verdict}."
     yield from _beside_today(summary)
     yield from _edges(summary)
     yield from _rivals(summary)
@@ -159,7 +192,7 @@ def _frontier(summary: Summary) -> Iterator[str]:
         yield f"{len(points)} settings make the frontier between {names}: a gain in one costs some of the other."
     for where, each in zip(("At one end", "At the other"), (points[0], points[-1]), strict=True):
         if len(points) > 1:
-            yield f"{where}, with {setting(each['parameters'])}: {_all_figures(each, '')}."
+            yield f"{where}, with {setting(each['parameters'])}: {_told(each, '')}."
     yield from _beside_today(summary)
 
 
@@ -168,7 +201,11 @@ def _frontier_table(summary: Summary) -> Table:
     has_limits = bool(points[0]["constraints"])
     headers = [*points[0]["parameters"], *(each["name"] for each in _figures(points[0])), *["feasible"] * has_limits]
     rows = [
-        [*map(value, each["parameters"].values()), *map(figure, _figures(each)), *[words[each["feasible"]]] * has_limits]
+        [
+            *map(value, each["parameters"].values()),
+            *map(figure, _figures(each)),
+            *[words[each["feasible"]]] * has_limits,
+        ]
         for each in points
     ]
     return Table(f"The frontier{_fresh(summary)}", headers, rows, 0)
@@ -197,7 +234,9 @@ def _sensitivity(summary: Summary) -> Iterator[str]:
         else:
             main, *others = [f"{x} ({_percent(share)})" for x, share in totals.items() if share >= _MATTERS] or ["none"]
             main = main.replace("%)", "% of the variance of its mean)")
-            parts = [f"{subject} depends most on {main}" + f", and then on {listed(others, most=5)}" * bool(others) + "."]
+            parts = [
+                f"{subject} depends most on {main}" + f", and then on {listed(others, most=5)}" * bool(others) + "."
+            ]
             if idle := [name for name, share in totals.items() if share < _MATTERS]:
                 parts.append(f"It hardly depends on {listed(idle, 'or', most=5)}.")
             gaps = {x: totals[x] - each["first"]["mean"] - each["first"]["halfWidth"] for x, each in indices.items()}
@@ -206,7 +245,7 @@ def _sensitivity(summary: Summary) -> Iterator[str]:
             yield " ".join(parts + [f"Noise is {_percent(noise)} of all its variance."] * (noise > 0))
         if (lost := summary["rowsLeftOut"][subject]) and noise is not None:
             share = f"{lost:,} of the {summary['rows']:,} rows of the design"
-            yield f"{subject} lacked a value in {share}. The indices are of the rest, and may mislead: narrow the ranges."
+            yield f"{subject} lacked a value in {share}. The indices are of the rest, and may mislead."
 
 
 def _indices_table(summary: Summary, subject: str) -> Table:
@@ -226,7 +265,7 @@ def _indices_table(summary: Summary, subject: str) -> Table:
 
 
 def label(target: Summary) -> str:
-    return target["statistic"] + (f" at {value(target['time'])}" if target["time"] is not None else "")
+    return str(target["statistic"]) + (f" at {value(target['time'])}" if target["time"] is not None else "")
 
 
 def _direction(summary: Summary, moves: Mapping[str, float]) -> str:
@@ -265,21 +304,14 @@ def _calibrate(summary: Summary) -> Iterator[str]:
         yield from _edges(summary)
         is_near = all(abs(real(x["mean"]) - x["value"]) <= 2 * real(x["stdev"]) and x["error"] is None for x in missed)
         if missed and is_near:
-            yield "One replication often strays as far. If a figure is that of a single period, give its error in a table."
+            yield "One replication often strays as far. For a figure of a single period, give its error in a table."
         return
     yield from (_direction(summary, each) for each in summary["directions"] if each)
     if summary["rivals"] and not summary["directions"]:
         yield f"These fit about as well: {'; '.join(setting(each['parameters']) for each in summary['rivals'][:3])}."
-    if spans := list(filter(None, (_span(name, [_rough(x, ends) for x in ends]) for name, ends in summary["ranges"].items()))):
-        yield f"The fit is about as good with {listed(spans, most=8)}."
+    if spans := _spans(summary["ranges"]):
+        yield f"The fit is about as good with {spans}."
     yield from _edges(summary)
-
-
-def _rough(end: Any, ends: list[Any]) -> Any:
-    """To two digits of the range's width."""
-    if isinstance(end, float) and (width := abs(ends[-1] - ends[0])):
-        return round(end, 1 - math.floor(math.log10(width)))
-    return end
 
 
 def _targets_table(summary: Summary) -> Table:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
-from types import SimpleNamespace
 from typing import Any
 
 from dtsim.experiment.planning.calendar import calendar_for, calendar_settings
@@ -11,8 +10,6 @@ from dtsim.tables.dates import Calendar
 
 _FOR_LAWS = ("counts", "bounds", "trials", "censored", "censored_at", "rounded_to")
 _FOR_ARRIVALS = ("period", "step", "start", "date_order")
-# A world is asked only for the settings of its environment.
-_NO_WORLD: Any = SimpleNamespace(environment=SimpleNamespace(calendar={}))
 
 
 class Misuse(ValueError):
@@ -57,7 +54,7 @@ class Request:
 
     @property
     def calendar(self) -> Calendar:
-        return calendar_for(_NO_WORLD, calendar_settings(self.time_unit, self.start, self.date_order))
+        return calendar_for(None, calendar_settings(self.time_unit, self.start, self.date_order))
 
 
 def _is_finite(value: Any) -> bool:

@@ -14,6 +14,7 @@ from dtsim.experiment.results.caveats import caveats
 from dtsim.experiment.results.wording import heading, remarks_on
 from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.report import estimates, pools, tables, traffic
+from dtsim.report.answers.page import AnswerPage
 from dtsim.report.distributions import distributions
 from dtsim.report.series import Timelines
 from dtsim.report.study import Study
@@ -32,7 +33,9 @@ class File(NamedTuple):
 
 
 class Page:
-    def __init__(self, stored: StoredRun) -> None:
+    def __init__(self, stored: StoredRun, lead: AnswerPage | None = None) -> None:
+        """`lead` is a study's answer."""
+        self._lead = lead
         self._study = study = Study(stored)
         self._timelines = Timelines(study)
         self._sections = {
@@ -46,7 +49,8 @@ class Page:
 
     def chart_files(self, form: str) -> Iterator[tuple[str, bytes]]:
         """A title is a user's text, so only its letters and digits go in a file's name."""
-        charts = (chart for section in self._sections.values() for chart in section)
+        sections = (self._lead.charts() if self._lead else [], *self._sections.values())
+        charts = (chart for section in sections for chart in section)
         for number, chart in enumerate(charts, 1):
             words = re.sub(r"[\W_]+", "-", chart.title)[:50].strip("-")
             yield f"{number:02}-{words}.{form}", chart.saved(form, "dtsim")
@@ -57,10 +61,11 @@ class Page:
         return rendered(
             "page.html",
             study=study,
+            lead=self._lead,
             run=study.run,
             manifest=study.stored.manifest,
             title=study.stored.plan.request.world.stem,
-            heading=heading(study.run),
+            heading=study.stored.manifest["command"] if self._lead else heading(study.run),
             notices=self._notices()[:_MOST_NOTICES],
             answer=tables.answer(study),
             comparisons=tables.comparisons(study),
@@ -74,7 +79,7 @@ class Page:
             held=traffic.held(study),
             traffic=traffic.traffic(study),
             settings=self._settings(),
-            command_on_copies=self._command_on_copies(),
+            command_on_copies=None if study.stored.plan.request.variation else self._command_on_copies(),
             files=list(self._files()),
             **self._sections,
         )

@@ -6,6 +6,10 @@ from collections.abc import Container
 
 from rich.console import Console
 
+from dtsim.deciding import words
+from dtsim.deciding.answer import Finished
+from dtsim.deciding.folder import ENVIRONMENT
+from dtsim.experiment.request import Request
 from dtsim.experiment.results.run import Run, ScenarioResults
 from dtsim.experiment.results.wording import against_baseline, heading, number, plus_minus, remarks_on, verdict
 from dtsim.experiment.store.tablefiles import file_names
@@ -58,6 +62,24 @@ def _print_table(console: Console, table: Table) -> None:
     first, *rest = lines(table, width, "-" if console.options.ascii_only else "─")
     console.print(first, style="bold" if table.headers[table.names - 1] in first.split() else "")
     console.print(*rest, "", sep="\n")
+
+
+def show_answer(finished: Finished, request: Request) -> None:
+    console, (first, *rest, effort) = _console(), finished.summary["answer"]
+    is_list = finished.summary["study"] == "sensitivity"
+    console.print(printable(first), style="bold")
+    for line in rest:
+        console.print(printable(line if is_list else f"  {line}"), style="bold" * is_list)
+    console.print()
+    for table in words.tables(finished.summary):
+        # The words have all of a few figures, and the report has all of many.
+        if finished.summary["study"] != "calibrate" or 3 < len(table.rows) <= _ROOM // 2:
+            _print_table(console, Table(table.headers, table.names, table.rows))
+    console.print(effort)
+    console.print(printable(f"Results are in {finished.run.folder}"))
+    if finished.environment and finished.run.folder:
+        again = Request(request.world, finished.run.folder / ENVIRONMENT, request.folders, plugins=request.plugins)
+        console.print(printable(f"To run the answer: {again.command()}"))
 
 
 def show_against_bound(run: Run, statistic: str, bound: float) -> None:

@@ -102,7 +102,7 @@ class Matcher:
 
     def _misses(self, samples: Reals) -> Reals:
         misses = (samples.mean(axis=-2) - self._targets.values) / self._scales
-        return np.clip(np.nan_to_num(misses, nan=_LARGE_MISS), -_LARGE_MISS, _LARGE_MISS)
+        return np.asarray(np.nan_to_num(misses, nan=_LARGE_MISS)).clip(-_LARGE_MISS, _LARGE_MISS)
 
     def _squares(self, samples: Reals) -> Reals:
         squares: Reals = (self._misses(samples) ** 2).sum(axis=-1)
@@ -170,7 +170,7 @@ class Matcher:
         samples = self._run(points_of(np.concatenate((above, below))), count)
         lengths = ((above - below) / space.width).sum(axis=1)
         slopes = (samples[: len(moves)] - samples[len(moves) :]) / lengths[:, None, None] / self._scales
-        return np.nan_to_num(slopes).transpose(1, 2, 0)
+        return np.asarray(np.nan_to_num(slopes)).transpose(1, 2, 0)
 
     def _solve(self, start: Point, count: int, budget: int) -> tuple[Point, float]:
         """Moves the reals only."""
@@ -190,7 +190,7 @@ class Matcher:
         def misses(shares: Reals) -> Reals:
             if squares and self._trials.spent + count > end:
                 raise _Spent
-            found = self._misses(self._run([point := point_at(shares)], count))[0]
+            found: Reals = self._misses(self._run([point := point_at(shares)], count))[0]
             squares[point] = float(found @ found)
             return found
 
@@ -250,4 +250,4 @@ class Matcher:
 def _furthest(space: Space, row: Reals, way: Reals) -> Reals:
     moves = np.abs(way) > 0.05 * space.width
     room = (np.where(way > 0, space.high, space.low) - row)[moves] / way[moves]
-    return row + way * moves * room.min(initial=np.inf if len(room) else 0)
+    return row + way * moves * float(room.min(initial=np.inf if len(room) else 0))

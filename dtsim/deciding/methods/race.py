@@ -183,7 +183,7 @@ class Race:
         if split == 1:
             return rows[np.argsort(ranks(means[rows, :1], means[rows, 1:]))[:1]]
         rows = rows[layers(means[rows, :split]) == 0]
-        return rows[spread_out(means[rows, :split], most)]
+        return rows.take(spread_out(means[rows, :split], most))
 
     def _standing(self) -> Standing:
         rows = self._frontier(self._most_leaders)

@@ -87,7 +87,8 @@ class Space:
     def scaled(self, shares: Reals) -> Reals:
         """From the unit cube, so that each level is as likely as any other."""
         levels = np.minimum(self.low + np.floor(shares * (self.high - self.low + 1)), self.high)
-        return np.where(self.is_real, self.low + shares * (self.high - self.low), levels).astype(float)
+        rows: Reals = np.where(self.is_real, self.low + shares * (self.high - self.low), levels)
+        return rows
 
     def snapped(self, rows: Reals) -> Reals:
         snapped: Reals = np.clip(np.where(self.is_real, rows, np.round(rows)), self.low, self.high) + 0.0

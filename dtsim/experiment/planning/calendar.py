@@ -22,13 +22,12 @@ def calendar_settings(time_unit: object, start: object, date_order: object) -> d
     return {name: str(cell_text(value)) for name, value in pairs if value is not None}
 
 
-def calendar_for(world: World, given: Mapping[str, object]) -> Calendar:
+def calendar_for(world: World | None, given: Mapping[str, object]) -> Calendar:
     """`given` are the settings from the command line or from Python, which win."""
+    own = world.environment.calendar if world else {}
 
     def setting(name: str, default: str) -> tuple[str, Span | None]:
-        return (
-            (str(given[name]).strip(), None) if name in given else world.environment.calendar.get(name, (default, None))
-        )
+        return (str(given[name]).strip(), None) if name in given else own.get(name, (default, None))
 
     unit, where = setting("timeUnit", "day")
     if Calendar(unit).seconds <= 0:

@@ -64,7 +64,9 @@ class Sources:
         beside = (each.name for ending in _ENDINGS for each in self.files.beside(path.parent, ending))
         return failure(named_at, f"cannot find the table '{path}'", did_you_mean(path.name, beside))
 
-    def table(self, file: TableFile, sheet: str | None, expected: Expected, named_at: Span | None, report: Report) -> Table:
+    def table(
+        self, file: TableFile, sheet: str | None, expected: Expected, named_at: Span | None, report: Report
+    ) -> Table:
         """With few known headers, the kinds that are loaded since may show that the header is another row."""
         key = file.path, sheet
         if key not in self._parsed or not expected.is_sure_of(self._parsed[key][0]):

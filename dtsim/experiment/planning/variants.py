@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 
-from dtsim.experiment.planning.given import Assigned, assigned, settable
-from dtsim.experiment.planning.models import CheckedModel
+from dtsim.experiment.planning.given import Assigned, settable
 from dtsim.experiment.planning.scenarios import Scenario
 from dtsim.experiment.planning.settings import settings_for
 from dtsim.experiment.planning.values import Evaluator, as_type
 from dtsim.experiment.request import Request, Settings, Value, Values, Written, written
-from dtsim.model.basic import REAL
 from dtsim.model import typed
+from dtsim.model.basic import REAL
 from dtsim.model.cells import Cell
 from dtsim.model.symbols import ListOf, Parameter, World
 from dtsim.support.diagnostics import ModelError, Report
@@ -90,7 +89,9 @@ def by_name(world: World, values: Mapping[str, Value]) -> dict[Parameter, Value]
     found = {settable(world, name): value for name, value in values.items()}
     # JSON holds an infinity as a text.
     return {
-        each: as_type(Written(written(x)), each.type) if each.type in (REAL, ListOf(REAL)) and "Infinity" in written(x) else x
+        each: as_type(Written(written(x)), each.type)
+        if each.type in (REAL, ListOf(REAL)) and "Infinity" in written(x)
+        else x
         for each, x in found.items()
     }
 

@@ -55,16 +55,19 @@ class AnswerPage:
     sections: Sequence[Section] = ()
     diagnostics: Sequence[Diagnostic] = ()
 
+    def parts(self) -> dict[str, object]:
+        return {
+            "answer": _runs(self.answer),
+            "notices": [_sentences(each) for each in self.diagnostics if each.severity == "warning"],
+            "notes": [_sentences(each) for each in self.diagnostics if each.severity == "note"],
+            "sections": [(each.title, _runs(each.blocks)) for each in self.sections if each.blocks],
+        }
+
+    def charts(self) -> list[Chart]:
+        return [block for section in self.sections for block in section.blocks if isinstance(block, Chart)]
+
     def html(self) -> bytes:
-        text = rendered(
-            "answers/page.html",
-            page=self,
-            answer=_runs(self.answer),
-            notices=[_sentences(each) for each in self.diagnostics if each.severity == "warning"],
-            notes=[_sentences(each) for each in self.diagnostics if each.severity == "note"],
-            sections=[(each.title, _runs(each.blocks)) for each in self.sections if each.blocks],
-        )
-        return text.encode(errors="backslashreplace")
+        return rendered("answers/page.html", page=self).encode(errors="backslashreplace")
 
 
 def _runs(blocks: Iterable[Block]) -> list[tuple[str, list[Block]]]:
