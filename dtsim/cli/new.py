@@ -39,14 +39,14 @@ def new(folder: Path, example: str) -> None:
 
 
 def _files_of(example: str) -> list[Path]:
-    """All that it reads but the standard library, which stays where an upgrade can reach it."""
+    """Its data, and all that it reads but the standard library, which stays where an upgrade can reach it."""
     from dtsim.experiment.planning.models import Models
     from dtsim.experiment.planning.planner import plan
     from dtsim.experiment.request import Request
 
     world, folder = shipped("worlds") / f"{example}.world", shipped("environments")
     environments = [*folder.glob(f"{example}.environment"), *sorted(folder.glob(f"{example}-*.environment"))]
-    found = dict.fromkeys((world, *environments))
+    found = dict.fromkeys((world, *environments, *sorted(world.with_suffix("").glob("*.csv"))))
     for environment in environments or (None,):
         planned = plan(Request(world, environment), Models())
         found |= dict.fromkeys(path for path in planned.files.contents if path not in planned.checked.library_files)

@@ -1,5 +1,6 @@
 """Carries a study out: the search on the workers, and then the run that measures its answer."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -171,7 +172,8 @@ class Conductor:
             options.tell(
                 self._why_out(lab, "warning", f"{len(trials.out):,} of the settings that were tried had no value")
             )
-        summary = jsonable({"study": inquiry.asked.command, **summary})
+        # As it will be read back, with none of NumPy's types.
+        summary = json.loads(json.dumps(jsonable({"study": inquiry.asked.command, **summary})))
         summary["answer"] = words.answer(summary)
         answers = [name for name in points if name.startswith(BEST)]
         text = environment.text(inquiry.plan, answers) if answers else None

@@ -9,7 +9,7 @@ from dtsim.experiment.results.wording import number, plus_minus
 from dtsim.support.text import counted, listed
 
 Summary = Mapping[str, Any]
-_MOST_RIVALS_NAMED, _MOST_MISSES_NAMED = 4, 3
+_MOST_RIVALS_NAMED, _MOST_MISSES_NAMED = 3, 3
 _MATTERS = 0.02  # of the variance
 
 
@@ -130,7 +130,7 @@ def _beside_today(summary: Summary) -> Iterator[str]:
 
 
 def by_item(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for name, each in parameters.items():
         found |= {f"{name}[{place}]": x for place, x in enumerate(each)} if isinstance(each, list) else {name: each}
     return found
@@ -138,13 +138,17 @@ def by_item(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 def _rivals(summary: Summary) -> Iterator[str]:
     best, rivals = summary["best"]["parameters"], [each["parameters"] for each in summary["rivals"]]
-    if len(rivals) > _MOST_RIVALS_NAMED:
+    if len(rivals) > _MOST_RIVALS_NAMED and any(isinstance(x, float | list) for x in best.values()):
         every = list(map(by_item, (best, *rivals)))
         spans = _spans({name: [each.get(name, own) for each in every] for name, own in every[0].items()})
         yield f"Others could not be told apart from it, with {spans or 'much the same values'}."
     elif rivals:
-        changes = (setting({x: v for x, v in each.items() if v != best[x] or len(best) <= 5}) for each in rivals)
-        yield f"It could not be told apart from {'; or from '.join(changes)}."
+        changes = (
+            setting({x: v for x, v in each.items() if v != best[x] or len(best) <= 5})
+            for each in rivals[:_MOST_RIVALS_NAMED]
+        )
+        more = [f"{len(rivals) - _MOST_RIVALS_NAMED} more"] * (len(rivals) > _MOST_RIVALS_NAMED)
+        yield f"It could not be told apart from {'; or from '.join([*changes, *more])}."
 
 
 def span(values: list[Any]) -> str:

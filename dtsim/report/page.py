@@ -67,7 +67,7 @@ class Page:
             title=study.stored.plan.request.world.stem,
             heading=study.stored.manifest["command"] if self._lead else heading(study.run),
             notices=self._notices()[:_MOST_NOTICES],
-            answer=tables.answer(study),
+            answer=[] if self._lead else tables.answer(study),
             comparisons=tables.comparisons(study),
             remarks=remarks_on(study.run)[:_MOST_NOTICES],
             the_rest=tables.the_rest(study),

@@ -20,8 +20,8 @@ from dtsim.deciding.methods.trials import Point, Trials
 from dtsim.experiment.analysis.intervals import Integers, Reals, student
 
 # Shares of the budget
-_DESIGN, _CLIMBING, _SOLVING, _COMPARING = 0.12, 0.25, 0.45, 0.3
-_STARTS, _ITERATIONS, _LAST_ITERATIONS = 4, 12, 3
+_DESIGN, _CLIMBING, _SOLVING, _COMPARING = 0.12, 0.25, 0.45, 0.15
+_STARTS, _ITERATIONS, _LAST_ITERATIONS = 4, 12, 2
 _CLOSE_ENOUGH, _FALSE_ALARM = 0.01, 0.01
 _LARGE_MISS = 1e6
 
@@ -211,11 +211,12 @@ class Matcher:
     def _conclude(self, found: list[Point], squares: Reals) -> Match:
         space, best = self._space, found[int(squares.argmin())]
         good = np.array(found)[squares <= squares.min() + self._factor**2]
-        count = self._count(self._left, (_LAST_ITERATIONS + 1) * self._iteration + 1)
+        count = self._count(self._left / 2, (_LAST_ITERATIONS + 1) * self._iteration)
         widths, flat = np.zeros(len(space)), list[Reals]()
         if self._is_fine.any():
-            best = self._solve(best, count, self._left - count * self._iteration)[0]
-            widths[self._is_fine], flat = self._spread(best, count)
+            best = self._solve(best, count, self._left // 2 - count * self._iteration)[0]
+            slopes, count = self._slopes(best, count), self._count(self._left, 1)
+            best, widths[self._is_fine], flat = self._refined(best, slopes, count)
         row = np.array(best)
         reached = [row, *good, row - widths * space.width, row + widths * space.width]
         reached += [_furthest(space, row, sign * way) for way in flat for sign in (1, -1)]
@@ -228,15 +229,21 @@ class Matcher:
         count = count if self._is_fine.any() else max(1, self._budget // (2 * len(found)))
         return Match(best, count, self._tolerances, low, high, loose, flat, points_of(good[is_far.any(axis=1)]))
 
-    def _spread(self, best: Point, count: int) -> tuple[Reals, list[Reals]]:
-        """The half-width of each real, as a share of its range, and the directions in which no target moves."""
-        slopes, samples = self._slopes(best, count), np.nan_to_num(self._run([best], count)[0]) / self._scales
-        mean = slopes.mean(axis=0)
+    def _refined(self, best: Point, slopes: Reals, count: int) -> tuple[Point, Reals, list[Reals]]:
+        """A last step, from many replications of one point.
+
+        Also the half-width of each real, as a share of its range, and the directions in which no target moves.
+        """
+        space, fine, mean = self._space, self._is_fine, slopes.mean(axis=0)
+        samples = self._run([best], count)[0]
+        misses, samples = self._misses(samples), np.nan_to_num(samples) / self._scales
         ways = np.linalg.svd(mean, full_matrices=len(mean) < mean.shape[1])[2]
         along = slopes @ ways.T
-        errors = along.std(axis=0, ddof=1) / np.sqrt(count) if count > 1 else 0
+        errors = along.std(axis=0, ddof=1) / np.sqrt(len(along)) if len(along) > 1 else 0
         # Beside the noise, a difference over a long step is a little out.
-        doubt = student(1 - _FALSE_ALARM / 2 / len(mean), max(2, count - 1)) * errors + 0.005 * abs(mean) @ abs(ways.T)
+        doubt = student(1 - _FALSE_ALARM / 2 / len(mean), max(2, len(along) - 1)) * errors + 0.005 * abs(mean) @ abs(
+            ways.T
+        )
         is_flat = (np.abs(along.mean(axis=0)) <= doubt).all(axis=0)
         inverse = ways[~is_flat].T @ np.linalg.pinv(mean @ ways[~is_flat].T)
         # The points of a history stray together, which the replications show.
@@ -244,7 +251,12 @@ class Matcher:
         variances = (noise**2).sum(axis=0) / max(1, count - 1) + inverse**2 @ (self._tolerances / self._scales) ** 2
         flat = np.zeros((is_flat.sum(), len(self._space)))
         flat[:, self._is_fine] = ways[is_flat]
-        return self._factor * np.sqrt(variances), list(flat * self._space.width)
+        row, step = np.array(best), inverse @ misses
+        row[fine] -= step * space.width[fine]
+        # The slopes hold only nearby, and a step that meets a bound would need the others worked out again.
+        if np.abs(step).max() < 0.02 and ((space.low < row) & (row < space.high))[fine].all():
+            best = points_of(space.snapped(row[None]))[0]
+        return best, self._factor * np.sqrt(variances), list(flat * space.width)
 
 
 def _furthest(space: Space, row: Reals, way: Reals) -> Reals:

@@ -20,6 +20,8 @@ from dtsim.experiment.analysis.intervals import Integers, Reals, student
 Flags = NDArray[np.bool_]
 FEWEST = 3
 _FEWEST_TO_JUDGE, _FEWEST_KEPT, _MOST_JUDGES, _AMPLE = 8, 4, 8, 100
+# A finalist had at least one of so many of the winner's replications.
+_FINALISTS = 16
 # Each round takes this share of the chance of an error; few rounds are close enough to use theirs.
 _SHARE_OF_ERROR = 0.2
 
@@ -183,7 +185,8 @@ class Race:
         if split == 1:
             return rows[np.argsort(ranks(means[rows, :1], means[rows, 1:]))[:1]]
         rows = rows[layers(means[rows, :split]) == 0]
-        return rows.take(spread_out(means[rows, :split], most))
+        kept: Integers = rows[spread_out(means[rows, :split], most)]
+        return kept
 
     def _standing(self) -> Standing:
         rows = self._frontier(self._most_leaders)
@@ -193,7 +196,7 @@ class Race:
         return Standing(leaders, *self._near_misses(leaders[0].point))
 
     def _near_misses(self, winner: Point) -> tuple[list[Point], Point | None]:
-        """The rivals, with those that lasted longest first, and the lure that gains least."""
+        """The rivals, with those that lasted longest first, and the lure that comes nearest to its limits."""
         own, alike = self._known[winner], defaultdict[int, list[Point]](list)
         rivals, lures = list[Point](), list[tuple[float, float, Point]]()
         if (own[:, 1:].mean(axis=0) > 0).any():
@@ -205,7 +208,8 @@ class Race:
             samples = np.array([self._known[point][:count] for point in points])
             is_broken, gains = self._verdicts(samples)[1], (own[:count, 0] - samples[:, :, 0]).mean(axis=1)
             is_rival = ~is_broken & ~self._is_beaten(samples, own, len(rivals) + len(points))
-            rivals += [points[row] for row in np.argsort(-gains, kind="stable") if is_rival[row]]
+            if count * _FINALISTS >= len(own):
+                rivals += [points[row] for row in np.argsort(-gains, kind="stable") if is_rival[row]]
             excesses = samples[:, :, 1:].mean(axis=1).max(axis=1, initial=0)
-            lures += [(gains[x], excesses[x], points[x]) for x in np.flatnonzero(is_broken & (gains > 0))]
+            lures += [(excesses[x], gains[x], points[x]) for x in np.flatnonzero(is_broken & (gains > 0))]
         return rivals, min(lures)[2] if lures else None
