@@ -5,12 +5,12 @@ together as one 128-bit integer. What may allocate gives true if memory ran out.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from dtsim.engines.native import memory
 from dtsim.engines.native.layout import CALENDAR
-from dtsim.engines.native.values import F64, I1, I64, I128, PTR, WORD, Slot, Value, distance, slots
+from dtsim.engines.native.values import F64, I1, I64, I128, PAIR, PTR, WORD, Slot, Value, distance, slots
 from dtsim.engines.native.writer import Writer, helper
 
 Entry = Sequence[Value]
@@ -50,14 +50,22 @@ def insert(w: Writer, entry: Entry, is_newest: bool = False) -> None:
     """There must be room. An entry that `is_newest` goes after all others of its time, so times alone decide."""
     size, hole = len(entry) * WORD, w.variable(w.state[TOP])
     w.state[TOP] = hole.value + size
-    with w.loop():
-        below = read(hole.value - size, 2)
-        w.break_if(entry[0] < below[0] if is_newest else before(entry, below))
-        write(hole.value, below)
-        # Two words at once, if it has so many more.
-        rest = Slot(2 * WORD, "<2 x i64>" if len(entry) == 4 else I64, _TAG)
-        hole.value[rest] = (hole.value - size)[rest]
-        hole.value -= size
+
+    def below(word: int) -> Value:
+        return hole.value[Slot(WORD * word - size, I64, _TAG)]
+
+    def pass_while(is_earlier: Callable[[], Value]) -> None:
+        # The test comes last, which saves a jump for each entry.
+        with w.if_(is_earlier()), w.loop():
+            for part in (Slot(0, PAIR, _TAG), Slot(2 * WORD, PAIR if len(entry) == 4 else I64, _TAG)):
+                hole.value[part] = (hole.value - size)[part]
+            hole.value -= size
+            w.break_if(~is_earlier())
+
+    pass_while(lambda: below(0) <= entry[0] if is_newest else below(0) < entry[0])
+    if not is_newest:
+        with w.if_(below(0).eq(entry[0]), rare=True):
+            pass_while(lambda: below(0).eq(entry[0]) & (below(1) < entry[1]))
     write(hole.value, entry)
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from dtsim.engines.native.writer import Writer
 
 I1, I8, I32, I64, I128, F64, PTR, VOID = "i1", "i8", "i32", "i64", "i128", "double", "ptr", "void"
-WORD = 8
+WORD, PAIR = 8, "<2 x i64>"
 _CONDITIONS = {"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 
 

@@ -29,6 +29,10 @@ def _is_lent(local: Local) -> bool:
     return isinstance(local.type, ListOf) and not local.owns
 
 
+def _move(b: Builder, target: Expr, source: Expr) -> None:
+    b.do("move", target, source) if isinstance(target.type, ListOf) else b.set(target, source)
+
+
 class _Rewriter:
     def __init__(self, function: Function, name: Hashable) -> None:
         self._function, self._name = function, name
@@ -139,7 +143,7 @@ class _Rewriter:
                     self._write(b, statement.no)
             case core.Loop():
                 with b.while_():
-                    self._write(b, statement.body)
+                    self._turn(b, statement.body)
             case core.Switch():
                 taken = {value for values, _ in statement.cases for value in values}
                 subject: Expr = const(next(each for each in itertools.count() if each not in taken))
@@ -150,22 +154,34 @@ class _Rewriter:
                     with case(*values):
                         self._write(b, body)
             case _:
-                self._suspend(b, statement)
+                with b.if_(is_running):
+                    self._suspend(b, statement)
+                self._wake(b, statement)
 
-    def _suspend(self, b: Builder, statement: Stmt) -> None:
-        at = self._suspended_at[statement]
-        live = {
-            x: field for x, field in self._shared.items() if self._first[x] < at < self._last[x] and not _is_lent(x)
-        }
+    def _turn(self, b: Builder, body: Block) -> None:
+        """A loop that waits at every turn is cut there, so that it never goes round and nothing is hoisted from it."""
+        cut = next((index for index, each in enumerate(body) if isinstance(each, Suspend)), None)
+        if cut is None:
+            self._write(b, body)
+            return
+        with b.if_(self._place >= self._numbers[body[cut]]):
+            with b.if_(self._place.eq(self._numbers[body[cut]])):
+                self._wake(b, body[cut])
+            self._write(b, body[cut + 1 :])
+        self._write(b, body[:cut])
+        self._suspend(b, body[cut])
 
-        def move(target: Expr, source: Expr) -> None:
-            b.do("move", target, source) if isinstance(target.type, ListOf) else b.set(target, source)
+    def _live(self, suspend: Stmt) -> list[tuple[Local, Expr]]:
+        at = self._suspended_at[suspend]
+        return [(x, y) for x, y in self._shared.items() if self._first[x] < at < self._last[x] and not _is_lent(x)]
 
-        with b.if_(self._place.eq(0)):
-            for local, field in live.items():
-                move(field, local)
-            b.set(self._saved_place, self._numbers[statement])
-            b.return_(TRUE)
-        for local, field in live.items():
-            move(local, field)
+    def _suspend(self, b: Builder, suspend: Stmt) -> None:
+        for local, field in self._live(suspend):
+            _move(b, field, local)
+        b.set(self._saved_place, self._numbers[suspend])
+        b.return_(TRUE)
+
+    def _wake(self, b: Builder, suspend: Stmt) -> None:
+        for local, field in self._live(suspend):
+            _move(b, local, field)
         b.set(self._place, 0)
