@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from dtsim.core.builder import choice, greatest, least, op, real
-from dtsim.core.nodes import INT, REAL, REF, Expr, Global, ListOf, const
+from dtsim.core.nodes import INT, REAL, REF, Const, Expr, Global, ListOf, const
 from dtsim.lower.context import NOW, Code, outlined
 from dtsim.lower.measures import sketches
 from dtsim.lower.measures.sketches import BUCKETS, SKETCH, TOTAL
@@ -86,7 +86,7 @@ def add_to(b: Code, form: Form, total: Expr, weights: Expr, value: Expr, weight:
     if form in EXTREMES:
         extreme = least(total, value) if form is Form.MINIMUM else greatest(total, value)
         b.set(total, choice(weights.eq(0), value, extreme))
-    else:
+    elif not isinstance(value, Const) or value.value:
         b.set(total, arithmetic.checked(b, "+", total, value, place))
     if form not in (Form.COUNT, Form.SUM, Form.RATE, Form.FINAL):
         b.increase(weights, weight)

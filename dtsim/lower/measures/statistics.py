@@ -5,10 +5,11 @@ with a name; an instance adds to its own block if it has one, and else to its gr
 breakdown has a cell of its own; see `breakdowns`.
 """
 
+from collections.abc import Hashable
 from functools import reduce
 from operator import or_
 
-from dtsim.core.builder import choice, greatest, pack
+from dtsim.core.builder import choice, greatest, pack, real
 from dtsim.core.nodes import BOOL, INT, NULL, REAL, TRUE, Expr, Field, Global, ListOf, Op, TupleOf, Type, const
 from dtsim.lower.context import NOW, Code, outlined
 from dtsim.lower.measures import accumulators, breakdowns, tables
@@ -16,8 +17,9 @@ from dtsim.lower.measures.accumulators import EXTREMES, RUN, SKETCHED, Window
 from dtsim.lower.runtime import arithmetic, hashing, instances
 from dtsim.lower.tracing import logs
 from dtsim.model import typed
+from dtsim.model.basic import INTEGER
 from dtsim.model.effects import Effect
-from dtsim.model.symbols import Form, Group, Kind, Routine, Statistic
+from dtsim.model.symbols import Attribute, Form, Group, Kind, Routine, Statistic
 
 _FEW_AVERAGES = 2
 
@@ -149,9 +151,24 @@ def moved_by(b: Code, kind: Kind, handler: Routine) -> tuple[Statistic, ...]:
     return tuple(filter(moves, time_averages(kind)))
 
 
+def _counters(statistic: Statistic) -> tuple[Attribute, ...]:
+    """Its subjects, if it has no keys and they are all integer attributes of its own."""
+    read = [each.value for each in statistic.subjects if isinstance(each, typed.Convert)]
+    found = [x.attribute for x in read if isinstance(x, typed.AttributeOf) and isinstance(x.owner, typed.Self)]
+    are_all = [each.type for each in found] == [INTEGER] * len(statistic.subjects)
+    return tuple(found) if are_all and not statistic.breakdown else ()
+
+
+def _kept(b: Code, instance: Expr, statistic: Statistic, name: Hashable, type_: Type) -> Expr:
+    """Statistics of the same counters have the same stretches, and so keep them together."""
+    if counters := _counters(statistic):
+        return instances.hidden(b, instance, statistic.owner, (name, counters), type_)
+    return own(b, instance, statistic, name, type_)
+
+
 def _state(b: Code, instance: Expr, statistic: Statistic) -> tuple[Expr, Expr, Expr]:
     """The level, since when it has stood, and the cell of the breakdown that it counts towards."""
-    level, since = (own(b, instance, statistic, name, REAL) for name in ("level", "since"))
+    level, since = _levels(b, instance, statistic)[0], _kept(b, instance, statistic, "since", REAL)
     if statistic in b.facts.gathered(statistic.owner):
         return level, since, breakdowns.last_cell(b, instance, statistic)
     return level, since, own(b, instance, statistic, "cell", INT)
@@ -180,7 +197,9 @@ def _add_stretch(b: Code, window: Window, statistic: Statistic, instance: Expr, 
                     b.increase(weight, length)
     else:
         # An infinite level that lasted no time has no area.
-        areas = [b.let(choice(length > 0, b.let(x * length), 0.0)) for x in _levels(b, instance, statistic)]
+        areas = [b.let(each * length) for each in _levels(b, instance, statistic)]
+        if not _counters(statistic):
+            areas = [b.let(choice(length > 0, each, 0.0)) for each in areas]
         for total, weight in sums:
             b.increase(total, areas[0])
             if form is not Form.TIME_AVERAGE:
@@ -193,22 +212,26 @@ def _cells(b: Code, window: Window, statistic: Statistic, instance: Expr, key: E
 
 def _levels(b: Code, instance: Expr, statistic: Statistic) -> list[Expr]:
     """One for each subject."""
-    return [own(b, instance, statistic, name, REAL) for name in ("level", "second level")[: len(statistic.subjects)]]
+    subjects = range(len(statistic.subjects))
+    if _counters(statistic):
+        return [real(_kept(b, instance, statistic, ("integer level", which), INT)) for which in subjects]
+    return [own(b, instance, statistic, ("level", which), REAL) for which in subjects]
 
 
-def _close_stretch(b: Code, instance: Expr, statistic: Statistic, until: Expr) -> None:
+def _close_stretches(b: Code, instance: Expr, statistics: tuple[Statistic, ...], until: Expr) -> None:
     """`until` is now, or else the start of the stretch, to add nothing."""
-    for window in accumulators.windows(b):
-        _add_stretch(b, window, statistic, instance, until)
-    b.set(_state(b, instance, statistic)[1], until)
+    for statistic in statistics:
+        for window in accumulators.windows(b):
+            _add_stretch(b, window, statistic, instance, until)
+    for since in {_counters(x) or x: _state(b, instance, x)[1] for x in statistics}.values():
+        b.set(since, until)
 
 
 def begin(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
     """Take the first levels, once START has made the attributes ready."""
     if statistics:
         b.set(instances.hidden(b, instance, statistics[0].owner, "started", BOOL), TRUE)
-    for statistic in statistics:
-        _follow(b, statistic, instance)
+    _follow_all(b, instance, statistics)
 
 
 def follow(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
@@ -216,54 +239,62 @@ def follow(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
     if statistics:
         started = instances.hidden(b, instance, statistics[0].owner, "started", BOOL)
         with b.if_(started if b.facts.sends_at_the_start else TRUE):
-            for statistic in statistics:
-                _follow(b, statistic, instance)
+            _follow_all(b, instance, statistics)
 
 
-def _level_now(b: Code, statistic: Statistic, instance: Expr, which: int) -> tuple[Expr, Expr]:
-    """And whether it has changed, which is known sooner from the integer that it may come from."""
+def _follow_all(b: Code, instance: Expr, statistics: tuple[Statistic, ...]) -> None:
+    together: dict[Hashable, list[Statistic]] = {}
+    for each in statistics:
+        together.setdefault(_counters(each) or each, []).append(each)
+    for alike in together.values():
+        _follow(b, tuple(alike), instance)
+
+
+def _level_now(b: Code, statistic: Statistic, instance: Expr, which: int) -> tuple[Expr, list[tuple[Expr, Expr]]]:
+    """Whether it has changed, which is known sooner from the integer that it may come from, and what to store where."""
     level = observed(b, statistic.subjects[which])
-    if not (isinstance(level, Op) and level.name == "real"):
-        return level, level.ne(_levels(b, instance, statistic)[which])
-    last = own(b, instance, statistic, ("integer level", which), INT)
-    changed = b.let(level.operands[0].ne(last))
-    b.set(last, level.operands[0])
-    return level, changed
+    stores = [] if _counters(statistic) else [(_levels(b, instance, statistic)[which], level)]
+    if isinstance(level, Op) and level.name == "real":
+        stores.append((_kept(b, instance, statistic, ("integer level", which), INT), level.operands[0]))
+    return stores[-1][1].ne(stores[-1][0]), stores
 
 
 @outlined()
-def _follow(b: Code, statistic: Statistic, instance: Expr) -> None:
+def _follow(b: Code, alike: tuple[Statistic, ...], instance: Expr) -> None:
+    statistic = alike[0]
     instances.adopt(b, instance, statistic.owner)
     _, since, key = _state(b, instance, statistic)
     found = [_level_now(b, statistic, instance, which) for which in range(len(statistic.subjects))]
-    changed = reduce(or_, (each for _, each in found))
+    changed = reduce(or_, (each for each, _ in found))
 
-    def move_on(until: Expr) -> None:
-        with b.if_(until > since if until is NOW else TRUE):
-            _close_stretch(b, instance, statistic, until)
-        for level, (new_level, _) in zip(_levels(b, instance, statistic), found, strict=True):
-            b.set(level, new_level)
+    def move_on(until: Expr, may_have_lasted: Expr) -> None:
+        with b.if_(may_have_lasted):
+            _close_stretches(b, instance, alike, until)
+        for _, stores in found:
+            for store in stores:
+                b.set(*store)
 
     if statistic in b.facts.gathered(statistic.owner):
         with b.if_(changed | ~breakdowns.keys_stand(b, instance, statistic)):
-            move_on(NOW)
+            now = b.let(NOW)
+            move_on(now, now > since)
             breakdowns.look_again(b, statistic, instance)
         return
     new_key = breakdowns.cell_now(b, statistic, instance) if statistic.breakdown else None
     if new_key or len(time_averages(statistic.owner)) > _FEW_AVERAGES:
         with b.if_(changed | new_key.ne(key) if new_key else changed):
-            move_on(NOW)
+            now = b.let(NOW)
+            move_on(now, now > since)
             if new_key:
                 b.set(key, new_key)
     else:
         # Whether the level changed is hard to predict, and so little work is quicker with no branch.
-        move_on(b.let(choice(changed, b.let(NOW), b.let(since))))
+        move_on(b.let(choice(changed, b.let(NOW), b.let(since))), TRUE)
 
 
 def bring_up_to_date(b: Code, instance: Expr, kind: Kind) -> None:
     """Leave the instance holding nothing that is due to the window."""
-    for statistic in time_averages(kind):
-        _close_stretch(b, instance, statistic, NOW)
+    _close_stretches(b, instance, time_averages(kind), NOW)
     breakdowns.hand_over(b, instance, kind)
 
 
