@@ -5,6 +5,7 @@ an address. Once calls are inlined, LLVM turns that into a jump straight from th
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 from dtsim.core import nodes as core
 from dtsim.core.nodes import PLACE, PROBLEM, Block, Expr, Function, Local, Program, Stmt, Trouble
@@ -32,7 +33,8 @@ class Generator:
             types = [PTR, *(llvm_type(parameter.type) for parameter in function.parameters)]
             if function in self.call_graph.fallible:
                 result, types = I1, types + [PTR] * bool(function.result)
-            self._functions[function] = self.module.callee(function.name, result, types)
+            convention = jit.HOT_CONVENTION if function in self.call_graph.hot else ""
+            self._functions[function] = self.module.callee(function.name, result, types, convention)
         for function, callee in self._functions.items():
             _Body(self, function, Writer(self.module, callee, function in self.call_graph.hot, function.hint)).write()
         entry = Callee(f"@{jit.ENTRY}", VOID, [PTR, *[I64] * len(self._program.main.parameters)])
@@ -83,6 +85,8 @@ class _Body:
         self.is_reassigned = reassigned.__contains__
         self.variables: dict[Local, Variable] = {}
         self.values: dict[Local, Value] = {}
+        # The references that locals hold, by their text, are untagged once. LLVM drops those that are not needed.
+        self.addresses: dict[str, Value] = {}
         self.lists: dict[Local, Value] = {}
         self.result = w.variable(w.value(None, llvm_type(function.result))) if function.result else None
         self.on_return, self.on_failure = w.block(), w.block()
@@ -132,6 +136,9 @@ class _Body:
                 return w.load(table + self.value(node.index) * WORD, llvm_type(node.type))
             case core.Choice():
                 return self.choice(node)
+            case core.Op(name="alive"):
+                reference = self.value(node.operands[0])
+                return memory.is_alive(w, reference, self.untagged(reference))
             case core.Op(name="input"):
                 return w.load(self.input_address(self.value(node.operands[0])), I64, "input")
         assert isinstance(node, core.Op)
@@ -166,7 +173,10 @@ class _Body:
 
     def record(self, reference: Expr, record: core.Record) -> Value:
         value = self.value(reference)
-        return memory.address_of(self.w, value) if record in self.layout.tagged else value
+        return self.untagged(value) if record in self.layout.tagged else value
+
+    def untagged(self, reference: Value) -> Value:
+        return self.addresses.get(reference.text) or memory.address_of(self.w, reference)
 
     def item(self, items: Value, index: Value, type_: core.Type) -> tuple[Value, Slot]:
         return items[lists.FIRST] + index * size_of(type_), Slot(0, llvm_type(type_), ("item", type_))
@@ -178,6 +188,8 @@ class _Body:
             self.variable(target).value = value
         elif isinstance(target, Local):
             self.values[target] = value
+            if target.type is core.REF and self.layout.tagged and value.text.startswith("%"):
+                self.addresses[value.text] = self.untagged(value)
         elif target:
             holder, slot = self.address(target)
             holder[slot] = value
@@ -210,8 +222,9 @@ class _Body:
                 if outcome := self.primitive(node, *map(self.value, node.operands)):
                     self.assign(node.result, outcome)
             case core.New():
-                reference = memory.new_record(w, self.layout, node.record)
-                self.fail_if(reference.eq(None), Trouble.OUT_OF_MEMORY, node.place)
+                fail_if = partial(self.fail_if, trouble=Trouble.OUT_OF_MEMORY, place=node.place)
+                reference, address = memory.new_record(w, self.layout, node.record, fail_if)
+                self.addresses[reference.text] = address
                 self.assign(node.result, reference)
             case core.Free():
                 self.free(node)

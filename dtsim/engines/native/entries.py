@@ -50,6 +50,9 @@ def insert(w: Writer, entry: Entry, is_newest: bool = False) -> None:
     """There must be room. An entry that `is_newest` goes after all others of its time, so times alone decide."""
     size, hole = len(entry) * WORD, w.variable(w.state[TOP])
     w.state[TOP] = hole.value + size
+    # Two words at once, if it has an even number.
+    type_, step = (I64, WORD) if len(entry) % 2 else (PAIR, 2 * WORD)
+    parts = [Slot(offset, type_, _TAG) for offset in range(0, size, step)]
 
     def below(word: int) -> Value:
         return hole.value[Slot(WORD * word - size, I64, _TAG)]
@@ -57,7 +60,7 @@ def insert(w: Writer, entry: Entry, is_newest: bool = False) -> None:
     def pass_while(is_earlier: Callable[[], Value]) -> None:
         # The test comes last, which saves a jump for each entry.
         with w.if_(is_earlier()), w.loop():
-            for part in (Slot(0, PAIR, _TAG), Slot(2 * WORD, PAIR if len(entry) == 4 else I64, _TAG)):
+            for part in parts:
                 hole.value[part] = (hole.value - size)[part]
             hole.value -= size
             w.break_if(~is_earlier())

@@ -3,6 +3,7 @@
 import ctypes
 import ctypes.util
 import mmap
+import platform
 import sys
 import threading
 from functools import cache
@@ -16,6 +17,8 @@ MATH_FUNCTIONS = ("exp", "log", "log1p", "sin", "cos", "pow", "fmod")
 HUGE_PAGES: int | None = getattr(mmap, "MADV_HUGEPAGE", None)
 MEMORY_FUNCTIONS = ("malloc", "realloc", "free", *(() if HUGE_PAGES is None else ("madvise",)))
 PREFIX, ENTRY = "dtsim_", "dtsim_main"
+# With this one a callee saves no registers, and a caller only those that it still needs. Not every target has it.
+HOT_CONVENTION = "preserve_nonecc" if platform.machine() == "x86_64" else ""
 # The full -O2 pipeline takes twice as long, for code that is no faster. NewGVN is left out because it can abort.
 _PASSES = (
     *("sroa", "simplify_cfg", "always_inliner", "global_dead_code_eliminate", "ipsccp", "sroa"),

@@ -85,6 +85,11 @@ def delete(w: Writer, items: Value, index: Value, stride: int) -> None:
             w.move(first + index * stride, first + index * stride + stride, after * stride)
 
 
+def size(w: Writer, items: Value) -> Value:
+    """LLVM is told that it is neither negative nor huge, which settles many checks."""
+    return w.load(items + SIZE.offset, I64, SIZE.tag, is_count=True)
+
+
 def exchange(first: Value, second: Value) -> None:
     for slot in (FIRST, SIZE, _BLOCK, _END):
         first[slot], second[slot] = second[slot], first[slot]

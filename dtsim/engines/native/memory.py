@@ -4,6 +4,8 @@ Small things are cut from chunks and recycled through free lists. `reset` takes 
 a failure leaks nothing. Whatever allocates gives null when memory runs out.
 """
 
+from collections.abc import Callable
+
 from dtsim.core.nodes import Record
 from dtsim.engines.native import jit
 from dtsim.engines.native.layout import (
@@ -20,12 +22,13 @@ from dtsim.engines.native.layout import (
     UNUSED_BYTES,
     Layout,
 )
-from dtsim.engines.native.values import I1, I32, I64, PTR, VOID, WORD, Operand, Slot, Value, slots
+from dtsim.engines.native.values import I1, I32, I64, PAIR, PTR, VOID, WORD, Operand, Slot, Value, slots
 from dtsim.engines.native.writer import Writer, helper
 
 # Pages that are never touched cost nothing, so a small model does not pay for a large chunk.
 _CHUNK_BYTES, _HUGE_PAGE = 1 << 24, 1 << 21
 _LARGEST_SMALL = 1 << (SIZE_CLASSES - 1)
+_LARGEST_CLEARED_IN_PAIRS = 256
 _NEXT, _PREVIOUS = slots(None, PTR, PTR)
 _HEADER = 2 * WORD
 # A reference keeps its record's generation in the 16 bits that no address uses.
@@ -183,30 +186,40 @@ def give_back(w: Writer, layout: Layout) -> None:
 
 
 def address_of(w: Writer, reference: Value) -> Value:
-    return w.external("llvm.ptrmask.p0.i64", PTR, reference, (1 << _ADDRESS_BITS) - 1)
+    # The low bits are 0 anyway. Masking them too makes x86 use a plain `and`, which LLVM does not repeat.
+    return w.external("llvm.ptrmask.p0.i64", PTR, reference, (1 << _ADDRESS_BITS) - WORD)
 
 
 @helper(I1)
-def is_alive(w: Writer, reference: Value) -> Value:
+def is_alive(w: Writer, reference: Value, address: Value) -> Value:
     w.return_if(reference.eq(None), 0, rare=True)
     carried = (reference.cast("ptrtoint", I64) >> _ADDRESS_BITS).cast("trunc", I32)
-    return address_of(w, reference)[GENERATION].eq(carried)
+    return address[GENERATION].eq(carried)
 
 
-@helper(PTR)
-def new_record(w: Writer, layout: Layout, record: Record) -> Value:
-    size = layout.record_bytes(record)
-    if free := layout.free_lists.get(record):
-        used = w.state[free]
-        with w.if_(used.ne(None)):
-            w.state[free] = used[NEXT_FREE]
-            w.fill_zero(used + WORD, size - WORD)
-            w.return_(used + (used[GENERATION].cast("zext", I64) << _ADDRESS_BITS))
-    fresh = _cut(w, w.value(size))
-    w.return_if(fresh.eq(None), None, rare=True)
-    w.fill_zero(fresh, size)
-    fresh[NUMBER] = record.number
-    return fresh
+def _clear(w: Writer, record: Value, size: int) -> None:
+    """All but its first word. LLVM would clear a small one a word at a time, or call the C library."""
+    if size > _LARGEST_CLEARED_IN_PAIRS:
+        w.fill_zero(record + WORD, size - WORD)
+        return
+    for offset in range(WORD, size, 2 * WORD):
+        record[Slot(offset, PAIR if offset + WORD < size else I64)] = None
+
+
+def new_record(w: Writer, layout: Layout, record: Record, fail_if: Callable[[Value], None]) -> tuple[Value, Value]:
+    """Its reference and its address. `fail_if` is told whether memory ran out."""
+    size, free = layout.record_bytes(record), layout.free_lists.get(record)
+    address = w.variable(w.state[free] if free else w.value(None, PTR))
+    with w.if_(address.value.eq(None)):
+        address.value = _cut(w, w.value(size))
+        fail_if(address.value.eq(None))
+        address.value[GENERATION], address.value[NUMBER] = 0, record.number
+    if free:
+        with w.else_():
+            w.state[free] = address.value[NEXT_FREE]
+    found = address.value
+    _clear(w, found, size)
+    return found + (found[GENERATION].cast("zext", I64) << _ADDRESS_BITS) if free else found, found
 
 
 def free_record(w: Writer, layout: Layout, record: Record, address: Value) -> None:

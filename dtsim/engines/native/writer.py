@@ -13,13 +13,14 @@ from dtsim.engines.native.values import I1, I8, I32, I64, PTR, VOID, WORD, Opera
 Arguments = ParamSpec("Arguments")
 Hint = Literal["inline", "call", "cold", "shared"]
 _ATTRIBUTES = {"cold": " cold", "rare": " cold noinline optnone"}
-_RARE = ", !prof !1"
+_RARE, _COUNT = ", !prof !1", f", !range !{{i64 0, i64 {2**48}}}"
 
 
 class Callee(NamedTuple):
     name: str
     result: str
     parameters: Sequence[str]
+    convention: str = ""
 
 
 class Variable:
@@ -49,8 +50,8 @@ class Module:
         self._tables: dict[tuple[str, ...], int] = {}
         self._tags: dict[Hashable, str] = {}
 
-    def callee(self, name: str, result: str, parameters: Sequence[str]) -> Callee:
-        return Callee(f"@{name}.{next(self._numbers)}", result, parameters)
+    def callee(self, name: str, result: str, parameters: Sequence[str], convention: str = "") -> Callee:
+        return Callee(f"@{name}.{next(self._numbers)}", result, parameters, convention)
 
     def declare(self, callee: Callee, attributes: str = "") -> Callee:
         self._declared[callee.name] = (
@@ -87,7 +88,8 @@ class Writer:
         module.writers.append(self)
         arguments = [Value(self, type_, f"%a{number}") for number, type_ in enumerate(callee.parameters)]
         self.state, *self.parameters = arguments
-        head = f"{'' if exported else 'internal '}{callee.result} {callee.name}({', '.join(map(str, arguments))})"
+        linkage = "" if exported else "internal"
+        head = f"{linkage} {callee.convention} {callee.result} {callee.name}({', '.join(map(str, arguments))})"
         self._entry = [f"define {head} nounwind noimplicitfloat{_ATTRIBUTES.get(hint or '', '')} {{", "entry:"]
         self._body: list[str] = []
         self._is_open = True
@@ -132,8 +134,8 @@ class Writer:
         # The text is read before the module has a data layout, so alignments must be given.
         return f", align {4 if type_ == I32 else WORD}{self.module.alias_tag(tag) if tag else ''}"
 
-    def load(self, address: Value, type_: str, tag: Hashable | None = None) -> Value:
-        return self.instruction(type_, f"load {type_}, {address}{self._access(type_, tag)}")
+    def load(self, address: Value, type_: str, tag: Hashable | None = None, is_count: bool = False) -> Value:
+        return self.instruction(type_, f"load {type_}, {address}{self._access(type_, tag)}{_COUNT * is_count}")
 
     def store(self, address: Value, value: Value, tag: Hashable | None = None) -> None:
         self._write(f"store {value}, {address}{self._access(value.type, tag)}")
@@ -157,7 +159,7 @@ class Writer:
     def call(self, callee: Callee, *arguments: Operand, inline: bool = False) -> Value:
         passed = ", ".join([str(self.value(each)) for each in arguments])
         return self.instruction(
-            callee.result, f"call {callee.result} {callee.name}({passed}){' alwaysinline' * inline}"
+            callee.result, f"call {callee.convention} {callee.result} {callee.name}({passed}){' alwaysinline' * inline}"
         )
 
     def external(self, name: str, result: str, *arguments: Operand, attributes: str = "") -> Value:
