@@ -1,6 +1,6 @@
-"""Gathers what `main` reaches into a Program, and drops the fields that nothing reads."""
+"""Gathers what `main` reaches into a Program, without the fields that nothing reads or the flags that nothing sets."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable, Iterable, Iterator
 
 from dtsim.core import nodes as core
 from dtsim.core.nodes import Block, Expr, Field, Function, Get, Global, Program, Record, Stmt
@@ -78,10 +78,26 @@ def locals_of(statement: Stmt) -> Iterator[core.Local]:
         pending += _inner(operand)
 
 
+def _prune(functions: Iterable[Function], read: Container[Field], written: Container[Field]) -> bool:
+    """Gives whether a branch was dropped, and with it perhaps the last use of something."""
+    has_dropped = False
+    for block in (block for function in functions for block in blocks(function.body)):
+        pending, block[:] = block[::-1], []
+        while pending:
+            each = pending.pop()
+            if isinstance(each, core.If) and isinstance(each.condition, Get) and each.condition.field not in written:
+                pending += reversed(each.no)
+                has_dropped = True
+            elif not (stored := _stored_field(each)) or stored.field in read:
+                block.append(each)
+    return has_dropped
+
+
 def link(main: Function, channels: int) -> Program:
     functions, scheduled = {main: None}, dict[Function, None]()
     variables: dict[Hashable, Global] = {each.name: each for each in (core.PROBLEM, core.PLACE)}
     read: dict[Field, None] = {}
+    written: set[Field] = set()
     freed, ranks, pending = set[Record](), 1, [main]
     while pending:
         for statement in statements(pending.pop()):
@@ -97,6 +113,7 @@ def link(main: Function, channels: int) -> Program:
             operands, stored = list(_operands(statement)), _stored_field(statement)
             if stored:
                 operands[0] = stored.reference
+                written.add(stored.field)
             while operands:
                 operand = operands.pop()
                 if isinstance(operand, Get):
@@ -104,9 +121,8 @@ def link(main: Function, channels: int) -> Program:
                 elif isinstance(operand, Global):
                     assert variables.setdefault(operand.name, operand).type == operand.type, operand.name
                 operands += _inner(operand)
-    for function in functions:
-        for block in blocks(function.body):
-            block[:] = [each for each in block if not (stored := _stored_field(each)) or stored.field in read]
+    if _prune(functions, read, written):
+        return link(main, channels)
     fields: dict[Record, list[Field]] = {}
     for field in read:
         fields.setdefault(field.record, []).append(field)
