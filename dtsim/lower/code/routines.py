@@ -20,6 +20,8 @@ _REPLY_READ, _REPLY_SIZE = Global(INT, "reply read"), Global(INT, "reply size")
 # Samplers whose usual path is a few instructions, and the rare paths that are kept out of their way.
 _SAMPLER_HINTS: dict[str, Hint] = {"exponential": "inline", "normal": "inline"}
 _SAMPLER_HINTS |= {"rareExponential": "cold", "rareNormal": "cold"}
+# Written once for each place that calls them, so that each remembers the Log1p of its own parameters.
+_REMEMBERING = ("RandomLogNorm", "RandomGeometric")
 
 
 def _takes_stream(b: Code, routine: Routine) -> bool:
@@ -173,5 +175,6 @@ def sample(b: Code, name: str, arguments: list[Expr], stream: Expr, place: Expr)
         steps.tree(inner, routine.tree)
 
     types = [*(each.type for each in arguments), STREAM, INT]
-    function = b.lowering.function(routine, name, types, _result_type(routine), _SAMPLER_HINTS.get(name), body)
+    key = routine, place.value if name in _REMEMBERING and isinstance(place, core.Const) else None
+    function = b.lowering.function(key, name, types, _result_type(routine), _SAMPLER_HINTS.get(name), body)
     return b.call(function, *arguments, stream, place)

@@ -3,8 +3,8 @@
 import math
 from functools import reduce
 
-from dtsim.core.builder import choice, greatest, least, op
-from dtsim.core.nodes import BOOL, INT, REAL, Const, Expr, Op, const
+from dtsim.core.builder import choice, greatest, least, op, word
+from dtsim.core.nodes import BOOL, INT, REAL, Const, Expr, Global, Op, const
 from dtsim.lower import problems
 from dtsim.lower.context import Code, outlined
 from dtsim.lower.runtime.faults import fail_if
@@ -31,6 +31,8 @@ def apply(b: Code, name: str, operands: list[Expr], place: Expr) -> Expr:
         return _to_integer(b, name, first, place)
     if name in ("+", "-", "*"):
         return checked(b, name, first, operands[1], place)
+    if b.caller_place and name == "Log1p":
+        return _remembered_log1p(b, b.let(first))
     # The samplers check their parameters once, and are written so that nothing after that can go wrong.
     if b.caller_place and first.type is REAL:
         return op(REAL, _LIBRARY.get(name, "pow" if name == "^" else name), *operands)
@@ -40,6 +42,15 @@ def apply(b: Code, name: str, operands: list[Expr], place: Expr) -> Expr:
         fail_if(b, result.ne(result), problems.UNDEFINED.about(function=name), place, argument)
         return result
     return _divide(b, name, b.let(first), b.let(operands[1]), place)
+
+
+def _remembered_log1p(b: Code, argument: Expr) -> Expr:
+    """A sampler takes it of its parameters, which seldom change. Both start as 0, which is right."""
+    last, result = Global(INT, ("last argument", argument)), Global(REAL, ("last result", argument))
+    with b.if_(word(argument).ne(last)):
+        b.set(last, word(argument))
+        b.set(result, op(REAL, "log1p", argument))
+    return b.let(result)
 
 
 def _ordinary(value: Expr) -> bool:
