@@ -45,6 +45,7 @@ def _replicate(b: Code, log_lines: Expr) -> None:
     b.set(_INTERVALS, choice(b.input("sample origin", REAL) > 0, 0, 1) if b.features.samples else 0)
     logs.start(b, log_lines)
     uses.clear(b)
+    activities.prepare(b)
     world.build(b)
     world.start(b)
     reason = _run(b)

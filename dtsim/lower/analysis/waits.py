@@ -28,10 +28,38 @@ class Waits:
         self.watched_roots = {kind.root for kind in kinds} if self.reads else set()
 
         aborting = (k for k in world.kinds for x in routines_of(k) if any(type(n) is typed.Abort for n in walk(x.tree)))
-        self.interrupted = {each.owner.root for each in waiting} & {
-            x.root for x in (*removable, *(aborting if waiting else ()))
-        }
+        roots = {each.owner.root for each in waiting}
+        mortal = roots & {each.root for each in removable}
+        self.interrupted = {root for root in mortal if not _leaves_when_done(world, root, effects)}
+        self.interrupted |= roots & {each.root for each in (aborting if waiting else ())}
         self.capacities_are_known = bool(claims) and not _changes_a_capacity(world, nodes)
+
+
+def _leaves_when_done(world: World, root: Kind, effects: Analysis) -> bool:
+    """Whether an instance's only activity is its START, and it is removed only once that has no more to wait for."""
+    starts = {kind.handlers.get(world.start) for kind in root.family()}
+    if any(Effect.WAITS in effects.of_routine(x) for k in root.family() for x in {*k.handlers.values()} - starts):
+        return False
+    outermost = starts - {each.overridden for each in starts if each}
+    return all(
+        _removes_last(routine.tree, effects) if routine in outermost else not _removes(routine.tree)
+        for kind in root.family()
+        for routine in routines_of(kind)
+    )
+
+
+def _removes(code: object) -> bool:
+    return any(isinstance(node, typed.Remove) for node in walk(code))
+
+
+def _removes_last(tree: typed.Tree, effects: Analysis) -> bool:
+    """Whether no wait can follow a `remove()` in it."""
+    first = next((index for index, step in enumerate(tree) if _removes(step)), None)
+    if first is None:
+        return True
+    if isinstance(step := tree[first], typed.Question) and all(_removes_last(x, effects) for _, x in step.answers()):
+        first += 1
+    return Effect.WAITS not in effects.of(tree[first:])
 
 
 def _changes_a_capacity(world: World, nodes: list[Node]) -> bool:

@@ -11,7 +11,7 @@ from dtsim.core.nodes import BOOL, FALSE, NULL, REAL, REF, TRUE, Expr, Global, L
 from dtsim.lower import problems
 from dtsim.lower.analysis.times import is_random, may_have_spread
 from dtsim.lower.code import queries, routines
-from dtsim.lower.context import Code, core_type, input_at, outlined
+from dtsim.lower.context import NOW, Code, core_type, input_at, outlined
 from dtsim.lower.evolution import breeding, decisions
 from dtsim.lower.measures import readings
 from dtsim.lower.population import lookup, member_lists
@@ -254,7 +254,7 @@ def _periods(b: Code, node: typed.Expression) -> Expr:
     """What Floor or Ceil takes. A time, or one in another unit, is whole if it is so but for rounding."""
     parts = node.operands if isinstance(node, typed.Apply) and node.name in ("*", "/") else ()
     if isinstance(node, typed.Apply) and any(each in b.facts.times for each in parts[: 1 + (node.name == "*")]):
-        values = list(map(b.let, operands(b, parts)))
+        values = [each if each is NOW else b.let(each) for each in operands(b, parts)]
         found = b.let(operation(b, node, values))
         time, other = values if parts[0] in b.facts.times else values[::-1]
         length = other if node.name == "/" else const(1.0) / other

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from dtsim.core.builder import alive, least, op
+from dtsim.core.builder import alive, choice, least, op
 from dtsim.core.nodes import BOOL, INT, Expr, ListOf, const
 from dtsim.lower import problems
 from dtsim.lower.context import Code, outlined
@@ -71,9 +71,9 @@ def index_of(b: Code, items: Expr, wanted: Expr) -> Expr:
 def keep_only(b: Code, items: Expr, is_wanted: Callable[[Expr], Expr]) -> None:
     kept = b.variable(0)
     with b.each(items) as item:
-        with b.if_(is_wanted(item)):
-            b.set(items[kept], item)
-            b.increase(kept)
+        # With no branch, as it would be hard to predict.
+        b.set(items[kept], item)
+        b.increase(kept, choice(is_wanted(item), 1, 0))
     with b.while_(items.size > kept):
         b.do("delete", items, items.size - 1)
 

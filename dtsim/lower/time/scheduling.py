@@ -146,8 +146,10 @@ def time_after(b: Code, site: Hashable, delay: Expr) -> Expr:
 
 def chain_at(b: Code, what: str, time: Expr, place: Expr) -> Expr:
     """The place in its chain of a call that is scheduled for that time."""
-    chain, limit = b.let(choice(time > NOW, 0, CHAIN + 1)), b.input("maxChain")
-    fail_if(b, limit < chain, problems.ENDLESS_CHAIN.about(event=what), place, limit)
+    chain, limit = b.variable(0), b.input("maxChain")
+    with b.if_(time <= NOW):
+        b.set(chain, CHAIN + 1)
+        fail_if(b, limit < chain, problems.ENDLESS_CHAIN.about(event=what), place, limit)
     return chain
 
 

@@ -50,7 +50,20 @@ class _Linked:
             b.set(self.before.of(after), before)
 
 
-OWN, _ALL, _LATEST = _Linked("own"), _Linked("all"), Global(REF, "latest activity")
+OWN = _Linked("own")
+# All activities stand in a ring, in order of starting. A dummy closes it, so that leaving it takes no branch.
+_EARLIER, _LATER, _DUMMY = Field(ACTIVITY, "earlier", REF), Field(ACTIVITY, "later", REF), Global(REF, "no activity")
+
+
+def _join(b: Code, earlier: Expr, later: Expr) -> None:
+    b.set(_LATER.of(earlier), later)
+    b.set(_EARLIER.of(later), earlier)
+
+
+def prepare(b: Code) -> None:
+    if b.facts.waits.can_block:
+        b.set(_DUMMY, dummy := b.new(ACTIVITY))
+        _join(b, dummy, dummy)
 
 
 def latest_of(b: Code, instance: Expr, kind: Kind) -> Expr:
@@ -68,7 +81,9 @@ def start(b: Code, code: Routine | Intervention, owner: Expr) -> Expr:
     if isinstance(code, Routine) and code.owner.root in b.facts.waits.interrupted:
         OWN.add(b, latest_of(b, owner, code.owner), activity)
     if b.facts.waits.can_block:
-        _ALL.add(b, _LATEST, activity)
+        dummy = b.let(_DUMMY)
+        _join(b, b.let(_EARLIER.of(dummy)), activity)
+        _join(b, activity, dummy)
     return activity
 
 
@@ -84,7 +99,7 @@ def finish(b: Code, root: Kind | None, activity: Expr) -> None:
     if root and root in b.facts.waits.interrupted:
         OWN.drop(b, latest_of(b, b.let(OWNER.of(activity)), root), activity)
     if b.facts.waits.can_block:
-        _ALL.drop(b, _LATEST, activity)
+        _join(b, b.let(_EARLIER.of(activity)), b.let(_LATER.of(activity)))
     b.increase(_COUNT, -1)
     b.free(activity, ACTIVITY)
 
@@ -228,17 +243,17 @@ def go_on(b: Code, activity: Expr) -> None:
 
 def note_want(b: Code, activity: Expr, wanted: typed.Claim | typed.Expression) -> None:
     b.set(_WANTS.of(activity), b.facts.waits.wants.index(wanted))
-    b.set(_PLACE.of(activity), b.place(wanted.span))
+    # One that waits for a pool has a timer, which notes the place.
+    if not isinstance(wanted, typed.Claim):
+        b.set(_PLACE.of(activity), b.place(wanted.span))
 
 
 @outlined(hint="rare")
 def warn_of_deadlock(b: Code) -> None:
     """The calendar is empty, so those who wait for a pool or a condition will do so for ever. The earliest is told."""
-    b.return_if(scheduling.HAS_MORE | _LATEST.eq(NULL))
-    activity = b.variable(_LATEST)
-    with b.while_(_ALL.after.of(activity).ne(NULL)):
-        b.set(activity, _ALL.after.of(activity))
-    with b.while_(activity.ne(NULL)):
+    b.return_if(scheduling.HAS_MORE)
+    activity = b.variable(_LATER.of(_DUMMY))
+    with b.while_(activity.ne(_DUMMY)):
         with b.if_(~_TIMED.of(activity) | (_HELD_UP.of(activity) > 0)):
             case = b.switch(_WANTS.of(activity))
             for number, wanted in enumerate(b.facts.waits.wants):
@@ -249,7 +264,7 @@ def warn_of_deadlock(b: Code) -> None:
                         else f"until {wanted.span.text}"
                     )
                     _warn(b, " ".join(how.split()), b.place(wanted.span), b.let(OWNER.of(activity)))
-        b.set(activity, _ALL.before.of(activity))
+        b.set(activity, _LATER.of(activity))
 
 
 def _warn(b: Code, how: str, place: Expr, owner: Expr) -> None:

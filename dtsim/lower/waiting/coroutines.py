@@ -7,6 +7,7 @@ set of fields.
 
 import itertools
 from collections.abc import Hashable, Iterator
+from contextlib import nullcontext
 
 from dtsim.core import nodes as core
 from dtsim.core.builder import Builder, choice, zero
@@ -117,18 +118,17 @@ class _Rewriter:
 
     def _write(self, b: Builder, block: Block) -> None:
         """The place is 0 in ordinary running, and else the Suspend that is being made for: here, or further on."""
-        plain: Block = []
-        for statement in block:
-            if statement not in self._numbers:
-                plain.append(statement)
-                continue
-            if plain:
-                b.add(core.If(self._place.eq(0), plain, []))
-            plain = []
-            with b.if_(self._place <= self._numbers[statement]):
-                self._enter(b, statement)
-        for statement in plain:
-            b.add(statement)
+        cuts = [index for index, each in enumerate(block) if each in self._numbers]
+        # A statement that can wait leaves the place at 0, so what follows it needs no test of its own.
+        for start, end in itertools.pairwise([-1, *cuts, len(block)]):
+            is_reached = self._place.eq(0) if start < 0 else self._place <= self._numbers[block[start]]
+            with b.if_(is_reached) if end < len(block) else nullcontext():
+                if start >= 0:
+                    self._enter(b, block[start])
+                for statement in block[start + 1 : end]:
+                    b.add(statement)
+                if end < len(block) and isinstance(block[end], Suspend):
+                    self._suspend(b, block[end])
 
     def _last_in(self, block: Block) -> int:
         return max((self._numbers.get(each, 0) for each in block), default=0)
@@ -154,8 +154,6 @@ class _Rewriter:
                     with case(*values):
                         self._write(b, body)
             case _:
-                with b.if_(is_running):
-                    self._suspend(b, statement)
                 self._wake(b, statement)
 
     def _turn(self, b: Builder, body: Block) -> None:
