@@ -169,7 +169,7 @@ class Model:
         self,
         environment: PathLike | None = None,
         *,
-        match: Mapping[str, float] | Paths = (),
+        match: Mapping[str, float | str] | Paths = (),
         **options: Unpack[StudyOptions],
     ) -> Answer:
         """Find the setting at which the model gives what was observed: a value for each name, or a table's path."""

@@ -17,6 +17,7 @@ from dtsim.model.signatures import ACTIONS, BREEDERS, FUNCTIONS, QUERIES, SAMPLE
 from dtsim.syntax.mistakes import RESERVED
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+LONG = ("deciding.md", "studies.md", "fitting.md")
 BLOCKS = {
     name: re.findall(r"^```(dtsim|csv|console|python) ?(.*)\n((?:.*\n)*?)```", path.read_text("utf-8"), flags=re.M)
     for name, path in PAGES.items()
@@ -27,7 +28,9 @@ def squeezed(text):
     return "\n".join(" ".join(line.split()) for line in text.splitlines())
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
+@pytest.mark.parametrize(
+    "page", [pytest.param(x, marks=[pytest.mark.slow] * (x in LONG)) for x, blocks in BLOCKS.items() if blocks]
+)
 def test_the_examples_do_what_the_page_says(project, page):
     for folder in ("kinds", "worlds", "environments"):
         shutil.copytree(ROOT / folder, project.path / folder)
@@ -42,9 +45,10 @@ def test_the_examples_do_what_the_page_says(project, page):
         else:
             for command, shown in re.findall(r"^\$ dtsim (.*)\n((?:[^$\n].*\n|\n)*)", body, flags=re.M):
                 done = project.dtsim(*shlex.split(command))
-                assert (done.exit_code, done.stderr) == (0, "")
+                assert (done.exit_code, done.stderr.count("warning:")) == (0, shown.count("warning:"))
+                assert done.stderr == "" or "warning:" in shown
                 for piece in squeezed(shown).replace("...", "\n").splitlines():
-                    assert piece in squeezed(done.stdout)
+                    assert piece in squeezed(done.stdout + done.stderr)
 
 
 def test_links_lead_somewhere():

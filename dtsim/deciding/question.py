@@ -25,6 +25,7 @@ from dtsim.syntax.parser import parse_expression
 T = TypeVar("T")
 Command = Literal["optimize", "sensitivity", "calibrate"]
 _OF_PARAMETERS = (typed.Literal, typed.Parameter, typed.Convert, typed.NewList, typed.ItemOf, typed.Query, typed.Local)
+_PLUS_MINUS = re.compile(r"±|\+/?-")
 _INSTANCE, _KEY = re.compile(r'\b(\w+)\[([^"\[\]]+)\](?=\.)'), re.compile(r'(?<=\w)\[(\w+=[^="\[\]][^"\[\]]*)\]')
 
 
@@ -110,7 +111,11 @@ def _match(plan: Plan, given: str | Path) -> Sequence[Relation | tuple[Path, Spa
     name, equals, value = str(given).rpartition("=")
     if isinstance(given, Path) or not equals or Path(given).is_file():
         return [(Path(given), None)]
-    return checked(plan, "--match", f"{name.removesuffix('=')} == {value}", checking.relations)
+    value, *error = _PLUS_MINUS.split(value, maxsplit=1)
+    found = checked(plan, "--match", f"{name.removesuffix('=')} == {value}", checking.relations)
+    return [
+        each._replace(error=checked(plan, "--match", error[0], checking.quantity) if error else None) for each in found
+    ]
 
 
 def read(plan: Plan, asked: Asked) -> tuple[Study, int | None]:

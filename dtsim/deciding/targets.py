@@ -54,9 +54,13 @@ def read(inquiry: Inquiry) -> list[Target]:
 
 
 def _figure(inquiry: Inquiry, relation: Relation) -> Target:
-    if relation.sign != "==" or quantity(relation.right).column:
+    numbers = [relation.right, *filter(None, [relation.error])]
+    if relation.sign != "==" or any(quantity(each).column for each in numbers):
         raise failure(relation.span, "a figure to match is a result and a number", "write NAME=VALUE")
-    return Target(quantity(relation.left), inquiry.fixed([relation.right], {})[0], math.nan, None, relation.span)
+    value, error, *_ = *inquiry.fixed(numbers, {}), math.nan
+    if relation.error and not 0 < error < math.inf:
+        raise failure(relation.error.span, "an error must be above 0")
+    return Target(quantity(relation.left), value, error, None, relation.span)
 
 
 def _from_table(inquiry: Inquiry, path: Path, where: Span | None, report: Report) -> Iterator[Target]:

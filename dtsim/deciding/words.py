@@ -138,7 +138,7 @@ def by_item(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 def _rivals(summary: Summary) -> Iterator[str]:
     best, rivals = summary["best"]["parameters"], [each["parameters"] for each in summary["rivals"]]
-    if len(rivals) > _MOST_RIVALS_NAMED and any(isinstance(x, float | list) for x in best.values()):
+    if len(rivals) > _MOST_RIVALS_NAMED and any(isinstance(x, float) for x in by_item(best).values()):
         every = list(map(by_item, (best, *rivals)))
         spans = _spans({name: [each.get(name, own) for each in every] for name, own in every[0].items()})
         yield f"Others could not be told apart from it, with {spans or 'much the same values'}."
@@ -308,13 +308,14 @@ def _calibrate(summary: Summary) -> Iterator[str]:
         yield from _edges(summary)
         is_near = all(abs(real(x["mean"]) - x["value"]) <= 2 * real(x["stdev"]) and x["error"] is None for x in missed)
         if missed and is_near:
-            yield "One replication often strays as far. For a figure of a single period, give its error in a table."
+            yield "One replication often strays as far. For a figure of one period, give NAME=VALUE+-ERROR."
         return
     yield from (_direction(summary, each) for each in summary["directions"] if each)
     if summary["rivals"] and not summary["directions"]:
         yield f"These fit about as well: {'; '.join(setting(each['parameters']) for each in summary['rivals'][:3])}."
     if spans := _spans(summary["ranges"]):
-        yield f"The fit is about as good with {spans}."
+        is_exact = any(each["error"] is None and each["time"] is None for each in targets)
+        yield f"The fit is about as good with {spans}" + ", if the figures are right to 1%" * is_exact + "."
     yield from _edges(summary)
 
 

@@ -16,12 +16,13 @@ Sense = Literal["minimize", "maximize"]
 
 
 class Relation(NamedTuple):
-    """A constraint, or with `==` also a figure to match."""
+    """A constraint, or with `==` also a figure to match, which may have a standard `error`."""
 
     span: Span
     left: Expression
     sign: str
     right: Expression
+    error: Expression | None = None
 
 
 @dataclass(eq=False)

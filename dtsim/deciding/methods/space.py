@@ -152,15 +152,19 @@ class Space:
 
     def mended(self, wanted: Reals) -> Point | None:
         """A point near that one which keeps the rules, if one can be found."""
+        if not self.rules:
+            return tuple(self.snapped(wanted).tolist())
         target = self._projected(wanted)
         row = self.snapped(target)
         for _ in range(2 * len(self) + 8):
             point = tuple(row.tolist())
-            if self.allows(point):
-                return point
             gaps = self._gaps(row[None])[0]
-            worst = int(np.argmax(self._breaches(gaps) + 1e-15 * np.array([not x.holds(point) for x in self.rules])))
-            moves = self._moves(row, worst)
+            broken = self._breaches(gaps)
+            # A rule only seemed to be linear, so it has the last word.
+            if not broken.any() and not (broken := np.array([not each.holds(point) for each in self.rules])).any():
+                return point
+            worst = int(np.argmax(broken))
+            moves = self._moves(row, worst, gaps[worst])
             breaches = self._breaches(self._gaps(moves)).sum(axis=1)
             distances = (((moves - target) / self.width) ** 2).sum(axis=1)
             if not len(moves) or breaches.min() > self._breaches(gaps).sum():
@@ -168,10 +172,9 @@ class Space:
             row = moves[np.lexsort((distances, breaches.round(9)))[0]]
         return None
 
-    def _moves(self, row: Reals, number: int) -> Reals:
+    def _moves(self, row: Reals, number: int, gap: float) -> Reals:
         """Along each dimension, to where the rule should just hold."""
         rule, slopes = self.rules[number], self._slopes[number]
-        gap = rule.gap(tuple(row.tolist()))
         with np.errstate(all="ignore"):
             if not self._is_linear[number]:
                 steps = np.where(self.is_real, 1e-6 * self.width, 1.0) * np.where(row < self.high, 1, -1)

@@ -1,5 +1,6 @@
 """Works out an expression of parameters."""
 
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dtsim.engines import prepare
-from dtsim.engines.interface import Words
+from dtsim.engines.interface import Machine, Words
 from dtsim.experiment.codec.decoding import Reader, faults
 from dtsim.experiment.codec.inputs import Inputs
 from dtsim.experiment.request import Value, Values
@@ -25,6 +26,21 @@ class Formula:
         program, self._legend = lower_value(world, node)
         self._type = node.type
         self._executable = prepare(program, "interpreter")
+        self._inputs, self._own = Inputs(self._legend), threading.local()
+
+    def _machine(self, words: Words) -> tuple[Machine, dict[str, list[Words]]]:
+        """Making one takes far longer than running it, so each thread keeps its last."""
+        own = self._own
+        if hasattr(own, "machine") and len(own.machine.inputs) == len(words):
+            own.machine.inputs[:] = words
+        else:
+            own.machine = self._executable.machine(words, self._receive, _STACK_BYTES)
+        own.received = defaultdict(lambda: [np.zeros(0, np.int64)])
+        return own.machine, own.received
+
+    def _receive(self, channel: int, words: Words) -> int:
+        self._own.received[self._legend.channels[channel].sort].append(words)
+        return 0
 
     def value(self, parameters: Values) -> Value:
         return self._values(parameters, {}, 1, None)[0]
@@ -49,19 +65,13 @@ class Formula:
         count: int,
         note: Callable[[int], str] | None,
     ) -> list[Value]:
-        nothing = np.zeros(0, np.int64)
-        received: dict[str, list[Words]] = defaultdict(lambda: [nothing])
-
-        def host(channel: int, words: Words) -> int:
-            received[self._legend.channels[channel].sort].append(words)
-            return 0
-
-        words, headers = Inputs(self._legend).for_each(parameters, varying, count)
-        machine = self._executable.machine(words, host, _STACK_BYTES)
+        words, headers = self._inputs.for_each(parameters, varying, count)
+        machine, received = self._machine(words)
         for number, header in enumerate(headers):
             machine.inputs[: len(header)] = header
             machine.run()
             if "faults" in received:
+                del self._own.machine
                 told = (np.concatenate(received[sort]) for sort in ("faults", "fault values"))
                 error = faults(self._legend, *told)[0].diagnostic
                 raise ModelError([replace(error, notes=(*error.notes, note(number))) if note else error])
