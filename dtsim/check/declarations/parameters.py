@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from dtsim.check.code import expressions
 from dtsim.check.code.scope import Place, Scope, unknown
 from dtsim.check.declarations.kinds import once_each
-from dtsim.check.declarations.world import FIXED_COLUMNS
+from dtsim.check.declarations.world import FIXED_COLUMNS, table_path
 from dtsim.check.names.namespace import Namespace
 from dtsim.model import typed
 from dtsim.model.basic import BOOLEAN, INTEGER, REAL, TEXT, UNKNOWN
@@ -65,7 +65,9 @@ def _defaults(
     """`seen` is what the scope sees. Of its own section, a default sees only the parameters before it."""
     found = []
     for node, parameter in [(node, seen.pop(node.name.word)) for node in nodes]:
-        if node.default:
+        if parameter.type is TEXT and isinstance(node.default, ast.Operation) and node.default.operator == "/":
+            found.append((parameter, table_path(scope, node.default)))
+        elif node.default:
             found.append((parameter, expressions.expect(scope, node.default, parameter.type, f"'{parameter.name}'")))
         seen[parameter.name] = parameter
     return found

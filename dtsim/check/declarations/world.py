@@ -25,7 +25,7 @@ def name_groups(scope: Scope, world: World, syntax: ast.World) -> list[Group | N
 def populate(scope: Scope, world: World, syntax: ast.World, groups: list[Group | None]) -> None:
     for node, group in zip(syntax.groups, groups, strict=True):
         if node.from_table:
-            size = _path(scope, node.size)
+            size = table_path(scope, node.size)
         else:
             size = expressions.expect(scope, node.size, INTEGER, "the number of instances")
         if group:
@@ -36,14 +36,14 @@ def populate(scope: Scope, world: World, syntax: ast.World, groups: list[Group |
     interventions(scope, world, syntax.interventions, "world")
 
 
-def _path(scope: Scope, node: ast.Expression) -> typed.Expression:
+def table_path(scope: Scope, node: ast.Expression) -> typed.Expression:
     """A text, or texts joined by `/`."""
     if isinstance(node, ast.Operation) and node.operator == "/":
-        return typed.Apply(node.span, TEXT, "path", tuple(_path(scope, part) for part in node.operands))
+        return typed.Apply(node.span, TEXT, "path", tuple(table_path(scope, part) for part in node.operands))
     if isinstance(node, ast.Call) and isinstance(node.callee, ast.Name) and node.callee.word == "If":
         if len(node.arguments) == 3:
             condition = expressions.expect(scope, node.arguments[0], BOOLEAN, "the condition of If")
-            return typed.Apply(node.span, TEXT, "If", (condition, *(_path(scope, x) for x in node.arguments[1:])))
+            return typed.Apply(node.span, TEXT, "If", (condition, *(table_path(scope, x) for x in node.arguments[1:])))
     return expressions.expect(scope, node, TEXT, "the path of a table")
 
 

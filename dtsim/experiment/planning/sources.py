@@ -120,8 +120,13 @@ class WorldTables:
         if isinstance(node, typed.Apply) and node.name == "If":
             condition, yes, no = node.operands
             return self._parts(yes if self._evaluator.value(condition, parameters) else no, parameters)
-        if isinstance(node, typed.Apply) and node.name == "path":
+        if isinstance(node, typed.Apply) and _is_joined(node):
             return [part for operand in node.operands for part in self._parts(operand, parameters)]
+        # A default that is joined from parts is as if it were written in the line.
+        if isinstance(node, typed.Parameter) and _is_joined(default := node.parameter.default):
+            value = parameters[node.parameter]
+            if default and value not in self._given and value == self._evaluator.value(default, parameters):
+                return self._parts(default, parameters)
         return [node]
 
     def _find(self, group: Group, span: Span, last: typed.Expression, parts: list[str]) -> Table:
@@ -167,12 +172,18 @@ class WorldTables:
                 )
 
 
+def _is_joined(node: typed.Expression | None) -> bool:
+    return isinstance(node, typed.Apply) and node.name == "path"
+
+
 def _names_for(path: typed.Expression, readers: list[Group]) -> Iterator[str]:
     """What the sheet may be called: for `stockTable = "stocks.csv"`, read as `shelves`, any of those."""
     if isinstance(path, typed.Parameter):
         yield path.parameter.name
         yield re.sub("(Table|File|Sheet)$", "", path.parameter.name)
-        if isinstance(default := path.parameter.default, typed.Literal) and default.value:
+        default = path.parameter.default
+        default = default.operands[-1] if isinstance(default, typed.Apply) and _is_joined(default) else default
+        if isinstance(default, typed.Literal) and default.value:
             yield PurePosixPath(portable(str(default.value))).stem
     yield from (each.name for each in readers)
     yield from (each.kind.name for each in readers)

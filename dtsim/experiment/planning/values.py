@@ -38,6 +38,11 @@ class Evaluator:
                 return parameters[node.parameter]
             case typed.Convert(value=typed.Literal(value=int(whole))):
                 return float(whole)
+            case typed.Apply(name="path"):
+                parts = [str(self.value(part, parameters)) for part in node.operands]
+                return "/".join(filter(None, parts)) if parts[-1] else ""
+            case typed.Apply(name="If", operands=(condition, yes, no)) if node.type is TEXT:
+                return self.value(yes if self.value(condition, parameters) else no, parameters)
         return self.formula(node).value(parameters)
 
     def value_if_sound(self, node: typed.Expression, parameters: Values) -> Value | None:
