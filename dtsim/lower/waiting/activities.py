@@ -250,13 +250,19 @@ def note_want(b: Code, activity: Expr, wanted: typed.Claim | typed.Expression) -
 
 @outlined(hint="rare")
 def warn_of_deadlock(b: Code) -> None:
-    """The calendar is empty, so those who wait for a pool or a condition will do so for ever. The earliest is told."""
+    """The calendar is empty, so those who wait for a pool or a condition will do so for ever. The earliest is told.
+
+    A library's own waits are left out: they are for work that may never come.
+    """
     b.return_if(scheduling.HAS_MORE)
+    libraries = {kind.span.source for kind in b.world.kinds if kind.library}
     activity = b.variable(_LATER.of(_DUMMY))
     with b.while_(activity.ne(_DUMMY)):
         with b.if_(~_TIMED.of(activity) | (_HELD_UP.of(activity) > 0)):
             case = b.switch(_WANTS.of(activity))
             for number, wanted in enumerate(b.facts.waits.wants):
+                if wanted.span.source in libraries:
+                    continue
                 with case(number):
                     how = (
                         f"for {wanted.pool.span.text}"
