@@ -1,6 +1,6 @@
 """Runs the checks in order, starting over whenever a name brings in another file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from dtsim.check.code.scope import Place, Scope
@@ -29,9 +29,16 @@ def _declared(loader: Loader, function_place: Place = Place.FUNCTION) -> KindChe
 
 @deep_recursion()
 def check_world(
-    loader: Loader, unit: Unit, environment: Unit | None, outputs: tuple[ast.Binding, ...] = ()
+    loader: Loader,
+    unit: Unit,
+    environment: Unit | None,
+    outputs: tuple[ast.Binding, ...] = (),
+    look_up_more: Callable[[Namespace], None] = lambda names: None,
 ) -> tuple[World, Namespace]:
-    """The model and its names, whose report holds all that was found. `outputs` are added to the world's."""
+    """The model and its names, whose report holds all that was found.
+
+    `outputs` are added to the world's. `look_up_more` may name kinds that no file does, which are then loaded.
+    """
     assert isinstance(unit.syntax, ast.World)
     if environment is None and unit.syntax.environment:
         environment = replace(unit, syntax=unit.syntax.environment)
@@ -43,6 +50,7 @@ def check_world(
     while True:
         checker = _declared(loader)
         world, names = _world(checker, unit, environment, outputs), checker.names
+        look_up_more(names)
         names.load_last_resorts()
         if not names.is_stale:
             break
@@ -53,9 +61,9 @@ def check_world(
     names.report.extend(loader.report.diagnostics)
     if not names.report.failed:
         review.unhandled_events(names, world.kinds, world.code(), ())
-        askers = [(kind, code_of(kind)) for kind in world.kinds]
+        askers = [(kind, code_of(kind)) for kind in world.kinds if not kind.library]
         blocks = [(group.kind, tuple(group.bindings)) for group in world.groups.values()]
-        self_comparisons.review(names.report, analysis, [*askers, *blocks, (None, world.code())])
+        self_comparisons.review(names.report, analysis, [*askers, *blocks, (None, world.code(()))])
         removals.review(names.report, analysis, world.kinds)
         review.idle_temperature(names.report, world)
     return world, names

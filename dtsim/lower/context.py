@@ -54,7 +54,7 @@ class Lowering:
         self.world = world
         self.features = features
         self.samplers = samplers
-        self.facts = Facts(world, samplers, features.literal)
+        self.facts = Facts(world, samplers, features.literal, features.vacant)
         self.legend = Legend(world, features, Texts(list(world.groups.values())), families=self.facts.families())
         self.tags = Numbering[Hashable]()
         self._functions: dict[Hashable, Function] = {}

@@ -270,6 +270,7 @@ class Features:
     sampled_outputs: bool = False  # all of them, and not only those that a series needs
     trace: bool = False
     literal: bool = False  # whether times are plain reals, as they were in the run that is replayed
+    vacant: frozenset[str] = frozenset()  # the groups that will have no instance
 
     @property
     def names_senders(self) -> bool:

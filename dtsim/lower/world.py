@@ -19,7 +19,7 @@ from dtsim.model.symbols import Attribute, Group, Kind
 
 
 def _lines(b: Code) -> list[Group]:
-    return [group for group in b.world.groups.values() if group.count or group.table]
+    return [group for group in b.facts.occupied if group.count or group.table]
 
 
 @contextmanager
@@ -36,12 +36,14 @@ def build(b: Code) -> None:
     for event in b.world.events:
         if event.shuffled:
             streams.seed(b, events.shuffling_stream(event), streams.mix(b, streams.ROOT_KEY, f"event {event}"))
-    for group in _lines(b):
-        _make_members(b, group)
+    for group in (each for each in b.world.groups.values() if each.count or each.table):
+        b.do("append", lookup.GROUP_STARTS, FOUNDERS.size, place=b.place(group.span))
+        if group in b.facts.occupied:
+            _make_members(b, group)
     for group in _lines(b):
         if group.from_table:
             _fill_from_table(b, group)
-    for group in b.world.lines:
+    for group in (each for each in b.world.lines if each in b.facts.occupied):
         _finish_members(b, group)
     for block in b.world.interventions:
         if not block.repeats:
@@ -56,7 +58,6 @@ def _make_members(b: Code, group: Group) -> None:
     faults.fail_if(b, count < 0, problems.NEGATIVE_COUNT, place, count)
     limit = b.input("maxInstances")
     faults.fail_if(b, count > limit - lifecycle.LIVING, problems.TOO_MANY_INSTANCES, place, limit)
-    b.do("append", lookup.GROUP_STARTS, FOUNDERS.size, place=place)
     b.set(founder_count(group), count)
     group_key = streams.mix(b, streams.ROOT_KEY, f"group {group.name}")
     with b.count(count) as row:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import Enum
@@ -450,12 +450,13 @@ class World:
     environment: Environment = field(default_factory=Environment)
     pools: Pools | None = None
 
-    def code(self) -> tuple[object, ...]:
-        """Everything that can run, for `walk`."""
+    def code(self, kinds: Iterable[Kind] | None = None) -> tuple[object, ...]:
+        """Everything that can run, for `walk`; of the kinds, perhaps only some."""
         bindings = tuple(value for group in self.groups.values() for _, value in group.bindings)
         blocks = tuple((block.time, block.tree) for block in self.interventions)
         outputs = tuple(output.value for output in self.outputs.values())
-        return tuple(map(code_of, self.kinds)), bindings, blocks, outputs, self.environment.stop_when
+        own = tuple(map(code_of, self.kinds if kinds is None else kinds))
+        return own, bindings, blocks, outputs, self.environment.stop_when
 
 
 def routines_of(kind: Kind) -> list[Routine]:

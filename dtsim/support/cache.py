@@ -1,4 +1,4 @@
-"""Keeps what is slow to make between runs: the parser's tables, and object code.
+"""Keeps what is slow to make between runs: the parser's tables, the library's syntax, and object code.
 
 An entry is named by a hash of all that went into it, holds a hash of itself, and is written in one step, so a
 stale or damaged one is never used. The cache is only ever a shortcut: if it fails, the thing is made again.

@@ -5,6 +5,7 @@ Tokens are fed to Lark one at a time, which lets most keywords serve as names an
 (`&&`, `=` for `==`) be reported without ending the parse.
 """
 
+import hashlib
 import io
 import itertools
 import sys
@@ -65,6 +66,17 @@ def _lark() -> Lark:
 
     source = f"{lark.__version__} {sys.version} {__name__} {grammar()}".encode() + Path(__file__).read_bytes()
     return Lark.load(io.BytesIO(kept(".parser", source, tables)))
+
+
+@cache
+def syntax_fingerprint() -> str:
+    """Of all that a syntax tree depends on, but for its text."""
+    here = Path(__file__).parent
+    code = [
+        *sorted(here.glob("[!.]*.py")),
+        *(here.parent / "support" / name for name in ("diagnostics.py", "nodes.py")),
+    ]
+    return hashlib.sha256(f"{sys.version} {grammar()}".encode() + b"".join(map(Path.read_bytes, code))).hexdigest()
 
 
 def parse(source: Source, report: Report) -> ast.File | None:

@@ -18,6 +18,8 @@ _OPPOSITES = {">": "<=", ">=": "<", "!=": "=="}
 
 
 def review(report: Report, analysis: Analysis, kinds: list[Kind]) -> None:
+    if all(kind.library for kind in kinds):
+        return
     routines = [routine for kind in kinds for routine in routines_of(kind)]
     removers = [each for each in routines if any(isinstance(node, typed.Remove) for node in walk(each.tree))]
     if not removers:

@@ -1,17 +1,29 @@
 """Finds and parses the files of a model."""
 
 import os
+import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from dtsim.model.symbols import FLOW
-from dtsim.support.diagnostics import Location, ModelError, Report, Source, Span, Where, did_you_mean, failure
+from dtsim.support.cache import kept
+from dtsim.support.diagnostics import (
+    Diagnostic,
+    Location,
+    ModelError,
+    Report,
+    Source,
+    Span,
+    Where,
+    did_you_mean,
+    failure,
+)
 from dtsim.support.files import Files, portable, tidy
 from dtsim.support.resources import LIBRARIES, shipped
 from dtsim.support.text import LEGACY_NOTE, MixedEncodings, decode, listed
 from dtsim.syntax import ast
-from dtsim.syntax.parser import parse
+from dtsim.syntax.parser import parse, syntax_fingerprint
 
 MAX_FILE_BYTES = 16 * 2**20
 _ENDINGS = (".world", ".environment", ".kind")
@@ -157,8 +169,7 @@ class Loader:
             self.report.extend(error.diagnostics)
             return None
         if key not in self.files.parsed:
-            report = Report()
-            self.files.parsed[key] = _parse(*key, report), report.diagnostics
+            self.files.parsed[key] = _kept_parse(*key)
         syntax: ast.File | None = self.files.parsed[key][0]
         self.report.extend(self.files.parsed[key][1])
         return syntax
@@ -168,6 +179,22 @@ def _library(folder: str, path: Path) -> str | None:
     """Models that are older than `flow` may have a folder of that name, whose kinds stay their own."""
     is_own = folder == FLOW and not (shipped("kinds") / FLOW / path.name).exists()
     return folder if folder in LIBRARIES and not is_own else None
+
+
+def _parsed(path: Path, content: bytes) -> tuple[ast.File | None, list[Diagnostic]]:
+    report = Report()
+    return _parse(path, content, report), report.diagnostics
+
+
+def _kept_parse(path: Path, content: bytes) -> tuple[ast.File | None, list[Diagnostic]]:
+    """The standard library is long and seldom changes, so its syntax trees are cached."""
+    if not path.is_relative_to(shipped("kinds")):
+        return _parsed(path, content)
+    source = f"{syntax_fingerprint()} {path} ".encode(errors="replace") + content
+    found: tuple[ast.File | None, list[Diagnostic]] = pickle.loads(
+        kept(".syntax", source, lambda: pickle.dumps(_parsed(path, content)))
+    )
+    return found
 
 
 def _parse(path: Path, content: bytes, report: Report) -> ast.File | None:

@@ -100,7 +100,8 @@ class Namespace:
     def kind(self, name: ast.Name, origin: Unit) -> Kind | None:
         found = self.find_kind(name.word, origin, name.span)
         if found is None:
-            self.unknown(name, "kind", self._instead_of_kind(name.word, origin))
+            # Once a file has been loaded, all this is done again, and a hint would be wasted.
+            self.unknown(name, "kind", None if self.is_stale else self._instead_of_kind(name.word, origin))
         return found
 
     def needed_kind(self, name: ast.Name, origin: Unit) -> Kind | None:

@@ -85,12 +85,12 @@ def check(request: Request, files: Files, named_in_tables: Sequence[str] = ()) -
     if unit.syntax is None:
         loader.report.raise_errors()
     measures = tuple(_measure(*each) for each in request.variation.measures.items()) if request.variation else ()
-    while True:
-        world, names = check_world(loader, unit, environment, measures)
-        picked = {word: _pick(word, names, unit) for word in named_in_tables}
-        names.load_last_resorts()
-        if not names.is_stale:
-            break
+    picked: dict[str, Kind | str | None] = {}
+
+    def pick(names: Namespace) -> None:
+        picked.update({word: _pick(word, names, unit) for word in named_in_tables})
+
+    world, names = check_world(loader, unit, environment, measures, pick)
     if request.variation:
         # A study decides for itself how many replications to run.
         world.environment.targets = {k: x for k, x in world.environment.targets.items() if rule_of(k) != "precision"}

@@ -11,6 +11,7 @@ import numpy as np
 from dtsim.engines.interface import Machine, Words
 from dtsim.experiment.codec import decoding
 from dtsim.experiment.codec.inputs import Inputs
+from dtsim.experiment.planning.empty_groups import vacant_groups
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.scenarios import Scenario
 from dtsim.experiment.planning.settings import UNLIMITED
@@ -48,7 +49,8 @@ class Simulator:
         self._keep_going = keep_going
         self.is_steady = "steadyState" in plan.world.environment.targets
         samples = self.is_steady or any(math.isfinite(each.settings["sampleEvery"]) for each in plan.scenarios)
-        features = Features(plan.request.log != "none", samples, self.is_steady, trace, plan.request.literal)
+        logs, literal = plan.request.log != "none", plan.request.literal
+        features = Features(logs, samples, self.is_steady, trace, literal, vacant_groups(plan))
         compiled = stacks.call(lambda: plan.checked.compiled(features, engine), 8 * stacks.BASE)
         self._executable, self.legend = compiled
         self._functions = functions_for(plan, self.legend)

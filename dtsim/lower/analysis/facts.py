@@ -32,14 +32,17 @@ class Index:
 
 
 class Facts:
-    def __init__(self, world: World, samplers: Kind | None, literal: bool = False) -> None:
+    def __init__(self, world: World, samplers: Kind | None, literal: bool, vacant: frozenset[str]) -> None:
         self.world, self._literal = world, literal
         self.effects = Analysis([*world.kinds, *([samplers] if samplers else [])])
         self.numbers = {kind: number for number, kind in enumerate(world.kinds)}
-        self._members = [(group, kind) for group in world.groups.values() for kind in group.kinds]
+        self.occupied = [group for group in world.groups.values() if group.name not in vacant]
+        self._members = [(group, kind) for group in self.occupied for kind in group.kinds]
         present = {kind for _, kind in self._members}
         self.concrete = [kind for kind in world.kinds if kind in present]
-        self._nodes = list(walk(world.code()))
+        inherited = {each for kind in present for each in kind.lineage()}
+        running = [kind for kind in world.kinds if kind in inherited]
+        self._nodes = list(walk(world.code(running)))
         self.senders_read = {n.event.type for n in self._nodes if isinstance(n, typed.FieldOf) and n.name == "sender"}
         self.groups_read_by_name = {
             node.group for node in self._nodes if isinstance(node, typed.MemberOf) and node.which.type is TEXT
@@ -51,10 +54,11 @@ class Facts:
         self.ranks = {priority: rank for rank, priority in enumerate(sorted({e.priority for e in world.events}))}
         self.last_rank = len(self.ranks)
         # A request is an instance that belongs to no group.
-        self._requests = [world.pools.request] if world.pools and world.pools.request not in present else []
-        self._removable: set[Kind] = {world.pools.request} if world.pools else set()
+        pools = world.pools if any(isinstance(node, typed.Claim) for node in self._nodes) else None
+        self._requests = [pools.request] if pools and pools.request not in present else []
+        self._removable: set[Kind] = {pools.request} if pools else set()
         self._cancelled: dict[Kind, dict[Event, None]] = {}
-        for kind in world.kinds:
+        for kind in running:
             for node in walk(tuple(routine.tree for routine in symbols.routines_of(kind))):
                 if isinstance(node, typed.Remove):
                     self._removable.update(kind.family())
@@ -149,7 +153,7 @@ class Facts:
 
     def members_of(self, population: Kind | Group) -> MemberList:
         if isinstance(population, Group):
-            return frozenset((population, kind) for kind in population.kinds)
+            return frozenset(member for member in self._members if member[0] is population)
         return self._member_list(population.family())
 
     def _member_list(self, kinds: Iterable[Kind]) -> MemberList:
@@ -193,8 +197,11 @@ class Facts:
         return [group for group, member in self._members if member is kind]
 
     def families(self) -> dict[Kind, list[Statistic]]:
-        shapes: dict[Kind, dict[object, Statistic]] = {kind.root: {} for kind in self.concrete}
-        for kind in self.concrete:
+        """A vacant group still has its statistics, which read as having no data."""
+        housed = {kind for group in self.world.groups.values() for kind in group.kinds}
+        kinds = [kind for kind in self.world.kinds if kind in housed]
+        shapes: dict[Kind, dict[object, Statistic]] = {kind.root: {} for kind in kinds}
+        for kind in kinds:
             for statistic in kind.statistics.values():
                 shapes[kind.root].setdefault(statistic.shape, statistic)
         return {root: list(found.values()) for root, found in shapes.items()}

@@ -56,7 +56,7 @@ def settle(b: Code, window: Window) -> None:
 
 
 def _named_families(b: Code) -> list[Kind]:
-    roots = dict.fromkeys(group.kind.root for group in b.world.groups.values() if group.can_have_names)
+    roots = dict.fromkeys(group.kind.root for group in b.facts.occupied if group.can_have_names)
     return [root for root in roots if b.legend.families[root]]
 
 
@@ -68,7 +68,11 @@ def emit_block(b: Code, window: Window, root: Kind, channel: int, block: Expr) -
 
 def emit_groups(b: Code, window: Window, channel: int) -> None:
     for group in b.world.groups.values():
-        emit_block(b, window, group.kind.root, channel, const(statistics.group_block(b, group)))
+        if group in b.facts.occupied:
+            emit_block(b, window, group.kind.root, channel, const(statistics.group_block(b, group)))
+        elif family := b.legend.families[group.kind.root]:
+            zero = b.let(_if_measured(b, window, const(0.0)))
+            b.emit(channel, *(zero if each.form.adds_up else const(math.nan) for each in family))
 
 
 def emit_named(b: Code, window: Window) -> None:
@@ -81,7 +85,8 @@ def emit_named(b: Code, window: Window) -> None:
 
 
 def emit_breakdowns(b: Code) -> None:
-    for statistic in (each for family in b.legend.families.values() for each in family if each.breakdown):
+    roots = dict.fromkeys(group.kind.root for group in b.facts.occupied)
+    for statistic in (each for root in roots for each in b.legend.families[root] if each.breakdown):
         length = len(statistic.breakdown) + 2
         with b.each(breakdowns.breakdown_entries(b, statistic)) as entry:
             key = (hashing.key_word(entry, length, position) for position in range(1, length))

@@ -89,7 +89,7 @@ def name_word(b: Code, instance: Expr) -> Expr:
     if any(kind.key for kind in b.facts.concrete):
         with b.if_(NAME.of(instance).eq(NAMED_BY_KEY)):
             _name_by_key(b, instance)
-    return NAME.of(instance) if any(group.can_have_names for group in b.world.groups.values()) else const(0)
+    return NAME.of(instance) if any(group.can_have_names for group in b.facts.occupied) else const(0)
 
 
 @outlined(hint="cold")
