@@ -79,6 +79,11 @@ class Kind:
         for child in self.children:
             yield from child.family()
 
+    def version_of(self, routine: Routine) -> Routine:
+        """What a call of that routine runs in an instance of this kind."""
+        hidden = self.routines.get(hidden_name(routine)) if routine.owner.library else None
+        return hidden or self.routines[routine.name]
+
     def extends(self, other: Kind) -> bool:
         return other in self.lineage()
 
@@ -457,6 +462,11 @@ class World:
         outputs = tuple(output.value for output in self.outputs.values())
         own = tuple(map(code_of, self.kinds if kinds is None else kinds))
         return own, bindings, blocks, outputs, self.environment.stop_when
+
+
+def hidden_name(member: Attribute | Routine) -> str:
+    """What a kind files a library's member under, if it has one of its own with that name."""
+    return f"{member.owner.library}.{member.name}"
 
 
 def routines_of(kind: Kind) -> list[Routine]:

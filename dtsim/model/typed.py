@@ -109,7 +109,7 @@ class Call(Expression):
     def targets(self) -> list[Routine]:
         if self.exact or not isinstance(self.owner.type, Kind):
             return [self.routine]
-        return list(dict.fromkeys(kind.routines[self.routine.name] for kind in self.owner.type.family()))
+        return list(dict.fromkeys(kind.version_of(self.routine) for kind in self.owner.type.family()))
 
 
 @node

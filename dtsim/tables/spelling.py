@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 _BETWEEN_WORDS = re.compile(r"[\s_\-.,/()'*:]+")
 _IN_WORDS = r"[\s_,]+(?:in[\s_])?((?:per[\s_])?(?:second|minute|hour|day|week|month|year)s?)"
@@ -33,6 +34,7 @@ def with_unit(header: str) -> tuple[str, str]:
     return (found[1], (found[2] or found[3] or found[4] or "").strip()) if found else (header, "")
 
 
+@lru_cache(maxsize=4096)
 def spellings(header: str, has_unit: bool = True) -> tuple[str, ...]:
     """From the strictest to the loosest."""
     bare = with_unit(header)[0] if has_unit else header

@@ -11,13 +11,15 @@ from dtsim.check.names.loader import Unit
 from dtsim.check.names.namespace import BASIC_TYPES, Namespace
 from dtsim.model import typed
 from dtsim.model.basic import BOOLEAN, INTEGER, REAL, STREAM, TEXT, UNKNOWN
-from dtsim.model.symbols import Attribute, Decision, Event, Kind, ListOf, Routine, Type, Variable
+from dtsim.model.symbols import Attribute, Decision, Event, Kind, ListOf, Routine, Type, Variable, hidden_name
 from dtsim.model.types import described, is_scalar, is_sequence
 from dtsim.support.diagnostics import Report, did_you_mean
 from dtsim.support.nodes import MAX_NESTING
 from dtsim.syntax import ast
 
 Declared = TypeVar("Declared", ast.Declaration, ast.Routine, ast.Statistic, ast.Binding, ast.Scenario, ast.Axis)
+
+_HIDING_HINT = "give it the same types to mean the library's, or else another name"
 
 
 def once_each(report: Report, nodes: Iterable[Declared], what: str) -> Iterator[Declared]:
@@ -173,7 +175,11 @@ class KindChecker:
             inherited = kind.attributes.setdefault(attribute.name, attribute)
             if inherited.type != attribute.type and UNKNOWN not in (inherited.type, attribute.type):
                 message = f"'{attribute.name}' is {described(inherited.type)} in '{inherited.owner}'"
-                self.report.error(node.type.span, message, "a child may change the default, but not the type")
+                if _may_hide(kind, inherited.owner):
+                    kind.attributes |= {hidden_name(inherited): inherited, attribute.name: attribute}
+                    self.report.warn(node.type.span, f"{message}, which does not use this one", _HIDING_HINT)
+                else:
+                    self.report.error(node.type.span, message, "a child may change the default, but not the type")
         self._key(kind, syntax)
         for routine in once_each(self.report, syntax.routines, "function or procedure"):
             self._routine(kind, unit, routine)
@@ -219,7 +225,11 @@ class KindChecker:
         arguments, result = self._arguments(unit, node), self._result(unit, node)
         word, old = node.name.word, kind.routines.get(node.name.word)
         routine = Routine(word, "function" if result else "procedure", kind, node.name.span, arguments, result, old)
-        if old and _signature(old) != _signature(routine):
+        if old and _signature(old) != _signature(routine) and _may_hide(kind, old.owner):
+            kind.routines[hidden_name(old)], routine.overridden = old, None
+            message = f"'{word}' takes or gives other types than the {old.role} of '{old.owner}', so it is no override"
+            self.report.warn(routine.span, message, _HIDING_HINT)
+        elif old and _signature(old) != _signature(routine):
             message = f"'{word}' must take and give the same types as the {old.role} of '{old.owner}' that it overrides"
             self.report.error(routine.span, message, f"that one is at {old.span.location}")
         kind.routines[word] = routine
@@ -275,6 +285,11 @@ class KindChecker:
             else:
                 value = expressions.expect(scope, node.default, attribute.type, f"'{attribute.name}'")
                 kind.defaults[attribute] = value
+
+
+def _may_hide(kind: Kind, owner: Kind) -> bool:
+    """A library's kinds gain members, and a model that had used one of the names first must still run."""
+    return bool(owner.library) and not kind.library
 
 
 def _signature(routine: Routine) -> tuple[object, ...]:

@@ -153,12 +153,12 @@ def call(b: Code, node: typed.Call, owner: Expr, arguments: list[Expr]) -> Expr:
     held_as = core_type(node.type)
     out = b.new_list(held_as.item) if isinstance(held_as, core.ListOf) else None
     kinds = [] if node.exact else b.facts.kinds_of(node.owner.type)
-    targets = {kind.routines[node.routine.name] for kind in kinds} or {node.routine}
+    targets = {kind.version_of(node.routine) for kind in kinds} or {node.routine}
     if len(targets) == 1:
         result = invoke(b, targets.pop(), owner, arguments, place, out)
         return out or result
     result = b.variable(zero(result_type)) if result_type else NULL
-    for target in instances.by_kind(b, owner, kinds, lambda kind: kind.routines[node.routine.name]):
+    for target in instances.by_kind(b, owner, kinds, lambda kind: kind.version_of(node.routine)):
         returned = invoke(b, target, owner, arguments, place, out)
         if result_type:
             b.set(result, returned)
