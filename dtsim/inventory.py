@@ -1,3 +1,5 @@
 """Tools for a supply chain's folder of tables. docs/planning.md describes them."""
 
-__all__: list[str] = []
+from dtsim.libraries.inventory.sales.driver import import_sales
+
+__all__ = ["import_sales"]

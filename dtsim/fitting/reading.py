@@ -21,7 +21,7 @@ from dtsim.support.text import counted, decode, listed, normalised
 from dtsim.tables import cells, dates
 from dtsim.tables.columns import Columns
 from dtsim.tables.layout import Expected, Grid, table_in
-from dtsim.tables.reading import MAX_TABLE_BYTES, TableFile
+from dtsim.tables.reading import TableFile
 from dtsim.tables.spelling import loose
 from dtsim.tables.table import Table
 from dtsim.tables.units import SECONDS
@@ -84,17 +84,20 @@ def _from_file(wanted: Path, request: Request, report: Report) -> Table:
     if not files.find(path):
         beside = (each.name for each in files.beside(path.parent, ""))
         raise failure(None, f"cannot find the table '{path}'", did_you_mean(path.name, beside))
-    content = files.read(path, None, MAX_TABLE_BYTES)
-    file, expected = TableFile(path, content), Expected(filter(None, (request.column, request.censored)))
+    file, expected = TableFile.read(files, path, None), Expected(filter(None, (request.column, request.censored)))
     sheet = file.sheet_named(name) if name else file.likeliest_sheet([], expected, report)
     if name and not sheet:
         raise failure(Location(str(path)), *file.no_such_sheet(name))
     if not name and not request.column and sum(file.sheets.values()) > 1:
-        report.warn(Location(str(path)), f"only the sheet '{sheet}' is read", f"name another as in {path.name}#SHEET")
+        report.warn(
+            Location(str(path)),
+            f"only the {file.part} '{sheet}' is read",
+            f"name another as in {path.name}#{file.part.upper()}",
+        )
     try:
         table = file.table(sheet, expected, report)
     except ModelError:
-        if file.sheets or not (grid := _one_column(content)):
+        if file.sheets or not (grid := _one_column(file.content)):
             raise
         table = table_in(grid, path, None, expected, report)
         report.note(table.at(None, 0), "there is one header, so each row is read as one number with a comma in it")

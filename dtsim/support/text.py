@@ -12,7 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NO_BREAK_SPACES = dict.fromkeys((0x00A0, 0x2007, 0x202F), " ")
+_NO_BREAK_SPACES = "\u00a0\u2007\u202f"
 # Pairs and triples of bytes that UTF-8 uses all the time, and Windows-1252 text next to never.
 _TELLTALE_UTF8 = re.compile(rb"[\xc2\xc3\xd0][\x80-\xbf]|[\xe2-\xe7][\x80-\xbf]{2}")
 LEGACY_NOTE = "this file is not UTF-8, so it was read as Windows-1252"
@@ -49,7 +49,12 @@ def decode(data: bytes) -> tuple[str, bool]:
 
 
 def normalised(text: str) -> str:
-    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_NO_BREAK_SPACES))
+    if text.isascii():
+        return text
+    # On a large file this is many times quicker than translate.
+    for space in _NO_BREAK_SPACES:
+        text = text.replace(space, " ")
+    return unicodedata.normalize("NFC", text)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -14,7 +14,7 @@ from dtsim.support.diagnostics import Report
 from dtsim.tables import cells, dates
 from dtsim.tables.cells import NotANumber, Unreadable
 from dtsim.tables.dates import Calendar
-from dtsim.tables.table import Exact, Table, Uncalculated
+from dtsim.tables.table import Blob, Exact, Table, Uncalculated
 
 MOST_ERRORS_A_COLUMN = 10
 Parser = Callable[[str], Any]
@@ -108,7 +108,7 @@ class Columns:
             written = [cell if wanted else "" for cell, wanted in zip(written, only, strict=True)]
         if (plain := self._plain_numbers(written, type_)) is not None:
             if type_ is REAL and self._mark == ",":
-                self._note_ambiguity(column, written)
+                self._note_ambiguity(column, enumerate(written))
             return plain
         if not self.is_calculated(column):
             return [None] * len(written)
@@ -116,7 +116,7 @@ class Columns:
             return [str(cell) or None for cell in written]
         if is_numeric(type_):
             if self._mark in (".", ","):
-                self._note_ambiguity(column, written)
+                self._note_ambiguity(column, enumerate(written))
             item = partial(self._number, column, type_.item if isinstance(type_, ListOf) else type_)
             return self._parsed(column, written, _of_a_list(item) if isinstance(type_, ListOf) else item)
         parse = parser(type_, None, reference)
@@ -147,10 +147,10 @@ class Columns:
     def is_calculated(self, column: int) -> bool:
         """If it is not, that is reported."""
         sorts = list(map(type, self.table.columns[column]))
-        if Uncalculated in sorts:
-            hint = "open the file in a spreadsheet, have it work the formulas out, and save it"
-            self.error(sorts.index(Uncalculated), column, "this is a formula whose value was never saved", hint)
-        return Uncalculated not in sorts
+        lacking = [sort for sort in (Uncalculated, Blob) if sort in sorts]
+        for sort in lacking:
+            self.error(sorts.index(sort), column, sort.REASON, sort.HINT)
+        return not lacking
 
     def _plain_numbers(self, written: Sequence[str], type_: Type) -> list[Any] | None:
         """The quick way, for a column that has only digits, signs and the table's decimal mark."""
@@ -166,10 +166,10 @@ class Columns:
                 return [float(cell.replace(",", ".")) if cell else None for cell in written]
         return None
 
-    def _note_ambiguity(self, column: int, written: Sequence[str]) -> None:
+    def _note_ambiguity(self, column: int, written: Iterable[tuple[int, str]]) -> None:
         """Once for a column. A point as the decimal mark needs no remark."""
         doubtful = re.compile(rf"(?<![0-9.,])[0-9]{{1,3}}{',' if self._mark == '.' else '[.,]'}[0-9]{{3}}(?![0-9.,])")
-        for row, cell in enumerate(written):
+        for row, cell in written:
             for item in (
                 map(str.strip, cell.split("|")) if not isinstance(cell, Exact) and doubtful.search(cell) else ()
             ):

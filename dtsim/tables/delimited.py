@@ -16,6 +16,11 @@ _SEPARATORS = ",;\t"
 
 
 def grid(path: Path, content: bytes, expected: Expected, report: Report) -> Grid:
+    text, separator = text_and_separator(path, content, expected, report)
+    return Grid(rows(path, text, separator), separator)
+
+
+def text_and_separator(path: Path, content: bytes, expected: Expected, report: Report) -> tuple[str, str]:
     try:
         text, legacy = decode(content)
     except MixedEncodings as error:
@@ -33,10 +38,10 @@ def grid(path: Path, content: bytes, expected: Expected, report: Report) -> Grid
     else:
         # A bar also separates the items of a list, so it counts only if it uncovers more headers.
         separator = max(_SEPARATORS + "|", key=lambda each: _suitability(path, text[:200_000], each, expected))
-    return Grid(_rows(path, text, separator, strict=True), separator)
+    return text, separator
 
 
-def _rows(path: Path, text: str, separator: str, strict: bool) -> Iterator[Row]:
+def rows(path: Path, text: str, separator: str, strict: bool = True) -> Iterator[Row]:
     # The strict reader finds a quote that is never closed, but refuses spaces after one that is.
     if '"' in text and separator != " ":
         spaces = " " if separator == "\t" else r" \t"
@@ -55,6 +60,6 @@ def _rows(path: Path, text: str, separator: str, strict: bool) -> Iterator[Row]:
 
 
 def _suitability(path: Path, text: str, separator: str, expected: Expected) -> tuple[int, int]:
-    rows = [cells for _, cells in itertools.islice(_rows(path, text, separator, False), ROWS_ABOVE_A_HEADER)]
-    header = max(filter(None, rows), key=expected.matches, default=[""])
+    leading = [cells for _, cells in itertools.islice(rows(path, text, separator, False), ROWS_ABOVE_A_HEADER)]
+    header = max(filter(None, leading), key=expected.matches, default=[""])
     return expected.matches(header), len(header) if separator in _SEPARATORS else 0

@@ -33,6 +33,7 @@ class Grid:
     separator: str = ","
     merges: Sequence[Merge] = ()
     hidden: frozenset[int] = frozenset()
+    starts_with_header: bool = False
 
 
 class Expected:
@@ -50,7 +51,9 @@ class Expected:
         return 2 * self.matches(table.headers) > len(table.headers) > 1
 
 
-def table_in(grid: Grid, path: Path, sheet: str | None, expected: Expected, report: Report) -> Table:
+def table_in(
+    grid: Grid, path: Path, sheet: str | None, expected: Expected, report: Report, keeps_totals: bool = False
+) -> Table:
     name, merges = name_of(path, sheet), () if expected.literal else grid.merges
     filled = [
         row for row in grid.rows if "".join(row[1]).strip(None if expected.literal or len(row[1]) == 1 else " \t\n-=")
@@ -61,7 +64,7 @@ def table_in(grid: Grid, path: Path, sheet: str | None, expected: Expected, repo
     if not filled:
         raise failure(Location(name), "this table is empty", "its first row names the columns")
     _spread(filled, [Merge(rows, columns[:1]) for rows, columns in merges])
-    start = _header_row(filled[:ROWS_ABOVE_A_HEADER], expected)
+    start = 0 if grid.starts_with_header else _header_row(filled[:ROWS_ABOVE_A_HEADER], expected)
     header_line, headers = filled[start][0], [cell.strip() for cell in filled[start][1]]
     if start:
         report.note(
@@ -74,7 +77,7 @@ def table_in(grid: Grid, path: Path, sheet: str | None, expected: Expected, repo
         report.note(Location(name, body.pop(0)[0]), "this row holds the columns' units, and is not data")
     if not body:
         report.note(Location(name, header_line), "this table has no rows")
-    body = totals.without_totals(body, name, expected.literal, report)
+    body = body if keeps_totals else totals.without_totals(body, name, expected.literal, report)
     if hidden := [line for line, _ in body if line in grid.hidden] if grid.hidden else []:
         which = f"row {hidden[0]} is" if len(hidden) == 1 else f"rows {listed(map(str, hidden), most=4)} are"
         hint = "delete a row to leave it out; unhide it, or clear the filter, to keep it"

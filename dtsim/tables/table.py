@@ -26,6 +26,16 @@ class Uncalculated(str):
     """A formula whose value the workbook does not hold."""
 
     __slots__ = ()
+    REASON = "this is a formula whose value was never saved"
+    HINT = "open the file in a spreadsheet, have it work the formulas out, and save it"
+
+
+class Blob(Uncalculated):
+    """A database's bytes, which are no more a value than that."""
+
+    __slots__ = ()
+    REASON = "this is a BLOB, which is neither a text nor a number"
+    HINT = "read it through a view that converts it, as with CAST or hex"
 
 
 @dataclass(eq=False)

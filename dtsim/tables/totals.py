@@ -61,12 +61,17 @@ def _these(lines: list[int], one: str, many: str) -> str:
     return f"this row {one}" if len(lines) == 1 else f"rows {listed(map(str, lines), most=4)} {many}"
 
 
+def subject_of(cell: str) -> str | None:
+    """What a cell is the total of: `leeds` for `Leeds total`, nothing for `Total`, and None if it is no total."""
+    match = _LABEL.fullmatch(cell.strip()) if len(cell) < _LONGEST_LABEL and _TELLTALE.search(cell.lower()) else None
+    return (match["after"] or match["before"] or "").strip(" :").casefold() if match else None
+
+
 def _label(cells: Sequence[str], above: Sequence[str]) -> bool | None:
     """True for `Subtotal`, or `Leeds total` under a row of Leeds; False for what may be a name, as `Total Foods`."""
     found = None
     for column, cell in enumerate(cells):
-        if len(cell) < _LONGEST_LABEL and (match := _LABEL.fullmatch(cell.strip())):
-            subject = (match["after"] or match["before"] or "").strip(" :").casefold()
+        if (subject := subject_of(cell)) is not None:
             is_repeated = column < len(above) and above[column] == cell
             # Further along, a cell of data may well say `total`.
             is_early = not any(map(is_number, cells[:column])) and not is_repeated

@@ -15,12 +15,12 @@ from dtsim.support.diagnostics import Diagnostic, Location, Report, Span, did_yo
 from dtsim.support.files import Files, portable
 from dtsim.support.text import listed
 from dtsim.tables.layout import Expected
-from dtsim.tables.reading import MAX_TABLE_BYTES, WORKBOOK_ENDINGS, TableFile
+from dtsim.tables.reading import BOOK_ENDINGS, WORKBOOK_ENDINGS, TableFile
 from dtsim.tables.spelling import loose, singular
 from dtsim.tables.table import Table
 
 _ENDINGS = (".csv", *WORKBOOK_ENDINGS)
-_SHEET = re.compile(rf"(.*?(?:{'|'.join(map(re.escape, _ENDINGS))}))[#!/](.+)", re.I | re.S)
+_SHEET = re.compile(rf"(.*?(?:{'|'.join(map(re.escape, ('.csv', *BOOK_ENDINGS)))}))[#!/](.+)", re.I | re.S)
 
 
 def split_sheet(path: Path) -> tuple[Path, str | None]:
@@ -56,12 +56,13 @@ class Sources:
                 Location(str(other)), f"'{other.name}' is not read, as '{found.name}' is", "keep only one of them"
             )
         if found not in self._opened:
-            self._opened[found] = TableFile(found, self.files.read(found, named_at, MAX_TABLE_BYTES))
+            self._opened[found] = TableFile.read(self.files, found, named_at)
+            self._opened[found].keep_in(self.files)
         return self._opened[found], sheet
 
     def missing(self, wanted: Path, named_at: Span | None) -> Exception:
         path = split_sheet(wanted)[0]
-        beside = (each.name for ending in _ENDINGS for each in self.files.beside(path.parent, ending))
+        beside = (each.name for ending in (".csv", *BOOK_ENDINGS) for each in self.files.beside(path.parent, ending))
         return failure(named_at, f"cannot find the table '{path}'", did_you_mean(path.name, beside))
 
     def table(
@@ -77,18 +78,24 @@ class Sources:
             if table is None:
                 raise failure(named_at, f"out of memory while reading '{file.path}'")
             self._parsed[key] = table, told.diagnostics
+            file.keep_in(self.files)
         report.extend(self._parsed[key][1])
         return replace(self._parsed[key][0], used=set(), dates=set(), lengths=set())
 
-    def named(self, wanted: Path, sheet_name: str, expected: Expected, named_at: Span | None, report: Report) -> Table:
-        """A table that makes no instances. In a workbook, a sheet of that name is the likeliest."""
+    def sheet(
+        self, wanted: Path, sheet_name: str, expected: Expected, named_at: Span | None, report: Report
+    ) -> tuple[TableFile, str | None]:
+        """Where a table is that makes no instances. In a workbook, a sheet of that name is the likeliest."""
         if not (opened := self.open(wanted, named_at, report, in_any_form=False)):
             raise self.missing(wanted, named_at)
         file, name = opened
         sheet = file.sheet_named(name) if name else file.likeliest_sheet([sheet_name], expected, report)
         if name and not sheet:
             raise failure(named_at, *file.no_such_sheet(name))
-        return self.table(file, sheet, expected, named_at, report)
+        return file, sheet
+
+    def named(self, wanted: Path, sheet_name: str, expected: Expected, named_at: Span | None, report: Report) -> Table:
+        return self.table(*self.sheet(wanted, sheet_name, expected, named_at, report), expected, named_at, report)
 
 
 class WorldTables:
@@ -165,7 +172,8 @@ class WorldTables:
     def note_unread_sheets(self) -> None:
         for file in dict.fromkeys(file for file, _ in self._tables):
             unread = [name for name, shown in file.sheets.items() if shown and (file, name) not in self._tables]
-            if unread:
+            # A database is expected to hold much else.
+            if unread and not file.is_database:
                 read = listed(repr(sheet) for each, sheet in self._tables if each is file)
                 self._report.note(
                     Location(str(file.path)), f"of its sheets, dtsim read {read}, and not {listed(map(repr, unread))}"

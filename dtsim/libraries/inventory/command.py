@@ -2,7 +2,12 @@
 
 import click
 
+from dtsim.libraries.inventory.sales.command import import_command
+
 
 @click.group("inventory")
 def command() -> None:
     """Import sales, and optimise the levels of stock, for a folder of tables."""
+
+
+command.add_command(import_command)

@@ -23,7 +23,7 @@ from dtsim.libraries.rm.optimisers.choice_based import Demand
 from dtsim.libraries.rm.optimisers.emsr import Reals
 from dtsim.support.diagnostics import Diagnostic, failure
 from dtsim.support.resources import shipped
-from dtsim.tables.reading import WORKBOOK_ENDINGS
+from dtsim.tables.reading import BOOK_ENDINGS
 
 _OBSERVER = 'Parameters { describes: boolean }  "rm/observer.kind": 1 instance with { describes = describes }\n}'
 _CUSTOMERS_AT_ONCE, _CUSTOMERS_TO_ESTIMATE, _MOST_PATHS_TO_ESTIMATE = 100_000, 100_000, 2000
@@ -79,7 +79,7 @@ class Network:
         date_order: str | None = None,
     ) -> None:
         self.folder = Path(folder)
-        is_workbook = self.folder.suffix.lower() in WORKBOOK_ENDINGS and self.folder.is_file()
+        is_workbook = self.folder.suffix.lower() in BOOK_ENDINGS and self.folder.is_file()
         if not is_workbook and not self.folder.is_dir():
             hint = "it holds resources.csv, products.csv and segments.csv; a workbook with those sheets will do too"
             raise failure(None, f"there is no folder '{folder}'", hint)
