@@ -7,6 +7,7 @@ call, in a process that has already imported it. The exit status is 1 if the tar
 """
 
 import argparse
+import os
 import resource
 import statistics
 import subprocess
@@ -80,6 +81,9 @@ def main() -> None:
         parser.error(f"there is no export {unknown.pop()}")
     print(f"{'export':10}{'size':>8}{'stocks':>10}{'pandas':>10}{'dtsim':>10}{'ratio':>8}")
     with tempfile.TemporaryDirectory() as folder:
+        # As in an installed copy, the source has been compiled.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        python("-c", "import dtsim.cli, dtsim.inventory")
         ratios = [ratio(name, options.rows, options.rounds, Path(folder)) for name in options.exports or EXPORTS]
     sys.exit(max(ratios) > TARGET)
 

@@ -72,7 +72,7 @@ def table_in(
         )
     body = filled[start + 1 :]
     _spread(body, merges)
-    units = [] if expected.literal else _units(headers, body)
+    units = [] if expected.literal or grid.starts_with_header else _units(headers, body)
     if units:
         report.note(Location(name, body.pop(0)[0]), "this row holds the columns' units, and is not data")
     if not body:

@@ -37,15 +37,30 @@ class Coded(NamedTuple):
 
 def numbered(keys: NDArray[Any]) -> tuple[Integers, Integers]:
     """A row that has each distinct key, in the keys' order, and each row's place in that list."""
-    if keys.dtype.kind == "i" and len(keys) and keys.min() >= 0 and (top := int(keys.max())) < 4 * len(keys):
-        is_used = np.zeros(top + 1, bool)
-        is_used[keys] = True
-        codes = (np.cumsum(is_used) - 1)[keys]
-    else:
-        codes = np.unique(keys, return_inverse=True)[1]
+    codes = distinct(keys)[1]
     rows = np.zeros(codes.max(initial=-1) + 1, np.int64)
     rows[codes] = np.arange(len(codes))
     return rows, codes
+
+
+def distinct(keys: NDArray[Any]) -> tuple[NDArray[Any], Integers]:
+    """As `np.unique` with its inverse, for keys of 64 bits. Where they repeat, it is several times quicker."""
+    if keys.dtype.kind == "i" and len(keys) and keys.min() >= 0 and (top := int(keys.max())) < 4 * len(keys):
+        is_used = np.zeros(top + 1, bool)
+        is_used[keys] = True
+        return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[keys]
+    ordered = np.sort(keys)
+    values = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+    if 8 * len(values) >= len(keys):
+        return values, np.unique(keys, return_inverse=True)[1]
+    # A hash table, and a search for the few that lost their slot in it.
+    bits = len(values).bit_length() + 3
+    shift, slots = np.uint64(64 - bits), np.zeros(1 << bits, np.int64)
+    slots[(values.view(np.uint64) * _MIXER >> shift).view(np.int64)] = np.arange(len(values))
+    codes = slots[(keys.view(np.uint64) * _MIXER >> shift).view(np.int64)]
+    lost = np.flatnonzero(values[codes] != keys)
+    codes[lost] = values.searchsorted(keys[lost])
+    return values, codes
 
 
 @dataclass(frozen=True)
@@ -79,16 +94,21 @@ class Spans:
         at_any_byte = np.ndarray((len(self.data) - 7,), "<u8", self.data, strides=(1,))
         lengths = self.ends - self.starts
         offsets = range(0, min(int(lengths.max(initial=0)), WIDEST) or 1, 8)
-        return [at_any_byte[self.starts + at] & _MASKS[np.clip(lengths - at, 0, 8)] for at in offsets]
+        words, shortest = [at_any_byte[at:][self.starts] for at in offsets], lengths.min(initial=WIDEST)
+        for at, word in zip(offsets, words, strict=True):
+            if shortest < at + 8:
+                word &= _MASKS[np.clip(np.arange(WIDEST + 1) - at, 0, 8)].take(lengths, mode="clip")
+        return words
 
     def coded(self) -> Coded:
         keys, *others = words = self.words()
         for word in others:
             keys = (keys ^ keys >> np.uint64(29)) * _MIXER + word
-        rows, codes = numbered(keys.astype(np.int64))
+        rows, codes = numbered(keys.view(np.int64))
         # A cell that only shares its hash, or its beginning, with another is looked at by itself.
         is_apart = self.ends - self.starts > WIDEST
-        is_apart |= is_apart[rows][codes]
+        if is_apart.any():
+            is_apart |= is_apart[rows][codes]
         for word in words if others else ():
             is_apart |= word != word[rows][codes]
         apart = Coded.of(self.texts(is_apart))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dtsim.experiment.store import csvfiles
 from dtsim.tables.large.arrays import Reals
-from dtsim.tables.large.texts import Flags, Integers, numbered
+from dtsim.tables.large.texts import Flags, Integers, distinct
 
 Cells = NDArray[np.object_]
 
@@ -19,8 +19,8 @@ def names_of(names: Iterable[str]) -> Cells:
 def cells_of(values: Reals, only: Flags | None = None, digits: int = 6, ending: str = "") -> Cells:
     """Empty where `only` is false."""
     shown = values if only is None else values[only]
-    rows, codes = numbered(whole if ((whole := shown.astype(np.int64)) == shown).all() else shown)
-    texts = np.array([f"{value:.{digits}g}{ending}" for value in shown[rows].tolist()], object)
+    found, codes = distinct(whole if ((whole := shown.astype(np.int64)) == shown).all() else shown)
+    texts = np.array([f"{value:.{digits}g}{ending}" for value in found.tolist()], object)
     if only is None:
         return texts[codes]
     cells = np.full(len(values), "", object)
@@ -41,5 +41,5 @@ def joined(pieces: Sequence[Cells]) -> str:
 
 def table_of(columns: Mapping[str, Cells]) -> bytes:
     """With no column that is wholly empty."""
-    filled = {name: cells.tolist() for name, cells in columns.items() if any(cells)}
+    filled = {name: texts for name, cells in columns.items() if any(texts := cells.tolist())}
     return "\n".join([",".join(filled), *map(",".join, zip(*filled.values(), strict=True)), ""]).encode()

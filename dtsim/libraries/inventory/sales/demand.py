@@ -61,15 +61,15 @@ def fitted(series: Series, stock_of: Integers, sizes: Reals, lead_times: Reals, 
     amounts = np.select([is_own, is_lumpy], [units / sales, (seen + (steps == 1)) / 2], bundles)
     rates = means / amounts
     columns = {"rate": cells_of(rates, sells & ~is_steady), "amount": cells_of(amounts / steps, is_lumpy)}
-    columns["amount"][is_steady | is_single] = cells_of(amounts / steps, digits=15)[is_steady | is_single]
-    columns["amountShape"] = np.where(is_lumpy, np.where(steps == 1, "geometric", "exponential"), "").astype(object)
+    columns["amount"][is_steady | is_single] = cells_of((amounts / steps)[is_steady | is_single], digits=15)
+    columns["amountShape"] = np.array(["", "geometric", "exponential"], object)[is_lumpy * (1 + (steps > 1))]
     _write_own_sizes(columns, is_own, stock_of, sizes, steps, amounts, np.sqrt(np.maximum(own - amounts, 0) * amounts))
     gaps = 1 / np.where(is_steady, rates, 1)
     spreads = np.sqrt(_gap_variances(in_a_window / bundles, seen * in_a_window / bundles**2))
     is_random = is_steady & (spreads > 0.01)
     columns["gap"] = cells_of(gaps, is_steady)
     columns["gap"][is_random] += "|" + cells_of(gaps * spreads, is_random)[is_random]
-    columns["gapShape"] = np.where(is_random, "gamma", "").astype(object)
+    columns["gapShape"] = np.array(["", "gamma"], object)[is_random * 1]
     sorts = {
         "at random, in the sizes that were sold": is_own,
         "at random, a unit at a time": is_single,
@@ -111,4 +111,4 @@ def _write_own_sizes(
         cells_of(means[is_many] / steps[is_many]) + "|" + cells_of(sds[is_many] / steps[is_many])
     )
     is_counted = (steps == 1) & (sds**2 > 1.01 * means)
-    columns["amountShape"][is_many] = np.where(is_counted, "negativeBinomial", "gamma")[is_many]
+    columns["amountShape"][is_many] = np.where(is_counted[is_many], "negativeBinomial", "gamma")

@@ -12,7 +12,7 @@ import numpy as np
 from dtsim.experiment.planning.sources import Sources
 from dtsim.experiment.request import shell_line
 from dtsim.libraries.inventory.sales.columns import Cells, cells_of, joined, names_of, table_of
-from dtsim.libraries.inventory.sales.demand import fitted
+from dtsim.libraries.inventory.sales.demand import FEW_SALES, fitted
 from dtsim.libraries.inventory.sales.headers import SalesHeaders
 from dtsim.libraries.inventory.sales.periods import periods_of
 from dtsim.libraries.inventory.sales.records import Reader, Records
@@ -130,7 +130,7 @@ def _converted(table: Table, request: Request, account: Account) -> tuple[dict[s
         "items.csv": table_of({"name": items, "decimals": cells_of(decimals.astype(float), decimals > 0)}),
         "places.csv": _places(records.places, account),
         "stocks.csv": table_of(stocks),
-        "history.csv": _history(times, stocks, records.stock_of, sizes, steps),
+        "history.csv": _history(times, records, sizes, steps),
         _WORLD: (shipped("worlds") / _WORLD).read_bytes().replace(b'= "supply-chain"', b'= "."'),
     }
     is_dated = not records.labels.lacks_year
@@ -181,10 +181,11 @@ def _return_shares(records: Records, sizes: Reals, table: Table, account: Accoun
     sold, returned = (sums(records.stock_of, np.maximum(x, 0), len(records.stocks)) for x in (sizes, -sizes))
     if rows := int((sizes < 0).sum()):
         account.say("Demand", f"{counted(rows, 'negative number')} taken as returns, which are not set against demand.")
-    for record in np.flatnonzero(((returned > sold) & (sold > 0))[records.stock_of] & (sizes < 0))[:1]:
-        which = counted(int(((returned > sold) & (sold > 0)).sum()), "stock")
+    # A slow item may well have a return of something that was sold before the export began.
+    is_odd = (returned > sold) & (sums(records.stock_of, (sizes < 0) * 1, len(sold)) >= FEW_SALES)
+    for record in np.flatnonzero(is_odd[records.stock_of] & (sizes < 0))[:1]:
         where = table.at(int(records.rows[record]), int(records.columns[record]))
-        message = f"more came back than was sold, for {which}; all that is sold is taken to come back"
+        message = f"more came back than was sold, for {counted(int(is_odd.sum()), 'stock')}"
         account.report.warn(where, message, "sales are above 0, and returns below; leave out receipts and write-offs")
     return cells_of(np.minimum(returned / np.maximum(sold, 1), 1), (returned > 0) & (sold > 0))
 
@@ -197,7 +198,7 @@ def _places(names: list[str], account: Account) -> bytes:
     return "".join([f"name,supplier,kind\n{source},,source\n", *(names_of(names) + f",{source},\n")]).encode()
 
 
-def _history(times: Reals, stocks: Mapping[str, Cells], stock_of: Integers, sizes: Reals, steps: Reals) -> bytes:
+def _history(times: Reals, records: Records, sizes: Reals, steps: Reals) -> bytes:
     ticks = np.rint(times * _TICKS_A_DAY).astype(np.int64)
     order = np.argsort(ticks, kind="stable")
     order = order[sizes[order] != 0]
@@ -206,8 +207,9 @@ def _history(times: Reals, stocks: Mapping[str, Cells], stock_of: Integers, size
     if ticks.any():
         rows, codes = numbered(ticks)
         pieces.append(np.array([f".{each:05}".rstrip("0").rstrip(".") for each in ticks[rows].tolist()], object)[codes])
-    pieces.append(("," + stocks["place"] + "," + stocks["item"] + ",")[stock_of[order]])
-    pieces.append(cells_of(sizes[order] / steps[stock_of[order]], digits=15, ending="\n"))
+    place_of, item_of = records.stocks[stock_of := records.stock_of[order]].T
+    pieces += [("," + names_of(records.places))[place_of], ("," + names_of(records.items) + ",")[item_of]]
+    pieces.append(cells_of(sizes[order] / steps[stock_of], digits=15, ending="\n"))
     return f"time,place,item,{'units' if (steps == 1).all() else 'amount'}\n{joined(pieces)}".encode()
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -93,6 +94,7 @@ class Labels:
         return datetime(year or _NO_YEAR, 1, 1) + timedelta(count - 1)
 
 
+@lru_cache(maxsize=4096)
 def is_label(text: str) -> bool:
     """Whether it is written like a date or a period. A small plain number is not."""
     if len(text) > 60 or (text.isdigit() and len(text) < 4):

@@ -104,11 +104,12 @@ class Remarks:
             "trend": (trends, "Ignored", "A trend"),
             "season": (seasons, "Ignored", "A season, or other long swings"),
         }
-        found = {}
+        found, (place_of, item_of) = {}, self.records.stocks.T
+        places = np.array([key_name((each, "")) for each in self.records.places], object)
+        items = np.array([key_name(("", each))[1:] for each in self.records.items], object)
         for key, (which, topic, words) in remarks.items():
-            places, items = self.records.places, self.records.items
-            found[key] = names = [key_name((places[p], items[i])) for p, i in self.records.stocks[which].tolist()]
+            found[key] = names = (places[place_of[which]] + items[item_of[which]]).tolist()
             if names:
-                shown = listed((f"[{name[:60]}]" for name in names), most=_SHOWN)
-                self.account.say(topic, f"{words}: {shown}.")
+                more = [f"{len(names) - _SHOWN:,} more"] * (len(names) > _SHOWN)
+                self.account.say(topic, f"{words}: {listed([*(f'[{x[:60]}]' for x in names[:_SHOWN]), *more])}.")
         return found

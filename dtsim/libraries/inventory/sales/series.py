@@ -4,12 +4,14 @@ Only the periods with a sale are held, so the work does not grow with the zeros 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from dtsim.libraries.inventory.sales.periods import Periods
+from dtsim.libraries.inventory.sales.periods import MONTHS_IN, Periods
 from dtsim.tables.large.arrays import Reals
-from dtsim.tables.large.texts import Flags, Integers
+from dtsim.tables.large.texts import Flags, Integers, distinct
 
 # A silence is no chance if it would come about less often than this, and lasts so many days.
 _RARE, _SHORTEST_SILENCE = 1e-4, 14
@@ -23,8 +25,14 @@ def sums(groups: Integers, values: Reals | Integers | None, count: int) -> Reals
 def added_up(groups: Integers, keys: Integers, values: Reals) -> tuple[Integers, Integers, Reals]:
     """The distinct pairs of a group and a key, in order, with the sum of the values of each."""
     width = int(keys.max(initial=0)) + 1
-    pairs, codes = np.unique(groups * width + keys, return_inverse=True)
-    return pairs // width, pairs % width, sums(codes, values, len(pairs))
+    pairs, bits = groups * width + keys, len(keys).bit_length()
+    if not 4 * len(keys) < int(pairs.max(initial=0)) < 1 << 63 - bits:
+        pairs, codes = distinct(pairs)
+        return *np.divmod(pairs, width), sums(codes, values, len(pairs))
+    # With each row's number below its key, a sort does the work of the far slower argsort.
+    packed = np.sort(pairs << bits | np.arange(len(keys)))
+    starts = np.flatnonzero(np.diff(pairs := packed >> bits, prepend=-1))
+    return *np.divmod(pairs[starts], width), np.add.reduceat(values[packed & (1 << bits) - 1], starts)
 
 
 def _on_sale(groups: Integers, numbers: Integers, first: Integers, end: Integers, least: float) -> None:
@@ -84,8 +92,11 @@ class Series:
     def days(self) -> Integers:
         return self.periods.edges[self.end] - self.periods.edges[self.first]
 
+    @cached_property
     def _evened(self) -> Reals:
         """As if every month were as long."""
+        if self.periods.name not in MONTHS_IN:
+            return self.totals
         return self.totals * (self.days / self.lengths)[self.stocks] / np.diff(self.periods.edges)[self.numbers]
 
     def windows(self, lead_times: Reals) -> Integers:
@@ -95,31 +106,30 @@ class Series:
 
     def variances(self, windows: Integers) -> Reals:
         """Of the sales in every run of so many periods. Runs wrap round, so that each sale counts as often."""
-        stocks, totals, lengths = self.stocks, self._evened(), self.lengths
-        offsets = np.cumsum(lengths + 1) - lengths - 1
-        enters = self.numbers - self.first[stocks]
-        leaves, length, offset = enters + windows[stocks], lengths[stocks], offsets[stocks]
-        wraps = leaves > length
-        # A run's sum changes only where a sale enters or leaves it.
-        places = [
-            offset + enters,
-            offset + np.minimum(leaves, length),
-            offset[wraps],
-            (offset + leaves - length)[wraps],
-        ]
-        changes = np.concatenate([totals, -totals, totals[wraps], -totals[wraps]])
-        at = np.concatenate([*places, offsets, offsets + lengths])
-        means = self.summed(totals) * windows / lengths
-        order = np.argsort(at, kind="stable")
-        owners = np.concatenate([stocks, stocks, stocks[wraps], stocks[wraps], *[np.arange(len(lengths))] * 2])[order]
-        deviations = np.cumsum(np.concatenate([changes, -means, means])[order])
-        squares = sums(owners[:-1], deviations[:-1] ** 2 * np.diff(at[order]), len(lengths))
-        variances: Reals = squares / np.maximum(lengths - windows, 1)
-        return variances
+        stocks, lengths, whole = self.stocks, self.lengths, self.summed(self._evened)
+        # As shares, so that a large stock takes no digits from the running sums of a small one.
+        shares, numbers = self._evened / whole[stocks], self.numbers
+        keys, reach = stocks * (2 * len(self.periods)) + numbers, windows[stocks]
+        running, weighted = np.zeros((2, len(keys) + 1))
+        np.cumsum(shares, out=running[1:])
+        np.cumsum(shares * numbers, out=weighted[1:])
+
+        def shared(rows: Any, since: Any, ahead: Integers) -> Reals:
+            """The later sales that are in a run with each of these, each times the number of such runs."""
+            until = keys.searchsorted(keys[rows] + ahead)
+            near, far = running[until] - running[since], weighted[until] - weighted[since]
+            return np.asarray((numbers[rows] + ahead) * near - far)
+
+        overlaps = 2 * shared(slice(None), slice(1, None), reach) + shares * reach
+        wraps = np.flatnonzero(numbers + reach > self.end[stocks])
+        starts = stocks.searchsorted(stocks[wraps])
+        overlaps[wraps] += 2 * shared(wraps, starts, reach[wraps] - lengths[stocks[wraps]])
+        squares = np.maximum(self.summed(shares * overlaps) - windows**2 / lengths, 0)
+        return np.asarray(squares * whole**2 / np.maximum(lengths - windows, 1))
 
     def patterns(self) -> tuple[Flags, Flags]:
         """Which stocks have a trend, and which rise and fall, by an F test among blocks of their periods."""
-        lengths, totals, count = self.lengths, self._evened(), len(self.first)
+        lengths, totals, count = self.lengths, self._evened, len(self.first)
         tested = np.flatnonzero((lengths >= 12) & (self.summed(None) >= 8))
         squares, blocks = self.summed(totals**2)[tested], np.clip(lengths // 3, 1, _BLOCKS)
         block_of = (self.numbers - self.first[self.stocks]) * blocks[self.stocks] // lengths[self.stocks]

@@ -11,7 +11,7 @@ from dtsim.support.text import counted, listed, normalised
 from dtsim.tables import cells, totals
 from dtsim.tables.table import Table
 
-_GLANCE = 300
+_GLANCE = 100
 
 
 @dataclass(frozen=True)
