@@ -54,6 +54,7 @@ class Expected:
 def table_in(
     grid: Grid, path: Path, sheet: str | None, expected: Expected, report: Report, keeps_totals: bool = False
 ) -> Table:
+    """A caller that `keeps_totals` sorts them from the data itself, and likewise any line of remarks."""
     name, merges = name_of(path, sheet), () if expected.literal else grid.merges
     filled = [
         row for row in grid.rows if "".join(row[1]).strip(None if expected.literal or len(row[1]) == 1 else " \t\n-=")
@@ -88,7 +89,7 @@ def table_in(
     headers += [""] * (len(columns) - len(headers))
     lines = [line for line, _ in body]
     table = Table(path, headers, columns, header_line, lines, grid.separator, sheet, units, expected.literal)
-    _check_widths(table, body, named, report)
+    _check_widths(table, body, named, report, keeps_totals)
     table.headers, table.columns = headers[:named], columns[:named]
     return table
 
@@ -138,12 +139,12 @@ def _columns(body: list[Row]) -> list[Sequence[str]]:
     ]
 
 
-def _check_widths(table: Table, body: list[Row], named: int, report: Report) -> None:
+def _check_widths(table: Table, body: list[Row], named: int, report: Report, allows_remarks: bool) -> None:
     for number in range(named, len(table.columns)):
         if (row := next((row for row, cell in enumerate(table.columns[number]) if cell), None)) is not None:
             hint = f"give the column a header, or put quotes round a cell that holds a '{table.separator}'"
             raise failure(table.at(row, number), f"row {table.lines[row]} has more cells than the header", hint)
-    short = next((row for row, (_, cells) in enumerate(body) if len(cells) < named), None)
+    short = next((row for row, (_, cells) in enumerate(body) if allows_remarks < len(cells) < named), None)
     if short is not None:
         message = f"row {table.lines[short]} has fewer cells than the header; the last are taken as empty"
         report.warn(table.at(short, len(body[short][1])), message)

@@ -4,15 +4,13 @@ import csv
 import json
 import sqlite3
 from contextlib import closing
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pytest
-from conftest import ROOT
 
-import dtsim
 from dtsim.inventory import import_sales
 from dtsim.support.diagnostics import ModelError, Report
 from dtsim.tables.large.arrays import Arrays
@@ -181,8 +179,15 @@ def test_names_stay_text_and_an_item_may_be_called_total(project):
 def test_terms_come_from_flags_or_else_from_columns(project):
     content = lines("{0},{1},{2},{3},2,14.6,99", f"{HEADER},Lead time (weeks),Unit Cost,Unit Price")
     imported(project, content)
-    assert [column(x)[0] for x in ("leadTime", "holdingCost", "backlogCost", "unitCost")] == ["14", "0.01", "0.19", "14.6"]
-    imported(project, content, "--force", "--lead-time", "36h", "--holding-cost", 2, "--order-cost", 45, "--backlog-cost", 3)
+    assert [column(x)[0] for x in ("leadTime", "holdingCost", "backlogCost", "unitCost")] == [
+        "14",
+        "0.01",
+        "0.19",
+        "14.6",
+    ]
+    imported(
+        project, content, "--force", "--lead-time", "36h", "--holding-cost", 2, "--order-cost", 45, "--backlog-cost", 3
+    )
     found = [column(x)[0] for x in ("leadTime", "holdingCost", "backlogCost", "orderCost", "q")]
     assert found == ["1.5", "2", "3", "45", str(round((2 * 45 * 1202 / 15 / 2) ** 0.5))]
 
@@ -218,3 +223,15 @@ def test_distinct_agrees_with_numpy(top, count):
     keys = random.choice(random.integers(0, top, count), 50_000)
     for each in (keys, keys / 7):
         assert all(map(np.array_equal, distinct(each), np.unique(each, return_inverse=True)))
+
+
+def test_the_folder_runs_with_no_warning_and_replays_what_was_sold(project):
+    extra = "2025-01-09,York,bolts,-1\n2025-01-09,York,oil,2.25\n2025-01-10,York,=odd,-3\n2025-01-11,York,oil,-0.5\n"
+    found = imported(project, lines() + extra)
+    assert (found["sold"], found["returned"], found["flagged"]["noSales"]) == (1209.25, 4.5, ["York,=odd"])
+    assert column("returnShare") == ["", "", "0.2", "0.222222"] and column("decimals", "items") == ["", "", "", "2"]
+    for command in found["next"][:2]:
+        done = project.dtsim(*command.split()[1:], "--engine", "interpreter", "--log", "none", "--json")
+        assert (done.exit_code, done.stderr) == (0, "")
+    replayed = json.loads(done.stdout)["scenarios"][0]["statistics"]
+    assert [replayed[x]["mean"] for x in ("demand", "history.returned")] == [1209.25, 4.5]

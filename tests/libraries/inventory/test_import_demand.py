@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import dtsim
 from dtsim.inventory import import_sales
 from dtsim.libraries.inventory.sales.periods import Periods
 from dtsim.libraries.inventory.sales.series import Series
@@ -21,7 +20,7 @@ WATCHER = {
           Attributes { seen: real; window: real }
           Events { event LOOK {} }
           Statistics { mean: average; square: average }
-          Functions { procedure request(units: integer) { [ seen += units ] } }
+          Functions { procedure request(units: integer) { [ seen += stock.inUnits(units) ] } }
           Behavior {
             on START { [ super(); addEvent(LOOK {}, window, self) ] }
             on LOOK { [ record(mean, seen); record(square, seen * seen); seen = 0; addEvent(LOOK {}, window, self) ] }
@@ -46,13 +45,18 @@ def histories(random):
         "seasonal": lines(3 + 2 * np.sin(days / 58)),
         "steady": [np.array([x]) for x in random.binomial(6, 0.8, DAYS)],
         "fast": [np.array([x]) for x in np.rint(random.normal(3000, 40, DAYS)).astype(int)],
+        "litres": lines(1.5, lambda count: random.gamma(2, 7, count).round(2) + 0.01),
+        "tonnes": [np.array([x]) for x in random.normal(0.5, 0.05, DAYS).round(3)],
+        "halves": lines(0.7, lambda count: random.choice([0.5, 1.5], count)),
         "constant": [np.array([5])] * DAYS,
-        "standing": [np.array([12] * (day % 9 == 0), int) for day in days],
+        "standing": [np.array([12] * (day % 9 == 0), int) for day in range(DAYS)],
     }
 
 
 def export(rows):
-    Path("sales.csv").write_text("Date,SKU,Qty\n" + "".join(f"{START + timedelta(int(x))},{y},{z}\n" for x, y, z in rows))
+    Path("sales.csv").write_text(
+        "Date,SKU,Qty\n" + "".join(f"{START + timedelta(int(x))},{y},{z:.10g}\n" for x, y, z in rows)
+    )
 
 
 def stocks():
@@ -60,11 +64,14 @@ def stocks():
 
 
 def simulated(project, window, windows):
-    """Each item's mean and variance, in the steps that it is counted in."""
+    """Each item's mean and variance in a window of time."""
     world = Path("out/supply-chain.world").read_text()
     line = f'"watched.kind": instances from stockTable as watched with {{ window = {window} }}\n  Outputs {{'
     project.write({"out/watched.kind": WATCHER["watched.kind"], "out/a.world": world.replace("Outputs {", line).replace("isReplacedByHistory = replay", "isReplacedByHistory = true")})  # fmt: skip
-    assert project.dtsim("run", "out/a.world", "--max-time", window * windows, "--log", "none", "--out", "run").stderr == ""
+    assert (
+        project.dtsim("run", "out/a.world", "--max-time", window * windows, "--log", "none", "--out", "run").stderr
+        == ""
+    )
     found = {row["statistic"]: float(row["mean"] or "nan") for row in csv.DictReader(Path("run/details.csv").read_text("utf-8-sig").splitlines())}  # fmt: skip
     means = [found[f"watched[{number}].mean"] for number in range(len(stocks()))]
     return {x: (means[n], found[f"watched[{n}].square"] - means[n] ** 2) for n, x in enumerate(stocks())}
@@ -78,7 +85,7 @@ def test_simulated_demand_has_the_mean_and_the_variance_of_the_data(project, per
         edges = np.array([(date(2021 + x // 12, x % 12 + 1, 1) - START).days for x in range(1, 48)])
     else:
         edges = np.arange(0, DAYS + 1, period or 1)
-    totals = {item: np.diff(np.cumsum([0, *each])[edges]) for item, each in daily.items()}
+    totals = {item: np.diff(np.cumsum([0, *each])[edges]).round(3) for item, each in daily.items()}
     if period:
         export((day, item, x) for item in sold for day, x in zip(edges, totals[item], strict=False) if x)
     else:
@@ -92,7 +99,18 @@ def test_simulated_demand_has_the_mean_and_the_variance_of_the_data(project, per
         # The fit keeps a simpler stream within twice the data's own error; the run's is that of a kurtosis of 9.
         allowed = 2 * math.sqrt((4 * count + 2 / count) / (3 * len(runs)))
         error = 4.5 * math.sqrt(8 / windows)
-        assert (1 - min(allowed, 0.2) - error) * runs.var() <= variance <= (1 + allowed + error) * runs.var() + 0.25, item
+        print(
+            "R",
+            period,
+            item,
+            round(mean / count / totals[item].mean(), 3),
+            round(variance, 3),
+            round(runs.var(), 3),
+            list(stocks()[item].values())[9:],
+        )
+        assert (1 - min(allowed, 0.2) - error) * runs.var() <= variance <= (1 + allowed + error) * runs.var() + 0.25, (
+            item
+        )
 
 
 def test_the_variance_is_that_of_every_run_of_periods():
@@ -103,14 +121,21 @@ def test_the_variance_is_that_of_every_run_of_periods():
     series = Series.of(Periods("day", np.arange(61)), stock_of, numbers, dense[stock_of, numbers], np.zeros(40, int))
     windows = series.windows(random.integers(0, 30, 40))
     assert series.first.any() and len(set(windows)) > 5
-    for row, first, end, window, found in zip(dense, series.first, series.end, windows, series.variances(windows), strict=True):
+    for row, first, end, window, found in zip(
+        dense, series.first, series.end, windows, series.variances(windows), strict=True
+    ):
         runs = sum(np.roll(row[first:end], shift) for shift in range(window))
         assert found == pytest.approx(runs.var() / (1 - window / (end - first)), rel=1e-4)
 
 
 def test_late_starts_early_stops_trends_and_seasons_are_told(project):
     days, random = np.arange(730), np.random.default_rng(3)
-    rates = {"new": 2.0 * (days >= 600), "old": 2.0 * (days < 200), "rising": 1 + days / 200, "waves": 3 + 2 * np.sin(days / 58)}
+    rates = {
+        "new": 2.0 * (days >= 600),
+        "old": 2.0 * (days < 200),
+        "rising": 1 + days / 200,
+        "waves": 3 + 2 * np.sin(days / 58),
+    }
     rates |= {f"plain{number}": np.full(730, 0.03 * 1.3**number) for number in range(20)}
     rows = [(day, item, x) for item, each in rates.items() for day, x in enumerate(random.poisson(each)) if x]
     export([*rows, (700, "once", 3), (5, "never", 0)])

@@ -81,7 +81,9 @@ TO_ORDER = PARTS | {"routings": "place,item\nShop,bolt"}
 
 
 def two_parts(level_of_a, product="Shop,bolt,baseStock,0,,2"):
-    return {"stocks": f"place,item,policy,S,leadTime,rate\nShop,A,baseStock,{level_of_a},1,\nShop,B,baseStock,6,2,\n{product}"}
+    return {
+        "stocks": f"place,item,policy,S,leadTime,rate\nShop,A,baseStock,{level_of_a},1,\nShop,B,baseStock,6,2,\n{product}"
+    }
 
 
 def test_a_product_assembled_to_order_waits_for_all_its_parts(chain):
@@ -92,7 +94,12 @@ def test_a_product_assembled_to_order_waits_for_all_its_parts(chain):
 
 
 def test_amounts_multiply_down_the_levels(chain):
-    truths = {"fill": 0.6215, "stocks[Shop,bolt].wait": 0.1579, "stocks[Shop,A].onHand": 3.6315, "stocks[Shop,B].onHand": 2.3157}
+    truths = {
+        "fill": 0.6215,
+        "stocks[Shop,bolt].wait": 0.1579,
+        "stocks[Shop,A].onHand": 3.6315,
+        "stocks[Shop,B].onHand": 2.3157,
+    }
     flat = {"parts": "product,part,amount\nbolt,A,2\nbolt,B,1"}
     assert_means(chain.settle(TO_ORDER | two_parts(7) | flat), truths)
     assert_means(chain.settle(TO_ORDER | two_parts(6) | flat), {"fill": 0.6215})
@@ -113,7 +120,9 @@ def test_a_part_that_two_assemblies_count_on_is_not_promised_twice(chain):
         "routings": "place,item\nShop,bolt\nShop,A\nShop,B",
         "stocks": "place,item,policy,S,leadTime\nShop,bolt,baseStock,0,\nShop,A,baseStock,0,\nShop,B,baseStock,0,\nShop,C,baseStock,1,2",
     }
-    assert firsts(chain.run(tables | history((1, 1))), "fill", "stocks[Shop,bolt].wait", "stocks[Shop,bolt].shipped") == [0, 2, 1]
+    assert firsts(
+        chain.run(tables | history((1, 1))), "fill", "stocks[Shop,bolt].wait", "stocks[Shop,bolt].shipped"
+    ) == [0, 2, 1]
 
 
 def test_parts_cost_until_assembly_ends(chain):
@@ -138,7 +147,9 @@ def test_a_product_is_reviewed_before_its_parts(chain):
     assert firsts(results, "stocks[Shop,A].received") == [3]
 
 
-@pytest.mark.parametrize(("whole", "unit_fill", "on_hand"), [("yes", 0.7436, 2.2191), ("no", (0.8571 + 0.7851) / 2, 2.0751)])
+@pytest.mark.parametrize(
+    ("whole", "unit_fill", "on_hand"), [("yes", 0.7436, 2.2191), ("no", (0.8571 + 0.7851) / 2, 2.0751)]
+)
 def test_an_order_of_two_lines_ships_whole_or_in_part(chain, whole, unit_fill, on_hand):
     orders = {"orders": f"order,place,item,rate,shipsWhole\npair,Shop,A,2,{whole}\npair,Shop,B,,"}
     truths = {"orders.orderFill": 0.7436, "orders.wait": 0.1095, "fill": unit_fill, "stocks[Shop,A].onHand": on_hand}
@@ -147,9 +158,16 @@ def test_an_order_of_two_lines_ships_whole_or_in_part(chain, whole, unit_fill, o
 
 @pytest.mark.parametrize(("whole", "shipped", "lost"), [("yes", 0, 8), ("no", 7, 1)])
 def test_a_customer_who_will_not_wait_loses_the_order_or_the_line(chain, whole, shipped, lost):
-    orders = {"orders": f"order,place,item,amount,time,waits,shipsWhole\n1,Shop,A,3,1,no,{whole}\n1,Shop,B,3,,,\n1,Shop,A,2,,,"}
+    orders = {
+        "orders": f"order,place,item,amount,time,waits,shipsWhole\n1,Shop,A,3,1,no,{whole}\n1,Shop,B,3,,,\n1,Shop,A,2,,,"
+    }
     results = chain.run(PARTS | two_parts(4, "") | orders)
-    assert firsts(results, "stocks.shipped", "stocks.lost", "orders.orderFill", "fill") == [shipped, lost, 0, shipped / 8]
+    assert firsts(results, "stocks.shipped", "stocks.lost", "orders.orderFill", "fill") == [
+        shipped,
+        lost,
+        0,
+        shipped / 8,
+    ]
 
 
 # Transport
@@ -195,7 +213,11 @@ def test_items_share_a_truck_and_a_part_load_goes_at_the_lower_price(chain):
         "history": "place,item,time,units\nShop,bolt,1,5\nShop,A,2,4",
     }
     results = chain.run(tables | lane(truckSize=10, truckCost=100, partLoadCost=15, loadCost=1))
-    assert firsts(results, "lanes.trucks", "lanes.load", "lanes.freight") == [0.2, 6.5, pytest.approx((100 + 4 * 15 + 13) / 10)]
+    assert firsts(results, "lanes.trucks", "lanes.load", "lanes.freight") == [
+        0.2,
+        6.5,
+        pytest.approx((100 + 4 * 15 + 13) / 10),
+    ]
 
 
 def test_goods_may_stay_on_the_shelf_until_the_truck_goes(chain):
@@ -205,7 +227,9 @@ def test_goods_may_stay_on_the_shelf_until_the_truck_goes(chain):
         "lanes": "from,to,every,picksAtDeparture,truckCost,dockCost\nVendor,Shop,2,yes,50,4",
     }
     results = chain.settle(tables)
-    assert_means(results, {"stocks[Vendor,bolt].orders": 0.0909 * 20_000, "onHand": 10.4242, "cost": 54.33, "lanes.wait": 1})
+    assert_means(
+        results, {"stocks[Vendor,bolt].orders": 0.0909 * 20_000, "onHand": 10.4242, "cost": 54.33, "lanes.wait": 1}
+    )
 
 
 def test_a_truck_is_away_until_it_is_back(chain):
@@ -231,7 +255,9 @@ TWO_SOURCES = {"places": "name,supplier,kind\nMill,,source\nRush,,source\nShop,M
 @pytest.mark.parametrize("shape", ["constant", "exponential"])
 def test_an_emergency_supplier_meets_what_the_shelf_cannot(chain, shape):
     tables = TWO_SOURCES | {"backups": "place,from,unitCost\nShop,Rush,20"}
-    results = chain.settle(tables | stock(policy="baseStock", S=5, rate=3, leadTime=1.5, leadTimeShape=shape, holdingCost=2))
+    results = chain.settle(
+        tables | stock(policy="baseStock", S=5, rate=3, leadTime=1.5, leadTimeShape=shape, holdingCost=2)
+    )
     assert_means(results, {"onHand": 1.5936, "cost": 17.7684, "fill": 1})
     assert_close(results["backups.units"] / results["stocks.demanded"], 0.2430)
     assert all(results["stocks.orders"] + results["backups.units"] == results["stocks.demanded"])
@@ -282,7 +308,10 @@ def test_a_steady_flow_is_lost_while_the_supplier_is_down(chain):
 
 
 def test_a_facility_starts_nothing_while_it_is_down(chain):
-    tables = PRESS | {"routings": "place,item,facility,unitTime\nShop,bolt,Press,2", "outages": "facility,start,end\nPress,2,6"}
+    tables = PRESS | {
+        "routings": "place,item,facility,unitTime\nShop,bolt,Press,2",
+        "outages": "facility,start,end\nPress,2,6",
+    }
     results = chain.run(tables | stock(policy="baseStock", S=0) | history((1, 1), (2, 1)))
     assert firsts(results, "stocks.wait", "outages.down") == [(2 + 6) / 2, 0.4]
 
@@ -294,7 +323,9 @@ def test_a_second_supplier_takes_the_orders_while_the_first_is_down(chain):
 
 
 def test_a_second_supplier_may_take_a_share(chain):
-    results = chain.settle(TWO_SOURCES | SHAKY | {"second-suppliers": "place,supplier,leadTime,share\nShop,Rush,3,0.25"})
+    results = chain.settle(
+        TWO_SOURCES | SHAKY | {"second-suppliers": "place,supplier,leadTime,share\nShop,Rush,3,0.25"}
+    )
     assert_means(results, {"fill": stats.poisson.cdf(5, 2 * (0.75 * 1 + 0.25 * 3)), "secondSuppliers.orders": 10_000})
 
 
@@ -308,13 +339,23 @@ def test_a_second_supplier_may_step_in_when_the_first_is_short(chain):
 
 
 def test_an_order_held_by_two_outages_goes_to_the_first_that_recovers(chain):
-    tables = TWO_SOURCES | {"second-suppliers": "place,supplier,leadTime\nShop,Rush,2", "outages": "place,start,end\nMill,0,9\nRush,0,4"}
-    assert firsts(chain.run(tables | stock(policy="baseStock", S=0, leadTime=1) | history((1, 1))), "stocks.wait") == [5]
+    tables = TWO_SOURCES | {
+        "second-suppliers": "place,supplier,leadTime\nShop,Rush,2",
+        "outages": "place,start,end\nMill,0,9\nRush,0,4",
+    }
+    assert firsts(chain.run(tables | stock(policy="baseStock", S=0, leadTime=1) | history((1, 1))), "stocks.wait") == [
+        5
+    ]
 
 
 def test_returns_go_back_on_the_shelf(chain):
     results = chain.run(stock(policy="manual", initial=3) | history((1, 5), (2, -4)))
-    assert firsts(results, "history.returned", "stocks.shipped", "stocks.demanded", "onHand") == [4, 5, 5, pytest.approx(1.9)]
+    assert firsts(results, "history.returned", "stocks.shipped", "stocks.demanded", "onHand") == [
+        4,
+        5,
+        5,
+        pytest.approx(1.9),
+    ]
     results = chain.settle(stock(policy="baseStock", S=5, rate=2, returnShare=0.3, returnTime=4))
     # The position is S plus the queue of an M/M/1 with a load of 0.3, as each return waits for a demand.
     assert_means(results, {"customers.returned": 12_000, "stocks.orders": 28_000})
@@ -322,7 +363,16 @@ def test_returns_go_back_on_the_shelf(chain):
 
 # Policies
 
-RETAIL = {"gap": 1, "amount": "90|110", "amountShape": "integers", "review": 1, "leadTime": 4, "cover": 4, "forecast": 100, "safety": 50}
+RETAIL = {
+    "gap": 1,
+    "amount": "90|110",
+    "amountShape": "integers",
+    "review": 1,
+    "leadTime": 4,
+    "cover": 4,
+    "forecast": 100,
+    "safety": 50,
+}
 
 
 def test_a_moving_average_whips_the_orders_at_each_stage(chain):
@@ -391,7 +441,9 @@ def test_echelon_stock_counts_the_parts_in_a_product(chain):
     assert run("echelonStock", 2 * 3 + 5) == run("baseStock", 5) != run("baseStock", 6)
 
 
-@pytest.mark.parametrize(("terms", "ordered"), [({"leastOrder": 10}, 10), ({"packSize": 4}, 8), ({"leastOrder": 10, "packSize": 4}, 12)])
+@pytest.mark.parametrize(
+    ("terms", "ordered"), [({"leastOrder": 10}, 10), ({"packSize": 4}, 8), ({"leastOrder": 10, "packSize": 4}, 12)]
+)
 def test_an_order_is_raised_to_the_least_and_to_whole_packs(chain, terms, ordered):
     results = chain.run(stock(policy="baseStock", S=9, **terms) | history((1, 5), (2, 1)))
     assert firsts(results, "stocks.received", "stocks.orders") == [ordered, 1]
@@ -399,12 +451,16 @@ def test_an_order_is_raised_to_the_least_and_to_whole_packs(chain, terms, ordere
 
 def test_a_season_multiplies_a_rate_or_the_amounts(chain):
     season = {"policy": "baseStock", "S": 99, "demandKind": "seasonal", "season": "0|1|3", "seasonStep": 10}
-    assert_means(chain.run(stock(rate=2, **season), max_time=55, replications=200), {"customers.demanded": 2 * (40 + 10 + 15)})
+    assert_means(
+        chain.run(stock(rate=2, **season), max_time=55, replications=200), {"customers.demanded": 2 * (40 + 10 + 15)}
+    )
     assert firsts(chain.run(stock(gap=1, amount=2, **season), max_time=25), "customers.demanded") == [2 * (10 + 6 * 3)]
 
 
 def test_amounts_need_not_be_whole(chain):
-    row = stock(policy="bulk", S=6.5, rate=2, amount=f"1.5|{1.5 / 2**0.5}", amountShape="gamma", leadTime=1, holdingCost=2)
+    row = stock(
+        policy="bulk", S=6.5, rate=2, amount=f"1.5|{1.5 / 2**0.5}", amountShape="gamma", leadTime=1, holdingCost=2
+    )
     truths = {"fill": 0.8180, "customers.orderFill": 0.7867, "onHand": 3.7037, "stocks.backlog": 0.2037, "cost": 7.4074}
     assert_means(chain.settle({"items": "name,decimals\nbolt,6"} | row), truths)
 
@@ -415,7 +471,9 @@ def test_three_tenths_fill_three_demands_of_a_tenth(chain):
     assert firsts(results, "history.orderFill", "stocks.stockOut", "stocks.backlog") == [1, 0.7, 0]
 
 
-@pytest.mark.parametrize("policy", [{"policy": "rq", "r": 3, "q": 4}, {"policy": "sS", "s": 2, "S": 7}, {"policy": "baseStock", "S": 4}])
+@pytest.mark.parametrize(
+    "policy", [{"policy": "rq", "r": 3, "q": 4}, {"policy": "sS", "s": 2, "S": 7}, {"policy": "baseStock", "S": 4}]
+)
 def test_whole_levels_mean_the_same_whatever_the_decimals(chain, policy):
     row = stock(rate=2, amount="1|2", leadTime=1, holdingCost=1, unitCost=2, backlogCost=3, **policy)
     names = "cost", "fill", "onHand", "stocks.demanded", "stocks.wait", "stocks.onOrder"
@@ -435,7 +493,11 @@ ASSEMBLY = PARTS | two_parts(4) | {"routings": "place,item\nShop,bolt"}
         (ASSEMBLY | {"parts": "product,part\nbolt,A\nA,B\nB,A"}, "has a cycle", r"parts\.csv\D+3"),
         (ASSEMBLY | {"parts": "product,part\nbolt,A\nB,B"}, "has a cycle", r"parts\.csv\D+3"),
         (ASSEMBLY | {"parts": "product,part,amount\nbolt,A,0"}, "above 0", r"parts\.csv\D+2"),
-        (PARTS | SOUND | {"routings": "place,item\nShop,bolt", "parts": "product,part\nbolt,A"}, "does not stock one of its parts", r"routings\.csv\D+2"),
+        (
+            PARTS | SOUND | {"routings": "place,item\nShop,bolt", "parts": "product,part\nbolt,A"},
+            "does not stock one of its parts",
+            r"routings\.csv\D+2",
+        ),
         (PARTS | SOUND | {"routings": "place,item\nShop,A"}, "has no stock of it", r"routings\.csv\D+2"),
         (SOUND | {"routings": "place,item,yield\nShop,bolt,90"}, "yield", r"routings\.csv\D+2"),
         (SOUND | {"lanes": "from,to\nMill,Shop\nMill,Shopp"}, "Shopp", r"lanes\.csv\D+3"),

@@ -172,15 +172,17 @@ def _decimals(records: Records, account: Account) -> Integers:
         item_of, left = item_of[is_broken], left[is_broken] * 10
         found[item_of] = decimals
     if count := np.count_nonzero(found):
-        steps = "in the steps that 'decimals' in items.csv gives, as are their r, q and costs"
-        account.say("Demand", f"Quantities of {counted(int(count), 'item')} are not whole, and are counted {steps}.")
+        rounded = f"; any beyond {_MOST_DECIMALS} are rounded" * bool((abs(left - np.rint(left)) > 1e-12 * left).any())
+        account.say(
+            "Demand", f"Quantities of {counted(int(count), 'item')} are not whole, and keep their decimals{rounded}."
+        )
     return found
 
 
 def _return_shares(records: Records, sizes: Reals, table: Table, account: Account) -> Cells:
     sold, returned = (sums(records.stock_of, np.maximum(x, 0), len(records.stocks)) for x in (sizes, -sizes))
     if rows := int((sizes < 0).sum()):
-        account.say("Demand", f"{counted(rows, 'negative number')} taken as returns, which are not set against demand.")
+        account.say("Demand", f"{counted(rows, 'negative number')} taken as returns, and fitted as a share of sales.")
     # A slow item may well have a return of something that was sold before the export began.
     is_odd = (returned > sold) & (sums(records.stock_of, (sizes < 0) * 1, len(sold)) >= FEW_SALES)
     for record in np.flatnonzero(is_odd[records.stock_of] & (sizes < 0))[:1]:

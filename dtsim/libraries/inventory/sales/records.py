@@ -214,7 +214,10 @@ class Reader:
 
         counts, names = np.bincount(coded.codes, minlength=len(coded.texts)), dict[str, str]()
         spelt, variants = [""] * len(counts), list[int]()
-        for code in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist():
+        # The commonest spelling wins, and then the earliest.
+        earliest = np.zeros(len(counts), np.int64)
+        earliest[coded.codes[::-1]] = np.arange(len(coded.codes))[::-1]
+        for code in np.lexsort((earliest, -counts))[: np.count_nonzero(counts)].tolist():
             if isinstance(text := coded.texts[code], Uncalculated):
                 raise failure(at(code), text.REASON, text.HINT)
             name = " ".join(text.split())

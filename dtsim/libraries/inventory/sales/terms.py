@@ -108,11 +108,11 @@ class Terms:
             "Terms", "Each stock starts on (r, Q), with the economic order quantity and a textbook safety stock."
         )
         return {
-            "policy": np.full(len(steps), "rq", object),
-            "r": cells_of(np.where(demand.means > 0, points + 0.0, -1), digits=19),
-            "q": cells_of(batches, digits=19),
+            "policy": np.array(["rq", "bulk"], object)[(steps > 1) * 1],
+            "r": cells_of(np.where(demand.means > 0, points + 0.0, -1) / steps, digits=15),
+            "q": cells_of(batches / steps, digits=15),
             "leadTime": cells_of(lead_times),
-            "holdingCost": cells_of(holding / steps),
-            "backlogCost": cells_of(backlog / steps),
+            "holdingCost": cells_of(holding),
+            "backlogCost": cells_of(backlog),
             "orderCost": cells_of(ordering),
-        } | ({"unitCost": cells_of(values[1] / steps)} if values and values[0] == "unitCost" else {})
+        } | ({"unitCost": cells_of(values[1])} if values and values[0] == "unitCost" else {})
