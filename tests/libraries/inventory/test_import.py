@@ -58,6 +58,7 @@ def column(name, table="stocks"):
         lines('"{0:%m/%d/%y}","{1}","{2}","{3:,}",2.5', "InvoiceDate,Location,StockCode,Units Sold,Sales Amount"),
         lines('{0:%Y%m%d}\t{1}\t{2}\t5" disc\t{3}', "posting_date\twarehouse_id\tproduct_id\tproduct_name\tsales_qty"),
         lines("2025-03-01,{0:%d-%b-%Y},{1},{2},9,{3}", "Ship Date,Order Date,Branch,Item No.,Qty On Hand,Qty (each)"),
+        lines("{0},,{1},{2},EA,{3}", "Created at,Store,Location,Lineitem sku,Units,Lineitem quantity"),
         lines("{0.year},{0.month},{0.day},{1},{2},{3}", "Year,Month,Day,Shop,Article,Quantity"),
         f"Sales report\nFrom,2025-01-06,2025-01-20\n\n{lines()}Total,,,1207\n\nPrinted by the till\n",
         lines().replace("5\n", f"5\n,,,\n{HEADER}\n"),
@@ -136,6 +137,9 @@ def test_times_of_day_and_zones_are_kept(project):
         ("Date,SKU,Qty\n01/02/2025,a,1\n", (), "give --date-order"),
         (lines().replace("1200", '"1,200"'), (), "'1,200' is ambiguous"),
         ("SKU,Jan 2025,Feb 2025,Jan 2025\na,1,2,3\n", (), "same date as an earlier column"),
+        ("SKU,Jan-01,Jan-02,Jan-03\na,1,2,3\n", (), "months with years, or with days"),
+        ("Date,Net Sales Value\n2025-01-06,300\n", (), "may be money"),
+        ("Year,Month,SKU,Qty\n2024,13,a,1\n", (), "row 2, column 'Month': '13' makes no date with 'Year'"),
         (HEADER, (), "no sales"),
         (lines("{0},{1},{2},0"), (), "no sales"),
         (lines(), ("--lead-time", "soon"), "the lead time must be"),
@@ -163,6 +167,20 @@ def test_what_is_doubtful_gets_one_warning(project, content, cause):
     assert cause in warning and text() == HISTORY
 
 
+@pytest.mark.parametrize(
+    "content, cause",
+    [
+        ("Sum of Revenue,,\nRow Labels,Jan-25,Feb-25\na,1.25,3\n", "no header says they are not money"),
+        ("SKU,2025-01-01,2025-01-33,2025-01-03\na,1,2,3\n", "'2025-01-33' stands among dates"),
+        ("SKU,Jan-25,Feb-25\na,1,2\na,10,20\n", "row 3 is for the same item"),
+        ("Week,SKU,Qty\n51,a,1\n52,a,1\n1,a,1\n", "they are out of order"),
+    ],
+)
+def test_so_does_a_doubtful_layout(project, content, cause):
+    (warning,) = imported(project, content)["warnings"]
+    assert cause in warning
+
+
 def test_a_slip_in_a_date_or_a_quantity_is_pointed_out(project):
     rows = "".join(f"{date(2025, 1, 1) + timedelta(day)},a,1\n" for day in range(20))
     found = imported(project, f"Date,SKU,Qty\n{rows}2052-01-03,b,1\n2025-01-04,a,5012345678\n")["warnings"]
@@ -172,7 +190,8 @@ def test_a_slip_in_a_date_or_a_quantity_is_pointed_out(project):
 def test_names_stay_text_and_an_item_may_be_called_total(project):
     names = ["=1+1", "007", "7", 'a,"b"', "Colgate Total", "NA"]
     rows = "".join('2025-01-06,Supplier,"{}",1\n'.format(each.replace('"', '""')) for each in names)
-    imported(project, f"{HEADER}\n{rows}")
+    found = imported(project, f"{HEADER}\n{rows}")
+    assert "The items '007' and '7' look alike, but are kept apart." in found["assumed"]["Columns"]
     assert column("item", "history") == ["'=1+1", *names[1:]] and column("name", "places")[0] == "Outside supplier"
 
 
@@ -225,6 +244,7 @@ def test_distinct_agrees_with_numpy(top, count):
         assert all(map(np.array_equal, distinct(each), np.unique(each, return_inverse=True)))
 
 
+@pytest.mark.slow
 def test_the_folder_runs_with_no_warning_and_replays_what_was_sold(project):
     extra = "2025-01-09,York,bolts,-1\n2025-01-09,York,oil,2.25\n2025-01-10,York,=odd,-3\n2025-01-11,York,oil,-0.5\n"
     found = imported(project, lines() + extra)

@@ -65,6 +65,9 @@ def stocks():
 
 def simulated(project, window, windows):
     """Each item's mean and variance in a window of time."""
+    header, *rows = Path("out/stocks.csv").read_text().splitlines()
+    named = [f"{name},{row}" for name, row in zip(("name", *stocks()), (header, *rows), strict=True)]
+    Path("out/stocks.csv").write_text("\n".join(named))
     world = Path("out/supply-chain.world").read_text()
     line = f'"watched.kind": instances from stockTable as watched with {{ window = {window} }}\n  Outputs {{'
     project.write({"out/watched.kind": WATCHER["watched.kind"], "out/a.world": world.replace("Outputs {", line).replace("isReplacedByHistory = replay", "isReplacedByHistory = true")})  # fmt: skip
@@ -73,10 +76,11 @@ def simulated(project, window, windows):
         == ""
     )
     found = {row["statistic"]: float(row["mean"] or "nan") for row in csv.DictReader(Path("run/details.csv").read_text("utf-8-sig").splitlines())}  # fmt: skip
-    means = [found[f"watched[{number}].mean"] for number in range(len(stocks()))]
-    return {x: (means[n], found[f"watched[{n}].square"] - means[n] ** 2) for n, x in enumerate(stocks())}
+    means = {item: found[f"watched[{item}].mean"] for item in stocks()}
+    return {item: (mean, found[f"watched[{item}].square"] - mean**2) for item, mean in means.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [0, 1, 7, "month"])
 def test_simulated_demand_has_the_mean_and_the_variance_of_the_data(project, period):
     sold = histories(np.random.default_rng(5))
@@ -99,15 +103,6 @@ def test_simulated_demand_has_the_mean_and_the_variance_of_the_data(project, per
         # The fit keeps a simpler stream within twice the data's own error; the run's is that of a kurtosis of 9.
         allowed = 2 * math.sqrt((4 * count + 2 / count) / (3 * len(runs)))
         error = 4.5 * math.sqrt(8 / windows)
-        print(
-            "R",
-            period,
-            item,
-            round(mean / count / totals[item].mean(), 3),
-            round(variance, 3),
-            round(runs.var(), 3),
-            list(stocks()[item].values())[9:],
-        )
         assert (1 - min(allowed, 0.2) - error) * runs.var() <= variance <= (1 + allowed + error) * runs.var() + 0.25, (
             item
         )

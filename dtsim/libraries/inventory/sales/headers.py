@@ -64,6 +64,10 @@ def is_money(header: str) -> bool:
     return bool(_MONEY.search(_plain(header)))
 
 
+def may_be_money(header: str) -> bool:
+    return is_money(header) or bool(re.search(r"\b(?:sales|amount|value)\b", _plain(header)))
+
+
 @lru_cache(maxsize=1 << 14)
 def rank(role: str, header: str) -> int | None:
     """The lowest is the likeliest. None if the header does not suggest the role."""

@@ -52,6 +52,13 @@ class Labels:
     unit: str | None = None
     units: set[str] = field(default_factory=set)
     lacks_year: bool = False
+    _months_of: dict[str, set[int]] = field(default_factory=dict, init=False)  # for each year of two digits
+
+    @property
+    def may_be_days(self) -> bool:
+        """Whether `Mar-24` and the like have too many years for their months."""
+        months = set[int]().union(*self._months_of.values())
+        return len(self._months_of) > max(2, len(months) if len(months) < 12 else 27)
 
     def moment(self, text: str, year: int | None = None) -> datetime:
         try:
@@ -74,6 +81,8 @@ class Labels:
         if found := re.fullmatch(r"([a-zä]{3,9})\.?(?:[-/ ']*(\d\d|\d{4}))?", text):
             month = dates.date(f"{_FOREIGN.get(found[1], found[1])} 2000", None)
             year = int(found[2]) + 2000 * (len(found[2]) == 2) if found[2] else year
+            if month and len(found[2] or "") == 2:
+                self._months_of.setdefault(found[2], set()).add(month.month)
             return month and self._counted("month", month.month, year)
         if found := next(filter(None, (pattern.fullmatch(text) for pattern in _COUNTED)), None):
             own = found.groupdict().get("year")

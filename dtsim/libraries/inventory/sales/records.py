@@ -1,6 +1,7 @@
 """Turns an export of any shape into records: so many of an item were sold at a place, at a time."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -15,6 +16,7 @@ from dtsim.tables import cells, totals
 from dtsim.tables.cells import Unreadable
 from dtsim.tables.large.arrays import Arrays, Parsed, Reals, days_since_epoch, parsed_by
 from dtsim.tables.large.texts import Coded, Flags, Integers, numbered
+from dtsim.tables.spelling import loose_code
 from dtsim.tables.table import Uncalculated
 from dtsim.tables.units import scale_in
 
@@ -74,6 +76,9 @@ class Reader:
         quantities = np.nan_to_num(quantities[rows], posinf=2 * _LARGEST, neginf=2 * _LARGEST)
         self._check(quantities, rows)
         times = when.values[rows, None] if when else self._dates_across(rows)
+        if self._labels.may_be_days:
+            where = self._table.at(None, columns.get("date", shape.quantities[0]))
+            raise failure(where, "these could be months with years, or with days", "write the years with four digits")
         places, place_of = self._names("place", rows, ONE_PLACE)
         items, item_of = self._names("item", rows, self._table.path.stem)
         keys = place_of[:, None] * len(items) + item_of
@@ -160,7 +165,10 @@ class Reader:
                 labels.moment(text.replace("\n", "-")) if is_a_day else labels.moment(rest, _year(year))
             )
 
-        return replace(parsed_by(column, joined, parse), parse=str)
+        def refuse(_: str) -> None:
+            raise Unreadable(f"makes no date with {quoted(self._table, [columns['year']])}", "a year has four digits")
+
+        return replace(parsed_by(column, joined, parse), parse=refuse)
 
     def _dates_across(self, rows: Integers) -> Reals:
         """A row of times for each row of the table, or one for all."""
@@ -227,9 +235,20 @@ class Reader:
             message = f"'{coded.texts[variants[0]][:60]}' is taken as the {role} '{spelt[variants[0]][:60]}'"
             more = f", and likewise {counted(len(variants) - 1, 'other spelling')}" * (len(variants) > 1)
             self._account.report.warn(at(variants[0]), message + more, "if they are two, give one another name")
+        self._tell_lookalikes(role, sorted(names.values()))
         numbers = {name: number for number, name in enumerate(sorted(names.values()))}
         found = np.array([numbers.get(name, 0) for name in spelt])[coded.codes]
         return list(numbers), found[None, :] if column is None else found[:, None] if role == "item" else found
+
+    def _tell_lookalikes(self, role: str, names: list[str]) -> None:
+        seen: dict[str, str] = {}
+        firsts = (seen.setdefault(loose_code(unicodedata.normalize("NFKC", x).rstrip(".,;:*")), x) for x in names)
+        pairs = [
+            f"'{first[:60]}' and '{name[:60]}'" for first, name in zip(firsts, names, strict=True) if first != name
+        ]
+        if pairs:
+            more = f", and so are {counted(len(pairs) - 1, 'other pair')}" * (len(pairs) > 1)
+            self._account.say("Columns", f"The {role}s {pairs[0]} look alike, but are kept apart{more}.")
 
     def _check(self, quantities: Reals, rows: Integers) -> None:
         table, shape, report = self._table, self._shape, self._account.report
@@ -242,6 +261,9 @@ class Reader:
         if not shape.across and (scale := scale_in(table.unit(shape.quantities[0]))):
             message = f"{quoted(table, shape.quantities)} is in {scale}, but its numbers are read as they are"
             report.warn(table.at(None, shape.quantities[0]), message, "convert them")
+        for row, at in np.argwhere(quantities % 1)[:1].tolist() if shape.across else ():
+            message = "the numbers are taken as units, but some are not whole, and no header says they are not money"
+            report.warn(table.at(int(rows[row]), shape.quantities[at]), message)
         if (status := shape.columns.get("status")) is not None:
             is_undone = self._arrays.coded(status).each(lambda text: bool(_UNDONE.search(text)))
             if len(found := rows[is_undone[rows] & (quantities > 0).any(axis=1)]):

@@ -36,7 +36,7 @@ class Remarks:
     def on_time(self, periods: Periods, numbers: Integers, column: int | None) -> None:
         say, length = self.account.say, counted(periods.days, "day")
         if self.records.labels.lacks_year:
-            say("Time", f"The periods have no year, and make {length}.")
+            say("Time", f"The periods have no year, so they are taken in their own order, and make {length}.")
         else:
             say("Time", f"From {date_of(periods.edges[0])} to {date_of(periods.edges[-1] - 1)}: {length}.")
         say("Time", "A unit of time is a day, and time 0 is the start of the first.")
@@ -48,7 +48,10 @@ class Remarks:
         say("Time", f"A {periods.name} with no sales counts as 0.")
         busy = np.flatnonzero(np.bincount(numbers))
         gaps = np.diff(periods.edges[busy])
-        if len(gaps) > 9 and gaps.max() > max(30, 1.5 * np.median(gaps) * np.log(1000 * len(gaps))):
+        if self.records.labels.lacks_year and len(gaps) and gaps.max() > 150:
+            message = "these periods have no year, and a long gap; if they run into a new year, they are out of order"
+            self._warn(0, message, "add a column Year", column)
+        elif len(gaps) > 9 and gaps.max() > max(30, 1.5 * np.median(gaps) * np.log(1000 * len(gaps))):
             before, after = busy[gaps.argmax()], busy[gaps.argmax() + 1]
             record = int((numbers == (before if gaps.argmax() < len(gaps) / 2 else after)).argmax())
             ends = f"{date_of(periods.edges[before])} and {date_of(periods.edges[after])}"

@@ -84,15 +84,16 @@ class Chooser:
         is_coded = all(table.headers[each].isdigit() for each in dated) and self._dates()
         is_wide = len(dated) > 1 and not is_coded and not {"date", "quantity"} & columns.keys()
         self._take("item", self._suggested("item"))
-        self._take("place", [] if self._is_pooled else self._suggested("place"))
+        self._take("place", [each for each in self._suggested("place") if self._glance(each) and not self._is_pooled])
         if is_wide:
             self._take("year", self._suggested("year"))
             unknown = [each for each in self._free() if each < dated[0] and not headers.role_of(table.headers[each])]
             if not self._take("item", unknown if len(unknown) == 1 else []) and (unknown or not dated[0]):
                 raise self._lacking("item")
+            self._check_between(dated)
             return self._finished(dated, "date")
         if not self._take("date", self._dates()):
-            raise self._lacking("date")
+            raise self._lacking("date", ", and no dates such as 2025-03-01, Mar-25 or Week 9 lie across the top")
         if not self._holds(columns["date"], _has_a_year):
             self._take("year", self._suggested("year"))
             if periods.unit_named(table.headers[columns["date"]]) == "day":
@@ -103,18 +104,24 @@ class Chooser:
                 raise self._lacking("item")
             return self._finished([columns["quantity"]], None)
         items = [each for each in self._free() if table.headers[each] and not self._is_beside_items(each)]
-        if "item" in columns or not items or any(headers.is_money(table.headers[each]) for each in items):
-            money = [each for each in self._free() if headers.is_money(table.headers[each])]
-            money += self._suggested("doubtful")
+        if "item" in columns or not items or any(headers.may_be_money(table.headers[each]) for each in items):
+            money = [each for each in self._free() if headers.may_be_money(table.headers[each])]
             raise self._lacking("quantity", f": {quoted(table, money)} may be money" if money else "")
         if any(self._glance(each) and not self._holds(each, cells.is_number) for each in items):
             raise self._lacking("item")
         return self._finished(items, "item")
 
+    def _check_between(self, dated: list[int]) -> None:
+        for column in sorted(set(self._free()).intersection(range(dated[0], dated[-1])) - set(dated)):
+            header = self._table.headers[column]
+            if totals.subject_of(header) is None and self._holds(column, cells.is_number):
+                message = f"'{header[:60]}' stands among dates but is none, so its column is left out"
+                self._account.report.warn(self._table.at(None, column), message)
+
     def _is_beside_items(self, column: int) -> bool:
         header = self._table.headers[column]
         is_calendar = headers.role_of(header) in ("date", "year", "month") or header.lower() == "weekday"
-        return is_calendar or totals.subject_of(header) == "" or headers.rank("doubtful", header) in range(9)
+        return is_calendar or totals.subject_of(header) == "" or headers.rank("doubtful", header) is not None
 
     def _dates(self) -> list[int]:
         """Whole dates before the numbers of weeks, and a column with a known header before any other."""
@@ -130,11 +137,15 @@ class Chooser:
         return found or known or self._suggested("year")
 
     def _quantities(self) -> list[int]:
-        if "quantity" in self._columns or (found := self._suggested("quantity")):
-            return [] if "quantity" in self._columns else found
+        if "quantity" in self._columns:
+            return []
+        # `Units` may hold the unit of measure.
+        known = self._suggested("quantity")
+        if found := [each for each in known if self._holds(each, cells.is_number)]:
+            return found
         doubtful = [each for each in self._suggested("doubtful") if self._holds(each, cells.is_number)]
         if len(doubtful) != 1 or ("item" not in self._columns and len(self._free()) > 1):
-            return []
+            return known
         if not all(cell.lstrip("-").isdigit() for cell in self._glance(doubtful[0]) if cells.is_number(cell)):
             return []
         message = f"{quoted(self._table, doubtful)} is taken as units, as its numbers are whole, but it could be money"
