@@ -1,6 +1,7 @@
 """A table or a view of a SQLite file is read wherever a table is, and the file is left as it was."""
 
 import csv
+import json
 import shutil
 import sqlite3
 from contextlib import closing
@@ -102,6 +103,7 @@ def test_the_table_is_found_as_a_sheet_is_and_its_rows_keep_their_order(shop):
     assert "no such table: main.gone" in refusal("shop.db#broken")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("world, folder", [("supply-chain", "supply-chain"), ("network", "airline")])
 def test_a_database_stands_for_a_folder(project, world, folder):
     from_csv("all.db", ROOT / "worlds" / folder)
@@ -112,6 +114,19 @@ def test_a_database_stands_for_a_folder(project, world, folder):
         return [(rows.names, [list(x) for x in rows.values.values()]) for rows in found.populations[0].values()]
 
     assert values("all.db") == values(ROOT / "worlds" / folder)
+
+
+@pytest.mark.slow
+def test_rm_and_match_read_one(project):
+    from_csv("all.db", ROOT / "worlds/airline")
+    found = [
+        project.dtsim("rm", "emsr-b", each, "--out", "a.csv").stdout for each in ("all.db", ROOT / "worlds/airline")
+    ]
+    assert found[0] == found[1] and "limits" in found[0]
+    database("all.db", "CREATE VIEW seen AS SELECT 'y' AS statistic, 6 AS value")
+    project.write({"a.world": "World { Parameters { x: real = 1 } Outputs { y = 2 * x } }"})
+    done = project.dtsim("calibrate", "a.world", "--vary", "x=0..10", "--match", "all.db#seen", "--json")
+    assert json.loads(done.stdout)["best"]["parameters"]["x"] == pytest.approx(3, abs=0.01)
 
 
 def test_scenarios_and_fit_read_one(shop):

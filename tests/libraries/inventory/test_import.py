@@ -173,6 +173,7 @@ def test_what_is_doubtful_gets_one_warning(project, content, cause):
         ("Sum of Revenue,,\nRow Labels,Jan-25,Feb-25\na,1.25,3\n", "no header says they are not money"),
         ("SKU,2025-01-01,2025-01-33,2025-01-03\na,1,2,3\n", "'2025-01-33' stands among dates"),
         ("SKU,Jan-25,Feb-25\na,1,2\na,10,20\n", "row 3 is for the same item"),
+        (lines().replace("20,Leeds", "20,Leeds."), "'Leeds' and 'Leeds.' look alike"),
         ("Week,SKU,Qty\n51,a,1\n52,a,1\n1,a,1\n", "they are out of order"),
     ],
 )

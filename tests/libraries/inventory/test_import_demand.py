@@ -103,9 +103,9 @@ def test_simulated_demand_has_the_mean_and_the_variance_of_the_data(project, per
         # The fit keeps a simpler stream within twice the data's own error; the run's is that of a kurtosis of 9.
         allowed = 2 * math.sqrt((4 * count + 2 / count) / (3 * len(runs)))
         error = 4.5 * math.sqrt(8 / windows)
-        assert (1 - min(allowed, 0.2) - error) * runs.var() <= variance <= (1 + allowed + error) * runs.var() + 0.25, (
-            item
-        )
+        # Evenly spaced demands fall into a window one more or less.
+        most = 0.25 if item == "constant" else (1 + allowed + error) * runs.var()
+        assert (1 - min(allowed, 0.2) - error) * runs.var() <= variance <= most, item
 
 
 def test_the_variance_is_that_of_every_run_of_periods():

@@ -246,9 +246,14 @@ class Reader:
         pairs = [
             f"'{first[:60]}' and '{name[:60]}'" for first, name in zip(firsts, names, strict=True) if first != name
         ]
-        if pairs:
+        if pairs and role == "place":
+            message = f"the places {pairs[0]} look alike, but are kept apart"
+            self._account.report.warn(
+                self._table.at(None, self._shape.columns[role]), message, "if they are one, spell them alike"
+            )
+        elif pairs:
             more = f", and so are {counted(len(pairs) - 1, 'other pair')}" * (len(pairs) > 1)
-            self._account.say("Columns", f"The {role}s {pairs[0]} look alike, but are kept apart{more}.")
+            self._account.say("Columns", f"The items {pairs[0]} look alike, but are kept apart{more}.")
 
     def _check(self, quantities: Reals, rows: Integers) -> None:
         table, shape, report = self._table, self._shape, self._account.report

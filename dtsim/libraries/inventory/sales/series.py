@@ -53,7 +53,7 @@ def _on_sale(groups: Integers, numbers: Integers, first: Integers, end: Integers
 
     def is_no_chance(silence: Integers) -> Flags:
         chance = (busy / (busy + silence)) ** (counts - 1)
-        return np.logical_and(chance < _RARE, (silence >= least_silence) & (counts > 2))
+        return np.asarray((chance < _RARE) & (silence >= least_silence) & (counts > 2))
 
     first[own] = np.where(is_no_chance(early - low), early - usual, low)
     end[own] = np.where(is_no_chance(high - late), late + usual, high)
