@@ -33,6 +33,7 @@ class Grid:
     separator: str = ","
     merges: Sequence[Merge] = ()
     hidden: frozenset[int] = frozenset()
+    starts_with_header: bool = False
 
 
 class Expected:
@@ -50,7 +51,10 @@ class Expected:
         return 2 * self.matches(table.headers) > len(table.headers) > 1
 
 
-def table_in(grid: Grid, path: Path, sheet: str | None, expected: Expected, report: Report) -> Table:
+def table_in(
+    grid: Grid, path: Path, sheet: str | None, expected: Expected, report: Report, keeps_totals: bool = False
+) -> Table:
+    """A caller that `keeps_totals` sorts them from the data itself, and likewise any line of remarks."""
     name, merges = name_of(path, sheet), () if expected.literal else grid.merges
     filled = [
         row for row in grid.rows if "".join(row[1]).strip(None if expected.literal or len(row[1]) == 1 else " \t\n-=")
@@ -61,7 +65,7 @@ def table_in(grid: Grid, path: Path, sheet: str | None, expected: Expected, repo
     if not filled:
         raise failure(Location(name), "this table is empty", "its first row names the columns")
     _spread(filled, [Merge(rows, columns[:1]) for rows, columns in merges])
-    start = _header_row(filled[:ROWS_ABOVE_A_HEADER], expected)
+    start = 0 if grid.starts_with_header else _header_row(filled[:ROWS_ABOVE_A_HEADER], expected)
     header_line, headers = filled[start][0], [cell.strip() for cell in filled[start][1]]
     if start:
         report.note(
@@ -69,12 +73,12 @@ def table_in(grid: Grid, path: Path, sheet: str | None, expected: Expected, repo
         )
     body = filled[start + 1 :]
     _spread(body, merges)
-    units = [] if expected.literal else _units(headers, body)
+    units = [] if expected.literal or grid.starts_with_header else _units(headers, body)
     if units:
         report.note(Location(name, body.pop(0)[0]), "this row holds the columns' units, and is not data")
     if not body:
         report.note(Location(name, header_line), "this table has no rows")
-    body = totals.without_totals(body, name, expected.literal, report)
+    body = body if keeps_totals else totals.without_totals(body, name, expected.literal, report)
     if hidden := [line for line, _ in body if line in grid.hidden] if grid.hidden else []:
         which = f"row {hidden[0]} is" if len(hidden) == 1 else f"rows {listed(map(str, hidden), most=4)} are"
         hint = "delete a row to leave it out; unhide it, or clear the filter, to keep it"
@@ -85,7 +89,7 @@ def table_in(grid: Grid, path: Path, sheet: str | None, expected: Expected, repo
     headers += [""] * (len(columns) - len(headers))
     lines = [line for line, _ in body]
     table = Table(path, headers, columns, header_line, lines, grid.separator, sheet, units, expected.literal)
-    _check_widths(table, body, named, report)
+    _check_widths(table, body, named, report, keeps_totals)
     table.headers, table.columns = headers[:named], columns[:named]
     return table
 
@@ -135,12 +139,12 @@ def _columns(body: list[Row]) -> list[Sequence[str]]:
     ]
 
 
-def _check_widths(table: Table, body: list[Row], named: int, report: Report) -> None:
+def _check_widths(table: Table, body: list[Row], named: int, report: Report, allows_remarks: bool) -> None:
     for number in range(named, len(table.columns)):
         if (row := next((row for row, cell in enumerate(table.columns[number]) if cell), None)) is not None:
             hint = f"give the column a header, or put quotes round a cell that holds a '{table.separator}'"
             raise failure(table.at(row, number), f"row {table.lines[row]} has more cells than the header", hint)
-    short = next((row for row, (_, cells) in enumerate(body) if len(cells) < named), None)
+    short = next((row for row, (_, cells) in enumerate(body) if allows_remarks < len(cells) < named), None)
     if short is not None:
         message = f"row {table.lines[short]} has fewer cells than the header; the last are taken as empty"
         report.warn(table.at(short, len(body[short][1])), message)
