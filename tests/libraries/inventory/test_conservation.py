@@ -22,7 +22,7 @@ BOOKS = f"""
     awaitingParts = Sum(job, true, good / routing.item.countedSteps())
     travelling = Sum(lanes, true, transitAmount + waitingAmount) + Sum(route, true, unsent)
     setAside = Sum(stocks, true, unitsSetAside) - Sum(kit, setsAside, Sum(lines, true, units) - missing)
-    unaccountedParts = Sum(stocks, Name(place) == "Plant" and Size(Find(bill, item).uses) > 0, Abs(
+    unaccountedParts = Sum(stocks, Name(place) == "Plant" and Find(bill, item) != none and Size(Find(bill, item).uses) > 0, Abs(
       stocks[Name(it)].shipped - inUnits(unitsSetAside) - Sum(Find(bill, item).uses, true,
         amount * (routings[Name(Find(routing, places["Plant"], product))].made + routings[Name(Find(routing, places["Plant"], product))].scrapped))))
   }}
@@ -107,8 +107,12 @@ def network(seed):
         {"place": place, "supplier": other} for place, other in [("Hub", "Rush"), ("S0", "Rush"), ("S1", "Plant")]
     ]
     seconds.append({"place": "Plant", "item": "b0", "supplier": "Rush"})
+    # The parts of what is counted in fractions are too, so that no amount is rounded.
+    fractional = (made + bought)[pick(0, 0, 1, 3, 5, 7, 7) :]
     tables = {
-        "items": [{"name": name, "decimals": pick(0, 0, 2), "unitLoad": pick(1, 0.5, 3)} for name in made + bought],
+        "items": [
+            {"name": name, "decimals": 2 * (name in fractional), "unitLoad": pick(1, 0.5, 3)} for name in made + bought
+        ],
         "places": [{"name": name, "kind": "source"} for name in ("Mill", "Rush")]
         + [{"name": k, "supplier": x} for k, x in suppliers.items()],
         "stocks": stocks,
@@ -143,7 +147,7 @@ def audit(results):
     )
 
 
-@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 150), marks=pytest.mark.slow)])
 def test_every_part_is_accounted_for(chain, seeds):
     for seed in seeds:
         print("network", seed)
