@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,6 +21,7 @@ from dtsim.experiment.results.run import Run, ScenarioResults
 from dtsim.model import typed
 from dtsim.model.cells import Cell
 from dtsim.model.effects import Analysis, Effect
+from dtsim.model.symbols import Parameter
 from dtsim.support.diagnostics import Diagnostic, ModelError, diagnostic, failure
 from dtsim.support.graphs import closure
 from dtsim.support.text import listed
@@ -28,7 +29,7 @@ from dtsim.support.text import listed
 TODAY, BEST = "today", "best"
 Summary = dict[str, Any]
 Settings = dict[str, dict[str, Value]]  # the values that each scenario sets
-_MOST_SETS_OF_TABLES = 256
+_MOST_SETS_OF_TABLES, _MOST_REMEMBERED = 256, 100_000
 
 
 class AllOut(Exception):
@@ -85,6 +86,28 @@ class Inquiry:
         except ModelError:
             return [math.nan] * len(nodes)
         return list(map(float, found))
+
+    def at_points(self, nodes: Sequence[typed.Expression]) -> Callable[[Point], list[float]]:
+        """As `fixed`, but worked out once for all the points that differ only in what it does not read."""
+        read, known = self._read_by(tuple(nodes)), dict[Point, list[float]]()
+        places = [place for place, each in enumerate(self.variables.all) if each.parameter in read]
+
+        def at(point: Point) -> list[float]:
+            if (found := known.get(key := tuple(point[place] for place in places))) is None:
+                if len(known) > _MOST_REMEMBERED:
+                    known.clear()
+                found = self.fixed(nodes, self.variables.values(point))
+                # A fault may lie in a default that it does not read, so it says nothing of other points.
+                if not any(map(math.isnan, found)):
+                    known[key] = found
+            return found
+
+        return at
+
+    def _read_by(self, code: object) -> set[Parameter]:
+        """Directly, or through a default or a formula of the environment's."""
+        layers = self.plan.scenarios[0].layers
+        return closure(parameters_in(code), lambda x: parameters_in((x.default, *(each.get(x) for each in layers))))
 
     def measured(self, scenario: ScenarioResults, quantity: Quantity) -> Reals:
         if quantity.column:

@@ -69,14 +69,14 @@ class Optimization:
         )
         self._space = space = inquiry.space([self._rule(each) for each in self._rules])
         self._listed = space.listed(min(_MOST_LISTED, max(_LISTED_BY_DEFAULT, inquiry.budget or 0)))
+        space.confine(self._listed or [])
         self.typical = self._typical()
         self._set_budgets()
         self._standing, self._is_whole = Standing([], [], None), False
 
     def _rule(self, limit: _Limit) -> Rule:
-        inquiry, nodes = self._inquiry, (limit.lesser.node, limit.greater.node)
         return Rule(
-            lambda point: inquiry.fixed(nodes, inquiry.variables.values(point)), limit.relation.sign.replace(">", "<")
+            self._inquiry.at_points((limit.lesser.node, limit.greater.node)), limit.relation.sign.replace(">", "<")
         )
 
     def _typical(self) -> Point:

@@ -72,11 +72,14 @@ class Climb:
     def _generation(self, count: int, ranking: Ranking, first: int | None) -> None:
         solutions = [self._search.ask() for _ in range(self._search.population_size)]
         rows = np.array([self._row(each) for each in solutions])
-        mended = [self._space.mended(row) for row in rows]
+        mended = self._space.all_mended(rows)
         kept = [number for number, point in enumerate(mended) if point]
         points = [point for point in mended if point]
         scores = len(rows) + np.arange(len(rows), dtype=float)
         if points:
+            if self._trials.is_random:
+                # What equal points save is spent now, as a better ranking is worth more than a further generation.
+                count = count * len(rows) // max(len(set(points)), len(rows) // 4)
             scores[kept] = order = ranking(self._trials.common(points, count, first))
             self.history.append([points[each] for each in np.argsort(order)])
             # Far outside the rules all is mended to the same few points, so the search is drawn back.

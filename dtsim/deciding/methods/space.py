@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +68,8 @@ class Space:
         self._is_linear = np.array([is_linear for _, _, is_linear in fits], bool)
         self._scales = np.maximum(np.abs(self._slopes) @ self.width, 1e-300)
         self._is_equation, self._is_strict = (np.array([x.sign == sign for x in rules], bool) for sign in ("==", "<"))
+        self._allowed: list[Point] = []
+        self._nearest: Any = None
 
     def __len__(self) -> int:
         return len(self.dimensions)
@@ -98,6 +100,10 @@ class Space:
     def centre(self) -> Point:
         return points_of(self.snapped((self.low + self.high)[None] / 2))[0]
 
+    def confine(self, points: list[Point]) -> None:
+        """To all the points that keep the rules, so that mending need only look up the nearest."""
+        self._allowed = points
+
     def allows(self, point: Point) -> bool:
         return all(rule.holds(point) for rule in self.rules)
 
@@ -121,7 +127,7 @@ class Space:
 
     def design(self, count: int, generator: np.random.Generator) -> list[Point]:
         """Up to so many points, spread evenly."""
-        mended = map(self.mended, self.scaled(sobol_rows(count, len(self), generator)))
+        mended = self.all_mended(self.scaled(sobol_rows(count, len(self), generator)))
         return list(dict.fromkeys(point for point in mended if point))
 
     # Mending a point that breaks a rule
@@ -152,6 +158,18 @@ class Space:
 
     def mended(self, wanted: Reals) -> Point | None:
         """A point near that one which keeps the rules, if one can be found."""
+        return self.all_mended(wanted[None])[0]
+
+    def all_mended(self, rows: Reals) -> list[Point | None]:
+        if not (self.rules and self._allowed and np.isfinite(rows).all()):
+            return list(map(self._mended, rows))
+        if self._nearest is None:
+            from scipy.spatial import KDTree
+
+            self._nearest = KDTree(np.array(self._allowed) / self.width)
+        return [self._allowed[each] for each in self._nearest.query(rows / self.width)[1].tolist()]
+
+    def _mended(self, wanted: Reals) -> Point | None:
         if not self.rules:
             return tuple(self.snapped(wanted).tolist())
         target = self._projected(wanted)

@@ -63,14 +63,13 @@ class _Messenger:
 
     def run(self, task: Task, errand: Errand) -> Batch:
         """A row for each replication of each run, with NaN for one that failed. The first failure is kept."""
-        found, failures = [], list[Failure]()
+        found, failures, events = [], list[Failure](), 0
         for values, first, last in errand.runs:
             found.append(np.full((last + 1 - first, len(self._wanted)), math.nan))
             try:
-                events = self._measure(dict(zip(self._varied, values, strict=True)), first, found[-1], failures)
+                events += self._measure(dict(zip(self._varied, values, strict=True)), first, found[-1], failures)
             except ModelError as error:
                 failures.append(Failure("", first, 0.0, error.diagnostics[0]))
-                events = 0
         nothing = np.zeros(0, np.int64)
         rows = np.concatenate(found)
         return Batch(task, [], nothing, np.zeros(0), nothing, np.array([events]), rows, failures=failures[:1])
