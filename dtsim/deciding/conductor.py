@@ -58,6 +58,7 @@ class Conductor:
             request = replace(request, variation=Variation(variation.base, {TODAY: {}, **anchors}, measures))
             self.inquiry = inquiry = Inquiry(make_plan(request, self._models), asked)
             self.method, self._models = sort(inquiry), models.keeping(inquiry.plan.files)
+        inquiry.refuse_unknown_instances(self.method.quantities)
         self.warnings = [*inquiry.plan.warnings, *inquiry.warnings, *inquiry.unread(self.method.quantities)]
         if variation.base is None and (origin := inquiry.plan.scenarios[0].origin):
             self.warnings.append(

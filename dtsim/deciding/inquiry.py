@@ -22,8 +22,9 @@ from dtsim.model import typed
 from dtsim.model.cells import Cell
 from dtsim.model.effects import Analysis, Effect
 from dtsim.model.symbols import Parameter
-from dtsim.support.diagnostics import Diagnostic, ModelError, diagnostic, failure
+from dtsim.support.diagnostics import Diagnostic, ModelError, diagnostic, did_you_mean, failure
 from dtsim.support.graphs import closure
+from dtsim.support.nodes import walk
 from dtsim.support.text import listed
 
 TODAY, BEST = "today", "best"
@@ -143,6 +144,16 @@ class Inquiry:
         choices = ([(x.name, x.value(place)) for place in range(int(x.dimension.count))] for x in picking)
         found = itertools.product(*choices) if picking else ()
         return {f"tables {number}": dict(values) for number, values in enumerate(found)}
+
+    def refuse_unknown_instances(self, quantities: Sequence[Quantity]) -> None:
+        """Every replication would fail on one. A group that gains members may have any name."""
+        for node in walk(tuple(each.node for each in quantities)):
+            match node:
+                case typed.Result(member=typed.MemberOf(which=typed.Literal(value=str(name), span=span)), group=group):
+                    names = [x for each in self.plan.populations if group in each for x in each[group].names]
+                    if names and all(names) and name not in names and group not in self.plan.world.homes.values():
+                        hint = did_you_mean(name, names) or f"it has {listed(map(repr, dict.fromkeys(names)), most=6)}"
+                        raise failure(span, f"the group '{group.name}' has no instance '{name}'", hint)
 
     def unread(self, quantities: Sequence[Quantity]) -> Iterator[Diagnostic]:
         world, scenario = self.plan.world, self.plan.scenarios[0]

@@ -12,7 +12,7 @@ from dtsim.deciding.methods.race import Standing
 from dtsim.deciding.methods.ranking import Goal, layers
 from dtsim.deciding.methods.space import Rule
 from dtsim.deciding.methods.trials import Point, Trials
-from dtsim.deciding.question import Quantity, quantity
+from dtsim.deciding.question import Quantity, as_typed, quantity
 from dtsim.experiment.analysis.intervals import Reals, estimate
 from dtsim.experiment.results.run import Run, ScenarioResults
 from dtsim.model.study import Relation
@@ -87,7 +87,7 @@ class Optimization:
             found = [*filter(None, [space.mended((space.low + space.high) / 2)])]
             found = found or space.design(256, np.random.default_rng(0))
         if not found:
-            texts = listed(each.relation.span.text for each in self._rules)
+            texts = listed(as_typed(each.relation.span) for each in self._rules)
             message = (
                 f"no setting within the ranges {'keeps' if self._listed == [] else 'was found that keeps'} {texts}"
             )
@@ -173,7 +173,7 @@ class Optimization:
             ]
             is_known = not found["missing"]
             found["constraints"].append(
-                {"text": limit.relation.span.text, "holds": holds if is_known else None, "sides": sides}
+                {"text": as_typed(limit.relation.span), "holds": holds if is_known else None, "sides": sides}
             )
         verdicts = [each["holds"] for each in found["constraints"]] + [None] * bool(found["missing"])
         found["feasible"] = False if False in verdicts else None if None in verdicts else True
@@ -184,7 +184,7 @@ class Optimization:
         measured = {each.name: self._measured(each) for each in run.scenarios}
         found: Summary = {"best": measured.get(BEST), "today": measured.get(TODAY), "beyond": measured.get(_LURE)}
         found["rivals"] = [{"parameters": inquiry.variables.named(each)} for each in standing.rivals[:_MOST_RIVALS]]
-        found["objectives"] = [{"name": node.span.text, "sense": sense} for sense, node in inquiry.study.objectives]
+        found["objectives"] = [{"name": as_typed(node.span), "sense": x} for x, node in inquiry.study.objectives]
         found["searchedWhole"], found["wasWithinLimits"] = (
             self._is_whole,
             bool((standing.leaders[0].samples[:, len(self._objectives) :].mean(axis=0) <= 0).all()),

@@ -26,7 +26,7 @@ T = TypeVar("T")
 Command = Literal["optimize", "sensitivity", "calibrate"]
 _OF_PARAMETERS = (typed.Literal, typed.Parameter, typed.Convert, typed.NewList, typed.ItemOf, typed.Query, typed.Local)
 _PLUS_MINUS = re.compile(r"±|\+/?-")
-_INSTANCE, _KEY = re.compile(r'\b(\w+)\[([^"\[\]]+)\](?=\.)'), re.compile(r'(?<=\w)\[(\w+=[^="\[\]][^"\[\]]*)\]')
+_INSTANCE, _KEY = re.compile(r'\b(\w+)\[([^"\[\]]+)\](?=\.)'), re.compile(r'\b(\w+)\[(\w+=[^="\[\]][^"\[\]]*)\]')
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,20 @@ class Asked:
         return [word for pair in pairs for word in pair]
 
 
+@dataclass(frozen=True, eq=False)
+class _Translated(Source):
+    """`originals` has what was typed for each piece of the text that stands in its place."""
+
+    originals: Mapping[str, str]
+
+
+def as_typed(span: Span) -> str:
+    text = span.text
+    for piece, original in span.source.originals.items() if isinstance(span.source, _Translated) else ():
+        text = text.replace(piece, original)
+    return text
+
+
 class Quantity(NamedTuple):
     """`column` is its name in the results, or None if parameters alone fix it. `source` is to be added as an output."""
 
@@ -60,7 +74,7 @@ class Quantity(NamedTuple):
 
     @property
     def name(self) -> str:
-        return self.node.span.text
+        return as_typed(self.node.span)
 
 
 def quantity(node: typed.Expression) -> Quantity:
@@ -71,23 +85,28 @@ def quantity(node: typed.Expression) -> Quantity:
             return Quantity(node, f"{node.group.name}.{node.statistic.name}")
     if all(isinstance(x, _OF_PARAMETERS) or (isinstance(x, typed.Apply) and x.operands) for x in walk(node)):
         return Quantity(node, None)
-    return Quantity(node, node.span.text, node.span.source.text[node.span.start : node.span.end])
+    return Quantity(node, as_typed(node.span), node.span.source.text[node.span.start : node.span.end])
 
 
-def _as_source(world: World, text: str) -> str:
+def _as_source(world: World, flag: str, text: str) -> Source:
     """Names as results give them, such as `stocks[Leeds,bolts].fill` and `caller.lost[vip=true]`, in the language."""
+    originals: dict[str, str] = {}
 
     def instance(found: re.Match[str]) -> str:
         group, name = world.groups.get(found[1]), ",".join(part.strip() for part in found[2].split(","))
-        is_name = group and group.can_have_names and name not in world.parameters
-        return f'{found[1]}["{name}"]' if is_name else found[0]
+        if not group or not group.can_have_names or name in world.parameters:
+            return found[0]
+        originals[piece := f'{found[1]}["{name}"]'] = found[0]
+        return piece
 
     def key(found: re.Match[str]) -> str:
-        values = (part.partition("=")[2].strip() for part in found[1].split(","))
+        values = (part.partition("=")[2].strip() for part in found[2].split(","))
         plain = re.compile(r"true|false|-?[\d.]+(e[-+]?\d+)?")
-        return "[" + ", ".join(each if plain.fullmatch(each) else f'"{each}"' for each in values) + "]"
+        inside = ", ".join(each if plain.fullmatch(each) else f'"{each}"' for each in values)
+        originals[piece := f"{found[1]}[{inside}]"] = found[0]
+        return piece
 
-    return _KEY.sub(key, _INSTANCE.sub(instance, normalised(text).strip()))
+    return _Translated(flag, _KEY.sub(key, _INSTANCE.sub(instance, normalised(text).strip())), originals)
 
 
 @deep_recursion()
@@ -95,7 +114,7 @@ def checked(plan: Plan, flag: str, text: str, check: Callable[[Scope, ast.Expres
     """An error shows the text as a line of the flag."""
     names = copy(plan.checked.scope.names)
     names.report = report = Report()
-    source = Source(flag, _as_source(plan.world, text))
+    source = _as_source(plan.world, flag, text)
     if not source.text:
         raise failure(None, f"{flag} needs a name or an expression, but is empty")
     if (node := parse_expression(source, report)) is None:

@@ -1,8 +1,9 @@
 """Reads `--vary NAME=RANGE`, and its forms in Python, as the axis that an environment's `Vary` would give."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
+from typing import TypeGuard
 
 from dtsim.experiment.planning.given import settable
 from dtsim.experiment.planning.plan import Plan
@@ -27,17 +28,31 @@ class ItemAxis(Axis):
     item: int = 0
 
 
-def as_flag(value: object) -> str:
-    """A tuple is the ends of a range, and perhaps its step. Any other collection has the choices."""
-    if isinstance(value, range) and len(value) > 1:
-        value = (value[0], value[-1], value.step)
-    if isinstance(value, tuple) and len(value) in (2, 3) and not any(isinstance(x, str | bool) for x in value):
-        low, high, *step = (written(plain(each)) for each in value)
+def _text_or_choices(given: object) -> str | list[object]:
+    """A tuple of numbers is the ends of a range, and perhaps its step. Any other collection has the choices."""
+    if isinstance(given, range) and given:
+        given = (min(given[0], given[-1]), max(given[0], given[-1]), abs(given.step))
+    if isinstance(given, tuple) and len(given) in (2, 3) and all(type(plain(x)) in (int, float) for x in given):
+        low, high, *step = (written(plain(each)) for each in given)
         return " by ".join([f"{low}..{high}", *step])
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        return written(plain(value))
-    choices = (f"[{', '.join(map(written, x))}]" if isinstance(x, list) else written(plain(x)) for x in value)
-    return "|".join(choices)
+    if not _is_collection(given):
+        return written(plain(given))
+    # The order of a set differs from one process to the next.
+    choices = sorted(given, key=str) if isinstance(given, Set) else given
+    return [list(each) if _is_collection(each) else each for each in choices]
+
+
+def _is_collection(given: object) -> TypeGuard[Iterable[object]]:
+    return isinstance(given, Iterable) and not isinstance(given, str)
+
+
+def _shown(choice: object) -> str:
+    return f"[{', '.join(map(_shown, choice))}]" if isinstance(choice, list) else written(plain(choice))
+
+
+def as_flag(given: object) -> str:
+    found = _text_or_choices(given)
+    return found if isinstance(found, str) else "|".join(map(_shown, found))
 
 
 def _literal(span: Span, type_: Type, value: Value) -> typed.Expression:
@@ -48,30 +63,33 @@ def _literal(span: Span, type_: Type, value: Value) -> typed.Expression:
 
 
 def axis(plan: Plan, name: str, given: object) -> Axis:
-    text = as_flag(given)
-    source = Source("--vary", f"{name}={text}")
+    given = _text_or_choices(given)
+    source = Source("--vary", f"{name}={as_flag(given)}")
     span, item = Span(source, 0, len(source.text)), _ITEM.fullmatch(name)
     parameter = settable(plan.world, item[1] if item else name, "--vary")
     if item and not isinstance(parameter.type, ListOf):
         raise failure(span, f"'{parameter.name}' is {described(parameter.type)}, so it has no items")
     type_ = parameter.type.item if isinstance(parameter.type, ListOf) else parameter.type
-    ends = _RANGE.fullmatch(text) if type_ is not TEXT and "|" not in text else None
+    ends = _RANGE.fullmatch(given) if isinstance(given, str) and type_ is not TEXT and "|" not in given else None
     if ends and not is_number(type_):
         raise failure(span, f"'{name}' is {described(type_)}, which cannot take a range", f'write "{name}=true|false"')
-    if not ends and "|" not in text:
+    if not given or (isinstance(given, str) and not ends and "|" not in given):
         raise failure(span, f"this gives '{name}' neither a range nor a choice", f"{_FORMS}; --set gives one value")
-    words = [x for x in ends.groups("1" if type_ is INTEGER else None) if x is not None] if ends else text.split("|")
+    if isinstance(given, str):
+        words = ends.groups("1" if type_ is INTEGER else None) if ends else given.split("|")
+        given = [Written(word.strip()) for word in words if word is not None]
 
-    def value(word: str) -> typed.Expression:
+    def value(choice: object) -> typed.Expression:
+        word = _shown(choice)
         own = parameter.type if word.startswith("[") and not ends and not item else type_
         try:
             if not word and own is not TEXT:
                 raise Unreadable("is empty", _FORMS)
-            return _literal(span, own, as_type(Written(word), own))
+            return _literal(span, own, as_type(choice, own))
         except Unreadable as fault:
             raise failure(span, f"'{name}' is {described(own)}, but '{word:.60}' {fault.reason}", fault.hint) from None
 
-    values = tuple(value(word.strip()) for word in words)
+    values = tuple(map(value, given))
     if item:
         return ItemAxis(parameter, span, values, bool(ends), item=int(item[2]))
     return Axis(parameter, span, values, bool(ends))

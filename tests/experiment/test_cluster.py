@@ -1,49 +1,19 @@
 """A real Dask scheduler with two worker processes, on loopback."""
 
-import json
-import os
 import shutil
 import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
 
 import pytest
-from conftest import COMMAND, ROOT, posix_only, wait_for
+from conftest import COMMAND, ROOT, WITHOUT_DTSIM, posix_only, wait_for
 from models import CLINIC, MARKET, MARKET_RUN, QUEUE
 
 import dtsim
 from dtsim.experiment.running import cluster
 
 pytest.importorskip("distributed")
-
-WITHOUT_DTSIM = "sys.modules['dtsim'] = None"
-
-
-@pytest.fixture
-def dask(tmp_path_factory):
-    """Starts a cluster in a folder that has none of the model's files. Its scheduler cannot import dtsim."""
-    elsewhere = tmp_path_factory.mktemp("cluster")
-    with ExitStack() as stack:
-
-        def start(name, first, *arguments):
-            log = stack.enter_context((elsewhere / f"{name}.log").open("w"))
-            code = f"import sys; {first}; from dask.__main__ import main; main()"
-            command = [sys.executable, "-c", code, *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-            command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
-            environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(elsewhere)}
-            process = stack.enter_context(subprocess.Popen(command, cwd=elsewhere, stderr=log, env=environment))
-            stack.callback(process.kill)
-            return process
-
-        def begin(names="ab", on_workers="pass"):
-            scheduler = start("scheduler", WITHOUT_DTSIM, "scheduler", "--port", "0")
-            workers = [start(name, on_workers, "worker", "--nthreads", "1", "--no-nanny") for name in names]
-            wait_for(lambda: all("Registered to" in (elsewhere / f"{name}.log").read_text() for name in names))
-            return json.loads((elsewhere / "scheduler.json").read_text())["address"], scheduler, workers
-
-        yield begin
 
 
 @pytest.mark.slow

@@ -26,10 +26,10 @@ def folder(project, monkeypatch):
 )
 def test_damaged_parser_tables_are_made_again(folder, damage):
     load = parser._lark.__wrapped__
-    expected = load().parse("Kind a { }")
+    expected = load().parse("Kind a { }", "start")
     (entry,) = folder.iterdir()
     entry.write_bytes(damaged := damage(entry.read_bytes()))
-    assert load().parse("Kind a { }") == expected
+    assert load().parse("Kind a { }", "start") == expected
     assert entry.read_bytes() != damaged
 
 

@@ -14,7 +14,7 @@ from models import MARKET, MARKET_RUN
 
 from dtsim import cli
 from dtsim.experiment import request
-from dtsim.experiment.running import runner, simulator
+from dtsim.experiment.running import runner, simulator, stacks
 from dtsim.experiment.store import folder
 from dtsim.support import windows
 
@@ -29,7 +29,7 @@ def test_a_deep_model_asks_for_no_more_stack_than_windows_gives(project, monkeyp
         return set_size(size)
 
     monkeypatch.setattr(threading, "stack_size", stack_size)
-    monkeypatch.setattr(simulator, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(stacks, "sys", SimpleNamespace(platform="win32"))
     kind = """Kind a { Statistics { n: sum } Functions { function down(n: integer): integer = If(n == 0, 0, 1 + down(n - 1)) }
         Behavior { on START { [ record(n, down(20000)) ] } } }"""
     world, environment = 'World { "a.kind": 1 instance }', "Environment { maxDepth = 1000000 }"

@@ -12,6 +12,8 @@ from dtsim.experiment.analysis.intervals import Integers, Reals
 # From the samples of some points, their ranks.
 Ranking = Callable[[Reals], Integers]
 _START_SPREAD = 1 / 6
+# After so many generations with no new point, a race makes better use of the budget, as it keeps what it has seen.
+_MOST_STALE = 3
 
 
 def population(space: Space) -> int:
@@ -48,6 +50,7 @@ class Climb:
         )
         self.history: list[list[Point]] = []  # each generation, with its best first
         self.is_over = False
+        self._seen, self._stale = set[Point](), 0
 
     def _row(self, solution: Any) -> Reals:
         row, space = np.array(self.start), self._space
@@ -87,6 +90,8 @@ class Climb:
             strays = np.linalg.norm(np.array(points) / self._space.width - shares[kept], axis=1)
             spread = np.linalg.norm(shares.std(axis=0)) + 1e-300
             scores[kept] += len(rows) / 2 * np.clip(strays / spread - 1, 0, 3) * bool(self._space.rules)
+            self._stale = self._stale + 1 if self._seen.issuperset(points) else 0
+            self._seen.update(points)
         try:
             with np.errstate(all="ignore"):
                 self._search.tell(list(zip(solutions, scores.tolist(), strict=True)))
@@ -94,6 +99,7 @@ class Climb:
             self.is_over = True
         is_narrow = (np.ptp(rows, axis=0) <= 1e-7 * self._space.width).all()
         self.is_over |= bool(is_narrow and not self._wholes and not self._named) or not np.isfinite(rows).all()
+        self.is_over |= self._stale >= _MOST_STALE
 
     def centre(self, share: float) -> Point:
         """The mean of the better halves of that last share of the generations, which evens out their luck."""

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from study_models import BOWL, SUMS, TANK, study, vary
+
+LEVELS = [(1, 60), (2, 45), (3, 33.75), (4, 25.3125)]  # 80 * 0.75 ^ time
+
+
+@pytest.fixture
+def calibrate(project):
+    project.write(BOWL | SUMS | TANK)
+    return lambda world, *rest, **more: study(project, "calibrate", f"{world}.world", *rest, "--out", "out", **more)
+
+
+def test_two_figures_fix_two_reals(project, calibrate):
+    found = calibrate("sums", *vary("a=0.1..10", "b=0.1..10"), "--match", "total=8", "--match", "ratio=3")
+    assert found["best"]["parameters"] == pytest.approx({"a": 6, "b": 2})
+    assert (found["fits"], found["identified"], found["answer"][0]) == (True, True, "Set a = 6, b = 2.")
+    assert 5.8 < found["ranges"]["a"][0] < 6 < found["ranges"]["a"][1] < 6.2
+    again = project.json("sums.world", "out/best.environment")["scenarios"][0]
+    assert again["statistics"] == found["best"]["statistics"]
+
+
+def test_only_a_ratio_is_told(calibrate):
+    found = calibrate("sums", *vary("a=1..10", "b=1..10"), "--match", "ratio=2")
+    assert (found["fits"], found["identified"], found["loose"]) == (True, False, ["a", "b"])
+    assert "Only the ratio b / a matters, and it is about 0.5." in found["answer"]
+
+
+def test_two_answers_that_are_far_apart_are_both_told(calibrate):
+    found = calibrate("sums", *vary("a=-4..10"), "--set", "b=4", "--match", "bowl=16")
+    assert (found["fits"], found["identified"]) == (True, False)
+    assert {round(each["parameters"]["a"], 3) for each in (found["best"], *found["rivals"])} == {-1, 7}
+
+
+def test_a_figure_out_of_reach_does_not_fit(calibrate):
+    found = calibrate("bowl", *vary("x=3..5"), "--set", "n=7", "--match", "y=1", "--budget", 1500)
+    assert (found["fits"], found["edges"], found["targets"][0]["missed"]) == (False, {"x": "low"}, True)
+    assert found["answer"][0] == "Nothing that was tried fits. The closest is x = 3."
+
+
+def test_a_whole_number_and_a_real_under_noise(calibrate):
+    found = calibrate("bowl", *vary("n=1..12", "x=2..8"), "--match", "load=2", "--match", "y=15")
+    assert found["best"]["parameters"] == pytest.approx({"n": 5, "x": 5}, abs=0.15)
+    assert (found["fits"], found["identified"], found["ranges"]["n"]) == (True, True, [5, 5])
+
+
+def test_a_named_choice(calibrate):
+    found = calibrate("sums", *vary("rule=fifo|lifo|other", "rush=true|false"), "--match", "price=2.5")
+    assert (found["best"]["parameters"], found["identified"]) == ({"rule": "lifo", "rush": False}, True)
+
+
+def test_an_error_sets_the_range(calibrate):
+    found = calibrate("sums", *vary("a=0..20"), "--match", "total=8+-0.5")
+    assert found["ranges"]["a"] == pytest.approx([7 - 0.98, 7 + 0.98], abs=0.001)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "time,level\n" + "".join(f"{time},{level}\n" for time, level in LEVELS),
+        "statistic,time,value,error\n" + "".join(f"tank.level,{time},{level},0.1\n" for time, level in LEVELS),
+        "Time;level\r\n" + "".join(f"{time};{level}\r\n".replace(".", ",") for time, level in LEVELS[::-1]),
+        "statistic,time,value\nlevel,1,60\nlevel,2,\nlevel,,25.3125\n",
+    ],
+    ids=["wide", "long", "semicolons", "with a gap and a single figure"],
+)
+def test_a_series_in_a_table(project, calibrate, table):
+    project.write({"seen.csv": table})
+    found = calibrate("tank", *vary("start=10..200", "keep=0.1..1"), "--match", "seen.csv", "--budget", 1500)
+    assert found["best"]["parameters"] == pytest.approx({"start": 80, "keep": 0.75}, rel=1e-3)
+    assert (found["fits"], found["identified"]) == (True, True)
+    assert [each["mean"] for each in found["targets"]] == pytest.approx([x["value"] for x in found["targets"]], 1e-3)
+
+
+def test_a_series_by_date(project, calibrate):
+    project.write({"seen.csv": "time,level\n" + "".join(f"2025-03-0{1 + day},{level}\n" for day, level in LEVELS)})
+    dates = "--start", "2025-03-01", "--time-unit", "day", "--set", "start=80", "--budget", 500
+    found = calibrate("tank", *vary("keep=0.1..1"), "--match", "seen.csv", *dates)
+    assert found["best"]["parameters"] == pytest.approx({"keep": 0.75}, rel=1e-3)
+
+
+def test_one_history_of_counts_is_allowed_its_noise(project, calibrate):
+    counts = np.random.default_rng(1).poisson(25, 30)
+    project.write({"seen.csv": "time,tank.came\n" + "".join(f"{n},{x}\n" for n, x in enumerate(counts, 1))})
+    found = calibrate("tank", *vary("pace=5..60"), "--match", "seen.csv", "--max-time", 30, "--budget", 1500)
+    width = 1.96 * np.sqrt(counts.mean() / 30)
+    assert (found["fits"], found["identified"]) == (True, True)
+    assert found["ranges"]["pace"] == pytest.approx([counts.mean() - width, counts.mean() + width], abs=0.4)
