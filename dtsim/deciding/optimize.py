@@ -1,7 +1,9 @@
 """`dtsim optimize`: the best setting, or the frontier between two objectives."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,8 @@ _LURE = "beyond"
 _LISTED_BY_DEFAULT, _MOST_LISTED, _MOST_RIVALS, _LONGEST_FRONTIER = 5000, 200_000, 20, 60
 # A mean so many standard errors inside a limit is shown to be there nine times in ten.
 _SAFE_ERRORS = 3.3
+# A rival that is worth naming had at least one of so many of the winner's replications.
+_NAMED_RIVALS = 4
 
 
 class _Limit(NamedTuple):
@@ -72,12 +76,25 @@ class Optimization:
         space.confine(self._listed or [])
         self.typical = self._typical()
         self._set_budgets()
+        jumps = tuple(map(self._jump, self._limits)) if inquiry.is_random else ()
+        self._goal = Goal(len(self._objectives), inquiry.confidence, jumps=jumps)
         self._standing, self._is_whole = Standing([], [], None), False
 
     def _rule(self, limit: _Limit) -> Rule:
         return Rule(
             self._inquiry.at_points((limit.lesser.node, limit.greater.node)), limit.relation.sign.replace(">", "<")
         )
+
+    def _jump(self, limit: _Limit) -> float:
+        """A result with a limit between 0 and 1 is taken for a probability, which any replication may put at either."""
+        for own, other in ((limit.lesser, limit.greater), (limit.greater, limit.lesser)):
+            if not own.is_exact and not other.column and 0 < self._inquiry.fixed([other.node], {})[0] < 1:
+                return 1.0
+        return 0.0
+
+    def _hidden(self, excesses: Reals) -> Reals:
+        goal = self._goal
+        return goal.hidden(excesses, (1 - goal.confidence) / 2) if goal.jumps else np.zeros(excesses.shape[1])
 
     def _typical(self) -> Point:
         space = self._space
@@ -123,7 +140,7 @@ class Optimization:
         count = inquiry.fresh_count(budget, 0.25 if self._limits or is_frontier else 0.15, settings)
         left = budget - trials.spent - count * settings
         has_reals = any(each.is_fine for each in space.dimensions) and self._listed is None
-        goal = Goal(len(self._objectives), inquiry.confidence, _SAFE_ERRORS / math.sqrt(count) * has_reals)
+        goal = replace(self._goal, margin=_SAFE_ERRORS / math.sqrt(count) * has_reals)
         trials.convert = self._scores
         searcher = search.Search(space, trials, goal, left, settings - 1 if is_frontier else 1)
         today = inquiry.variables.today
@@ -153,8 +170,9 @@ class Optimization:
         excesses = self._standing.leaders[0].samples[:, len(self._objectives) :]
         if self._inquiry.asked.replications or len(excesses) < 2 or not self._limits:
             return count
-        needed = np.nan_to_num((1.5 * _SAFE_ERRORS * excesses.std(axis=0) / excesses.mean(axis=0)) ** 2, posinf=0)
-        return max(count, min(most, math.ceil(needed.max())))
+        room = np.abs(excesses.mean(axis=0))
+        needed = (1.5 * _SAFE_ERRORS * excesses.std(axis=0) / room) ** 2, len(excesses) * self._hidden(excesses) / room
+        return max(count, min(most, math.ceil(np.nan_to_num(needed, posinf=0).max())))
 
     # The answer
 
@@ -164,16 +182,18 @@ class Optimization:
         found["missing"] = int((~np.isfinite(samples).all(axis=1)).sum())
         found["objectives"] = [inquiry.figure(scenario, each) for each in self._objectives]
         found["constraints"] = []
-        for limit, excesses in zip(self._limits, self._scores(samples)[:, len(self._objectives) :].T, strict=True):
+        every = self._scores(samples)[:, len(self._objectives) :]
+        for limit, excesses, hidden in zip(self._limits, every.T, self._hidden(every), strict=True):
             excess = estimate(excesses, inquiry.confidence)
             margin = excess.half_width if inquiry.is_random else 0
-            holds = True if excess.mean + margin <= 0 else False if excess.mean - margin > 0 else None
+            holds = True if excess.mean + max(margin, hidden) <= 0 else False if excess.mean - margin > 0 else None
             sides = [
                 inquiry.figure(scenario, each) for each in map(quantity, (limit.relation.left, limit.relation.right))
             ]
             is_known = not found["missing"]
             found["constraints"].append(
                 {"text": as_typed(limit.relation.span), "holds": holds if is_known else None, "sides": sides}
+                | {"neverVaried": inquiry.is_random and excess.stdev == 0 and not all(x.is_exact for x in limit[1:])}
             )
         verdicts = [each["holds"] for each in found["constraints"]] + [None] * bool(found["missing"])
         found["feasible"] = False if False in verdicts else None if None in verdicts else True
@@ -183,7 +203,7 @@ class Optimization:
         inquiry, standing = self._inquiry, self._standing
         measured = {each.name: self._measured(each) for each in run.scenarios}
         found: Summary = {"best": measured.get(BEST), "today": measured.get(TODAY), "beyond": measured.get(_LURE)}
-        found["rivals"] = [{"parameters": inquiry.variables.named(each)} for each in standing.rivals[:_MOST_RIVALS]]
+        found["rivals"] = list(itertools.islice(self._rivals(found["beyond"]), _MOST_RIVALS))
         found["objectives"] = [{"name": as_typed(node.span), "sense": x} for x, node in inquiry.study.objectives]
         found["searchedWhole"], found["wasWithinLimits"] = (
             self._is_whole,
@@ -198,8 +218,24 @@ class Optimization:
         found["edges"] = inquiry.variables.edges(standing.leaders[0].point)
         if TODAY in measured:
             best, today = (inquiry.measured(run.scenario(name), self._objectives[0]) for name in (BEST, TODAY))
-            found["difference"] = estimated(best - today, inquiry.confidence)
+            found["difference"] = change = estimated(best - today, inquiry.confidence)
+            is_worse = change["mean"] * self._signs[0] > np.nan_to_num(change["halfWidth"])
+            found["todayIsBetter"] = bool(is_worse) and measured[TODAY]["feasible"] is True
         return found
+
+    def _rivals(self, beyond: Summary | None) -> Iterator[Summary]:
+        """The race is slow to rule a setting out, lest it lose the best. A reader is told only of the close ones."""
+        inquiry, standing, space = self._inquiry, self._standing, self._space
+        winner, own = standing.leaders[0]
+        for point, samples in standing.rivals:
+            columns = np.column_stack((samples[:, 0] - own[: len(samples), 0], samples[:, 1:])).T
+            loss, *excesses = (estimate(each, inquiry.confidence) for each in columns)
+            is_same = (np.abs(np.subtract(point, winner)) <= 1e-6 * space.width * space.is_real).all()
+            is_broken = point == standing.lure and beyond is not None and beyond["feasible"] is False
+            is_worse = any(each.mean > np.nan_to_num(each.half_width) for each in (loss, *excesses))
+            if len(samples) * _NAMED_RIVALS >= len(own) and not (is_same or is_broken or is_worse):
+                is_better = bool(excesses) and -loss.mean > loss.half_width
+                yield {"parameters": inquiry.variables.named(point), "isBetter": is_better}
 
     def _unbeaten(self, points: Sequence[Summary]) -> list[Summary]:
         """By the fresh figures."""

@@ -76,6 +76,14 @@ class Quantity(NamedTuple):
     def name(self) -> str:
         return as_typed(self.node.span)
 
+    @property
+    def is_exact(self) -> bool:
+        return is_of_parameters(self.node.output.value if isinstance(self.node, typed.Output) else self.node)
+
+
+def is_of_parameters(node: typed.Expression) -> bool:
+    return all(isinstance(x, _OF_PARAMETERS) or (isinstance(x, typed.Apply) and x.operands) for x in walk(node))
+
 
 def quantity(node: typed.Expression) -> Quantity:
     match node:
@@ -83,7 +91,7 @@ def quantity(node: typed.Expression) -> Quantity:
             return Quantity(node, node.output.name)
         case typed.Result(member=None, key=()):
             return Quantity(node, f"{node.group.name}.{node.statistic.name}")
-    if all(isinstance(x, _OF_PARAMETERS) or (isinstance(x, typed.Apply) and x.operands) for x in walk(node)):
+    if is_of_parameters(node):
         return Quantity(node, None)
     return Quantity(node, as_typed(node.span), node.span.source.text[node.span.start : node.span.end])
 

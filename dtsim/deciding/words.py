@@ -75,8 +75,8 @@ def _edges(summary: Summary) -> Iterator[str]:
 
 def _effort(summary: Summary) -> str:
     budget = f"{'the default budget' if summary['isDefaultBudget'] else 'a budget'} of {summary['budget']:,}"
-    tried = (
-        f"all {summary['tried']:,} settings" if summary.get("searchedWhole") else counted(summary["tried"], "setting")
+    tried = "all " * (summary.get("searchedWhole", False) and summary["tried"] > 1) + counted(
+        summary["tried"], "setting"
     )
     out = f" {summary['out']:,} of them failed or had no value, and were left out." if summary["out"] else ""
     return f"It tried {tried} in {counted(summary['replications'], 'replication')}, within {budget}.{out}"
@@ -101,6 +101,8 @@ def _headline(summary: Summary) -> str:
         return (
             f"Nothing that was tried meets {listed(x['text'] for x in best['constraints'])}. The closest is {chosen}."
         )
+    if summary.get("todayIsBetter"):
+        return f"Today's setting is better than the best that was found in these ranges, which is {chosen}."
     advice = f"Keep {chosen}, as it is today" if summary["isToday"] else f"Set {chosen}"
     if best["feasible"] is None and best["constraints"]:
         return f"{advice}, but whether it meets {_constraints(best, None)} cannot be told at this budget."
@@ -137,7 +139,11 @@ def by_item(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _rivals(summary: Summary) -> Iterator[str]:
-    best, rivals = summary["best"]["parameters"], [each["parameters"] for each in summary["rivals"]]
+    best, rivals = summary["best"]["parameters"], [x["parameters"] for x in summary["rivals"] if not x["isBetter"]]
+    if better := [each["parameters"] for each in summary["rivals"] if each["isBetter"]]:
+        name, texts = summary["objectives"][0]["name"], listed(x["text"] for x in summary["best"]["constraints"])
+        others = f" and {counted(len(better) - 1, 'other')}" * (len(better) > 1)
+        yield f"{setting(better[0])}{others} would improve {name}, but could not be shown to meet {texts}."
     if len(rivals) > _MOST_RIVALS_NAMED and any(isinstance(x, float) for x in by_item(best).values()):
         every = list(map(by_item, (best, *rivals)))
         spans = _spans({name: [each.get(name, own) for each in every] for name, own in every[0].items()})
@@ -177,7 +183,11 @@ def _optimize(summary: Summary) -> Iterator[str]:
         met = _constraints(best, True)
         yield f"{figures}{_fresh(summary)}." + f" That meets {met}{level}." * bool(met)
     yield from _missing(summary, best, "it")
-    if (beyond := summary["beyond"]) and beyond["feasible"] is not True:
+    if steady := [each["text"] for each in best["constraints"] if each["neverVaried"] and each["holds"] is not False]:
+        odds = math.ceil(summary["freshReplications"] / 3)
+        yield f"Every replication gave the same for {listed(steady)}. An outcome rarer than 1 in {odds:,} may not show."
+    beyond, today = summary["beyond"], summary["today"] or {}
+    if beyond and beyond["feasible"] is not True and beyond["parameters"] != today.get("parameters"):
         verdict = f"which breaks {broken}" if (broken := _constraints(beyond, False)) else "which is too close to call"
         yield f"With {setting(beyond['parameters'])}: {_told(beyond, '')}, {verdict}."
     yield from _beside_today(summary)
@@ -298,7 +308,7 @@ def _calibrate(summary: Summary) -> Iterator[str]:
         yield f"The data cannot pin down {listed(summary['loose'])}. One setting that fits is {chosen}."
     shown = missed if not summary["fits"] else targets if len(targets) <= _MOST_MISSES_NAMED else []
     if shown:
-        pairs = (f"{label(each)} is {figure(each)} for {value(each['value'])}" for each in shown)
+        pairs = (f"{label(each)} is {figure(each)} (observed {value(each['value'])})" for each in shown)
         yield f"{listed(pairs, most=_MOST_MISSES_NAMED)}{_fresh(summary)}."
     elif summary["fits"]:
         count = f"all {len(targets):,}" if not missed else f"{len(targets) - len(missed):,} of the {len(targets):,}"

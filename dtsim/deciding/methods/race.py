@@ -35,7 +35,7 @@ class Standing(NamedTuple):
     """The winner or the frontier, those not shown to be worse, and one that is better but breaks a limit."""
 
     leaders: list[Result]
-    rivals: list[Point]
+    rivals: list[Result]
     lure: Point | None
 
 
@@ -123,8 +123,10 @@ class Race:
         """Which are shown to keep every limit, and which to break one."""
         excesses = samples[:, :, self._goal.objectives :]
         means, errors = excesses.mean(axis=1), _errors(excesses)
-        widths = errors * self._factor(samples, (1 - self._goal.confidence) * share_of_error)
+        widths = errors * self._factor(samples, error := (1 - self._goal.confidence) * share_of_error)
         margins = errors * math.sqrt(samples.shape[1]) * self._goal.margin
+        if self._goal.jumps:
+            margins = np.maximum(margins, self._goal.hidden(excesses, error))
         return (means + np.maximum(widths, margins) <= 0).all(axis=1), (means > widths).any(axis=1)
 
     def _is_beaten(self, samples: Reals, judge: Reals, rivals: int) -> Flags:
@@ -195,10 +197,10 @@ class Race:
             return Standing(leaders, [], None)
         return Standing(leaders, *self._near_misses(leaders[0].point))
 
-    def _near_misses(self, winner: Point) -> tuple[list[Point], Point | None]:
+    def _near_misses(self, winner: Point) -> tuple[list[Result], Point | None]:
         """The rivals, with those that lasted longest first, and the lure that comes nearest to its limits."""
         own, alike = self._known[winner], defaultdict[int, list[Point]](list)
-        rivals, lures = list[Point](), list[tuple[float, float, Point]]()
+        rivals, lures = list[Result](), list[tuple[float, float, Point]]()
         if (own[:, 1:].mean(axis=0) > 0).any():
             return [], None
         for point, samples in self._known.items():
@@ -209,7 +211,7 @@ class Race:
             is_broken, gains = self._verdicts(samples)[1], (own[:count, 0] - samples[:, :, 0]).mean(axis=1)
             is_rival = ~is_broken & ~self._is_beaten(samples, own, len(rivals) + len(points))
             if count * _FINALISTS >= len(own):
-                rivals += [points[row] for row in np.argsort(-gains, kind="stable") if is_rival[row]]
+                rivals += [Result(points[x], samples[x]) for x in np.argsort(-gains, kind="stable") if is_rival[x]]
             excesses = samples[:, :, 1:].mean(axis=1).max(axis=1, initial=0)
             lures += [(excesses[x], gains[x], points[x]) for x in np.flatnonzero(is_broken & (gains > 0))]
         return rivals, min(lures)[2] if lures else None

@@ -7,18 +7,35 @@ import numpy as np
 
 from dtsim.experiment.analysis.intervals import Integers, Reals
 
+_RARE = 0.2
+
 
 @dataclass(frozen=True)
 class Goal:
     """The first quantities are objectives, to be made small. Each of the rest is an excess, which must not be above 0.
 
     A real can come as close to a limit as it likes, where no run could show on which side it lies. So it keeps a
-    `margin` of so many standard deviations.
+    `margin` of so many standard deviations. `jumps` has, for each excess, how far an outcome that has not come up yet
+    would move it.
     """
 
     objectives: int = 1
     confidence: float = 0.95
     margin: float = 0.0
+    jumps: tuple[float, ...] = ()
+
+    def hidden(self, excesses: Reals, error: float) -> Reals:
+        """How far a mean may be too low where nearly all replications agree, and Student's interval is too short.
+
+        The few that differ are taken to be a Poisson count. The last two axes are the replication and the limit.
+        """
+        from scipy.special import gammaincinv
+
+        count, usual = excesses.shape[-2], np.median(excesses, axis=-2, keepdims=True)
+        distances = np.abs(excesses - usual)
+        others = (distances > 1e-12 * np.abs(usual)).sum(axis=-2)
+        jumps = np.where(others, distances.sum(axis=-2) / np.maximum(others, 1), self.jumps)
+        return np.where(others <= count * _RARE, jumps * (gammaincinv(others + 1, 1 - error) - others) / count, 0.0)
 
 
 def layers(objectives: Reals) -> Integers:

@@ -51,7 +51,7 @@ class Search:
         standing = self._race.run(points, max(self._left // 3, min(self._left, 5 * len(points))))
         if standing is None:
             return None
-        field = [standing.leaders[0].point, *standing.rivals]
+        field = [each.point for each in (*standing.leaders, *standing.rivals)]
         return self._polish(field[:8], np.maximum(np.array(field).std(axis=0), self._space.width / 16))
 
     def _ranks(self, samples: Reals, weigh: tuple[Reals, Reals] | None = None) -> Integers:
@@ -123,7 +123,7 @@ class Search:
             # The limit lies somewhere between the leader and a better point that breaks it.
             beyond = (np.array(standing.lure or leader) - leader) * ~space.is_named
             between = [space.mended(leader + beyond * share) for share in (0.25, 0.5, 0.75)]
-            field = [leader, *standing.rivals[:6], *filter(None, between), *near]
+            field = [leader, *(each.point for each in standing.rivals[:6]), *filter(None, between), *near]
         return standing
 
     def frontier(self, known: Sequence[Point]) -> Standing | None:
