@@ -24,6 +24,8 @@ _DESIGN, _CLIMBING, _SOLVING, _COMPARING = 0.12, 0.25, 0.45, 0.15
 _STARTS, _ITERATIONS, _LAST_ITERATIONS = 4, 12, 2
 _CLOSE_ENOUGH, _FALSE_ALARM = 0.01, 0.01
 _LARGE_MISS = 1e6
+# The step over which a slope is measured, as a share of the range, and its multiple if noise hides the slope.
+_STEP, _LONG_STRIDE = 0.02, 5
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,7 @@ class Matcher:
         self._is_coarse = np.array([each.count > 1 and not each.is_fine for each in space.dimensions])
         self._iteration = 2 * int(self._is_fine.sum()) + 1  # points
         self._tolerances = self._scales = np.ones(len(targets.values))
+        self._stride = 1
 
     @property
     def _left(self) -> int:
@@ -148,6 +151,7 @@ class Matcher:
         # Levels next to a good one are tried too, so the budget is cut finer if there are any.
         solves = len(chosen) * (1 + 3 * bool(self._is_coarse.any())) if self._is_fine.any() else 50
         count, end = self._count(budget, solves * _ITERATIONS * self._iteration // 2), self._trials.spent + budget
+        self._choose_stride(chosen[0], 4 * count)
         solved, waiting, seen = dict[Point, float](), list(chosen), set[Point]()
         while waiting and (not solved or self._trials.spent + count <= end):
             allowed = min(end - self._trials.spent, max(budget / solves * 2, 3 * self._iteration))
@@ -161,10 +165,32 @@ class Matcher:
                         waiting.append(near)
         return sorted(solved, key=solved.__getitem__)
 
+    def _choose_stride(self, point: Point, count: int) -> None:
+        """A short step changes few replications of a result that is 0 or 1. A long one is bent by a curve."""
+        self._stride = 1
+        if count == 1 or not self._is_fine.any() or 8 * count * self._iteration > self._left:
+            return
+        if vague := self._ways(self._slopes(point, count), caution=2)[1].sum():
+            self._stride = _LONG_STRIDE
+            slopes = self._slopes(point, count)
+            if vague < len(slopes.T) and vague <= self._ways(slopes, caution=2)[1].sum():
+                self._stride = 1
+
+    def _ways(self, slopes: Reals, caution: float = 1) -> tuple[Reals, NDArray[np.bool_]]:
+        """The principal directions, and those in which no target is shown to move."""
+        mean = slopes.mean(axis=0)
+        ways = np.linalg.svd(mean, full_matrices=len(mean) < mean.shape[1])[2]
+        along = slopes @ ways.T
+        errors = along.std(axis=0, ddof=1) / np.sqrt(len(along)) if len(along) > 1 else 0
+        noise = caution * student(1 - _FALSE_ALARM / 2 / len(mean), max(2, len(along) - 1)) * errors
+        # Beside the noise, a difference over a long step is a little out.
+        bend = 0.005 * self._stride**2 * abs(mean) @ abs(ways.T)
+        return ways, (np.abs(along.mean(axis=0)) <= noise + bend).all(axis=0)
+
     def _slopes(self, point: Point, count: int) -> Reals:
         """By replication, target and real, for a move across the whole range. Counts jump, so the steps are long."""
         space, row = self._space, np.array(point)
-        steps = np.clip(0.05 * np.abs(row), 0.002 * space.width, 0.02 * space.width)
+        steps = self._stride * np.clip(0.05 * np.abs(row), _STEP / 10 * space.width, _STEP * space.width)
         moves = np.diag(np.where(space.is_real, steps, np.ceil(steps)))[self._is_fine]
         above, below = space.snapped(row + moves), space.snapped(row - moves)
         samples = self._run(points_of(np.concatenate((above, below))), count)
@@ -214,9 +240,11 @@ class Matcher:
         count = self._count(self._left / 2, (_LAST_ITERATIONS + 1) * self._iteration)
         widths, flat = np.zeros(len(space)), list[Reals]()
         if self._is_fine.any():
-            best = self._solve(best, count, self._left // 2 - count * self._iteration)[0]
-            slopes, count = self._slopes(best, count), self._count(self._left, 1)
-            best, widths[self._is_fine], flat = self._refined(best, slopes, count)
+            self._choose_stride(best, count // 2 or 1)
+            solved = self._solve(best, count, self._left // 2 - count * self._iteration)[0]
+            slopes, more = self._slopes(solved, count), self._count(self._left, 1)
+            best, widths[self._is_fine], flat = self._refined(solved, slopes, more)
+            count = count if best == solved else more
         row = np.array(best)
         reached = [row, *good, row - widths * space.width, row + widths * space.width]
         reached += [_furthest(space, row, sign * way) for way in flat for sign in (1, -1)]
@@ -237,14 +265,7 @@ class Matcher:
         space, fine, mean = self._space, self._is_fine, slopes.mean(axis=0)
         samples = self._run([best], count)[0]
         misses, samples = self._misses(samples), np.nan_to_num(samples) / self._scales
-        ways = np.linalg.svd(mean, full_matrices=len(mean) < mean.shape[1])[2]
-        along = slopes @ ways.T
-        errors = along.std(axis=0, ddof=1) / np.sqrt(len(along)) if len(along) > 1 else 0
-        # Beside the noise, a difference over a long step is a little out.
-        doubt = student(1 - _FALSE_ALARM / 2 / len(mean), max(2, len(along) - 1)) * errors + 0.005 * abs(mean) @ abs(
-            ways.T
-        )
-        is_flat = (np.abs(along.mean(axis=0)) <= doubt).all(axis=0)
+        ways, is_flat = self._ways(slopes)
         inverse = ways[~is_flat].T @ np.linalg.pinv(mean @ ways[~is_flat].T)
         # The points of a history stray together, which the replications show.
         noise = (samples - samples.mean(axis=0)) * np.sqrt(1 / count + self._targets.is_history) @ inverse.T
@@ -254,7 +275,7 @@ class Matcher:
         row, step = np.array(best), inverse @ misses
         row[fine] -= step * space.width[fine]
         # The slopes hold only nearby, and a step that meets a bound would need the others worked out again.
-        if np.abs(step).max() < 0.02 and ((space.low < row) & (row < space.high))[fine].all():
+        if np.abs(step).max() < _STEP * self._stride and ((space.low < row) & (row < space.high))[fine].all():
             best = points_of(space.snapped(row[None]))[0]
         return best, self._factor * np.sqrt(variances), list(flat * space.width)
 

@@ -24,6 +24,7 @@ _FEWEST_TO_JUDGE, _FEWEST_KEPT, _MOST_JUDGES, _AMPLE = 8, 4, 8, 100
 _FINALISTS = 16
 # Each round takes this share of the chance of an error; few rounds are close enough to use theirs.
 _SHARE_OF_ERROR = 0.2
+_TRIFLE = 0.03
 
 
 class Result(NamedTuple):
@@ -70,7 +71,9 @@ class Race:
         self._points, self._count = [x for x in dict.fromkeys(field) if x not in self._trials.out], 0
         count = min(FEWEST, max(1, budget // max(1, 2 * len(self._points)))) if self._trials.is_random else 1
         # A few replications may all miss a rare and costly outcome, so it starts with as many as it can spare.
-        while self._trials.is_random and count < _AMPLE and self._costs(count + 1).sum() <= budget / 3:
+        # Few of a frontier drop out later, so that can spare more.
+        spare = budget * self._goal.objectives / 3
+        while self._trials.is_random and count < _AMPLE and self._costs(count + 1).sum() <= spare:
             count += 1
         self._points = [x for x, cost in zip(self._points, self._costs(count).cumsum(), strict=True) if cost <= budget]
         self._round(count)
@@ -187,6 +190,10 @@ class Race:
         if split == 1:
             return rows[np.argsort(ranks(means[rows, :1], means[rows, 1:]))[:1]]
         rows = rows[layers(means[rows, :split]) == 0]
+        if self._goal.margin and means.shape[1] > split:
+            # Reals can creep along a limit for ever, and pay dearly in one objective for a trifle of the other.
+            shares = means[rows, :split] / np.maximum(np.ptp(means[rows, :split], axis=0), 1e-300)
+            rows = rows[layers(shares + _TRIFLE * shares[:, ::-1]) == 0]
         kept: Integers = rows[spread_out(means[rows, :split], most)]
         return kept
 

@@ -20,6 +20,7 @@ from dtsim.experiment.analysis.intervals import Integers, Reals
 
 # Shares of the budget
 _DESIGN, _CLIMBING, _HEATS = 0.1, 0.55, 0.45
+_CLIMBING_A_FRONTIER = 0.35  # with noise, where each of its points needs many replications
 _MOST_STARTS, _LARGEST_DESIGN, _PASSES = 12, 2048, 5
 _WEIGHTS = (1, 0, 0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625)  # of the first objective; the ends come first
 
@@ -131,31 +132,42 @@ class Search:
         if set(points) <= self._trials.out:
             return None
         means, field = samples.mean(axis=1), list[Point]()
-        budget, steps = self._budget * _CLIMBING, climb.generations(space)
+        is_random, centres = self._trials.is_random, list[Point]()
+        budget, steps = self._budget * (_CLIMBING_A_FRONTIER if is_random else _CLIMBING), climb.generations(space)
         weights = _WEIGHTS[: max(3, int(budget / (steps / 2 * climb.population(space))))]
         for number, weight in enumerate(weights):
             weigh = self._weighing(means, weight)
             start = points[int(self._ranks(means[:, None], weigh).argmin())]
             run = Climb(space, self._trials, start, choose=True, spread=1 / 6 if number < 3 else 1 / 12)
             run.go_on(int(budget * 0.9 / len(weights)), partial(self._ranks, weigh=weigh), steps // 2)
-            count = max(1, int(budget * 0.1 / len(weights))) if self._trials.is_random else 1
-            points = [*points, run.centre(0.25)]
+            count = max(1, int(budget * 0.1 / len(weights))) if is_random else 1
+            centres.append(run.centre(0.25))
+            points = [*points, centres[-1]]
             means = np.concatenate((means, self._trials.common(points[-1:], count).mean(axis=1)))
-            field += run.finalists()
+            field += run.finalists()[: 3 if is_random else None]
         field += [points[row] for row in np.argsort(self._ranks(means[:, None]))[: self._leaders]]
         standing = None
-        for share in (1 / 4, 1 / 3, 1):
-            standing = self._race.run(field, int(self._left * share))
+        for passes in range(_PASSES - 1 if is_random else 2 * _PASSES, 0, -1):
+            standing = self._race.run(field, self._left // passes if is_random else self._left)
             if standing is None:
                 break
-            ahead = [each.point for each in standing.leaders]
-            # Between two of the frontier there is often another.
-            rows = np.array(ahead)
-            field = [*ahead, *filter(None, map(space.mended, (rows[1:] + rows[:-1]) / 2))]
-            most = self._left // (24 if self._trials.is_random else 3) // len(ahead)
-            steps_ = np.where([x.is_fine for x in space.dimensions], space.width / 50, 1)
-            field += [x for point in ahead for x in space.neighbours(point, steps_, most, self._trials.generator)]
+            most = self._left // (100 if is_random else max(1, passes - 1))
+            field = self._around([each.point for each in standing.leaders], centres, most, passes)
         return standing
+
+    def _around(self, ahead: list[Point], centres: list[Point], most: int, passes: int) -> list[Point]:
+        """A frontier, with what may lie between its points, beyond its ends and beside it.
+
+        A few replications can make a whole stretch look beaten, so the centres of the climbs may always come back.
+        Steps shrink with the passes that are left.
+        """
+        space, rows = self._space, np.array(ahead)
+        reach = (rows[-1] - rows[0]) * ~space.is_named
+        beyond = [end + reach * share for x in (0.1, 0.4) for end, share in ((rows[0], -x), (rows[-1], x))]
+        found = space.all_mended(np.array([*beyond, *(rows[1:] + rows[:-1]) / 2]))
+        steps = np.where([each.is_fine for each in space.dimensions], space.width * passes / 250, 1)
+        near = (space.neighbours(point, steps, max(1, most // len(ahead)), self._trials.generator) for point in ahead)
+        return [*ahead, *centres, *filter(None, found), *(point for each in near for point in each)]
 
     def _weighing(self, means: Reals, weight: float) -> tuple[Reals, Reals]:
         """The ideal of the frontier so far, and weights that allow for its extent."""
