@@ -169,12 +169,15 @@ class Model:
         self,
         environment: PathLike | None = None,
         *,
-        match: Mapping[str, float | str] | Paths = (),
+        match: Mapping[str, float | tuple[float, float] | str] | Paths = (),
         **options: Unpack[StudyOptions],
     ) -> Answer:
-        """Find the setting at which the model gives what was observed: a value for each name, or a table's path."""
+        """Find the setting at which the model gives what was observed: a value for each name, or a table."""
+        if hasattr(match, "columns"):
+            tables = {Path("match.csv"): _as_csv("match", match)}
+            return self._study("calibrate", environment, options, matches=list(tables), tables=tables)
         if isinstance(match, Mapping):
-            matches: list[str | Path] = [f"{name}={written(plain(value))}" for name, value in match.items()]
+            matches: list[str | Path] = [f"{name}={_figure(value)}" for name, value in match.items()]
         else:
             given = [match] if isinstance(match, str | os.PathLike) else match
             matches = [each if isinstance(each, str) else Path(each) for each in given]
@@ -265,11 +268,19 @@ def _require(condition: bool, message: str) -> None:
 def _require_counts(**counts: Any) -> None:
     for name, count in counts.items():
         is_sound = count is None or (isinstance(plain(count), numbers.Integral) and 1 <= count < 2**62)
-        _require(is_sound, f"{name} must be 1 or more")
+        _require(is_sound, f"{name} must be 1 or more, and an int")
 
 
 def _texts(given: Texts) -> list[str]:
-    return [given] if isinstance(given, str) else list(given or ())
+    found = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given] * bool(given)
+    if not all(isinstance(each, str) for each in found):
+        raise TypeError(f'expected a text such as "cost", or a list of them, but found {given!r:.60}')
+    return found
+
+
+def _figure(given: object) -> str:
+    """A value, or a pair of it and its error."""
+    return "+-".join(written(plain(each)) for each in (given if isinstance(given, tuple) else [given]))
 
 
 def _settings(

@@ -52,8 +52,9 @@ class Optimization:
     def __init__(self, inquiry: Inquiry) -> None:
         self._inquiry, study = inquiry, inquiry.study
         if not study.objectives:
-            example = next(iter(inquiry.plan.world.outputs), "NAME")
-            raise failure(None, "there is nothing to optimize", f"add --minimize {example}, or --maximize")
+            outputs = inquiry.plan.world.outputs
+            known = f"; the world has {listed(outputs, most=8)}" * bool(outputs)
+            raise failure(None, "there is nothing to optimize", f"add --minimize NAME or --maximize NAME{known}")
         if len(study.objectives) > 2:
             raise failure(study.objectives[2][1].span, "a study takes one objective or two", "make this a constraint")
         self._objectives = [quantity(node) for _, node in study.objectives]
@@ -63,7 +64,7 @@ class Optimization:
         self._rules = [each for each in every if each not in self._limits]
         for each in self._limits:
             if each.relation.sign == "==":
-                hint = "a mean is never known exactly: use <= or >=, or dtsim calibrate"
+                hint = "this reads the run, as even a cell or an output does: use <= or >=, or dtsim calibrate"
                 raise failure(each.relation.span, "only a constraint on parameters alone can use ==", hint)
         self.quantities = [*self._objectives, *(side for each in self._limits for side in each[1:])]
         self.times: list[float | None] = [None] * len(self.quantities)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,8 +12,10 @@ from dtsim.check.code.scope import Scope
 from dtsim.check.declarations import study as checking
 from dtsim.deciding import ranges
 from dtsim.experiment.planning.plan import Plan
-from dtsim.experiment.planning.values import Evaluator
+from dtsim.experiment.planning.values import Evaluator, as_type
+from dtsim.experiment.request import Written, written
 from dtsim.model import typed
+from dtsim.model.basic import REAL
 from dtsim.model.study import Relation, Sense, Study
 from dtsim.model.symbols import World
 from dtsim.support.diagnostics import Report, Source, Span, failure
@@ -21,6 +24,7 @@ from dtsim.support.recursion import deep_recursion
 from dtsim.support.text import normalised
 from dtsim.syntax import ast
 from dtsim.syntax.parser import parse_expression
+from dtsim.tables.cells import Unreadable
 
 T = TypeVar("T")
 Command = Literal["optimize", "sensitivity", "calibrate"]
@@ -41,6 +45,7 @@ class Asked:
     matches: Sequence[str | Path] = ()
     budget: int | None = None
     replications: int | None = None  # for the answer
+    tables: Mapping[Path, bytes] = field(default_factory=dict)  # those to match that exist only in memory
 
     def flags(self) -> list[str]:
         pairs = [("--vary", f"{name}={ranges.as_flag(value)}") for name, value in self.vary.items()]
@@ -126,19 +131,33 @@ def checked(plan: Plan, flag: str, text: str, check: Callable[[Scope, ast.Expres
     if not source.text:
         raise failure(None, f"{flag} needs a name or an expression, but is empty")
     if (node := parse_expression(source, report)) is None:
-        hint = "write A <= B, or use >=, < or >" if flag == "--subject-to" else None
-        report = Report(replace(each, hint=each.hint or hint) for each in report.diagnostics)
+        report = Report(replace(each, hint=_hint(flag, text, each.hint)) for each in report.diagnostics)
     found = check(replace(plan.checked.scope, names=names), node) if node else None
     report.raise_errors()
     assert found is not None
     return found
 
 
+def _hint(flag: str, text: str, parser_s: str | None) -> str | None:
+    if re.search(r"\d,\d+\s*$", text):
+        return "write a number with a decimal point, and with nothing between its thousands"
+    if flag == "--subject-to" and (not parser_s or "==" in parser_s):
+        return "write A <= B, or use >=, < or >; parameters alone may be compared with =="
+    return parser_s
+
+
+def _number(text: str) -> str:
+    """As source, if it is written as `--set` would take it, such as 88%."""
+    with suppress(Unreadable):
+        return written(as_type(Written(text), REAL)) if text.strip().endswith("%") else text
+    return text
+
+
 def _match(plan: Plan, given: str | Path) -> Sequence[Relation | tuple[Path, Span | None]]:
     name, equals, value = str(given).rpartition("=")
     if isinstance(given, Path) or not equals or Path(given).is_file():
         return [(Path(given), None)]
-    value, *error = _PLUS_MINUS.split(value, maxsplit=1)
+    value, *error = map(_number, _PLUS_MINUS.split(value, maxsplit=1))
     found = checked(plan, "--match", f"{name.removesuffix('=')} == {value}", checking.relations)
     return [
         each._replace(error=checked(plan, "--match", error[0], checking.quantity) if error else None) for each in found

@@ -12,14 +12,18 @@ from dtsim.deciding.inquiry import Inquiry
 from dtsim.deciding.question import Quantity, quantity
 from dtsim.experiment.planning.sources import Sources
 from dtsim.experiment.request import written
-from dtsim.model import sampling
+from dtsim.model import sampling, typed
 from dtsim.model.basic import REAL
 from dtsim.model.study import Relation
+from dtsim.model.symbols import Form, World
 from dtsim.support.diagnostics import ModelError, Report, Span, Where, failure
 from dtsim.support.files import Files
-from dtsim.support.text import listed
+from dtsim.support.nodes import walk
+from dtsim.support.text import counted, listed
+from dtsim.tables.cells import is_number
 from dtsim.tables.columns import Columns
 from dtsim.tables.layout import Expected
+from dtsim.tables.spelling import only_match
 from dtsim.tables.table import Table
 
 _COLUMNS = ("statistic", "value", "time", "error")
@@ -65,29 +69,36 @@ def _figure(inquiry: Inquiry, relation: Relation) -> Target:
 
 def _from_table(inquiry: Inquiry, path: Path, where: Span | None, report: Report) -> Iterator[Target]:
     """A row for each figure or, with no column `statistic`, a row for each time and a column for each series."""
-    expected = Expected([*_COLUMNS, *inquiry.plan.world.outputs])
-    table = Sources(Files()).named(path, "targets", expected, where, report)
+    results, files = _results(inquiry.plan.world), Files()
+    for each, content in inquiry.asked.tables.items():
+        files.provide(each, content)
+    table = Sources(files).named(path, "targets", Expected([*_COLUMNS, *results]), where, report)
     names, values, times, errors = (table.find(each, _COLUMNS) for each in _COLUMNS)
     is_long = names is not None and values is not None
     others = [column for column, header in enumerate(table.headers) if header and column not in table.used]
     if not is_long and (names is not None or values is not None or times is None or not others):
         hint = "or 'time', and a column named for each series"
         raise failure(table.at(None, 0), "a table to match needs the columns 'statistic' and 'value'", hint)
-    if is_long and others:
-        report.warn(
-            table.at(None, others[0]),
-            f"the column '{table.headers[others[0]]}' is not read",
-            f"there are {listed(_COLUMNS)}",
-        )
+    figures = (
+        [values] if is_long and values is not None else [x for x in others if any(map(is_number, table.columns[x]))]
+    )
+    for column in (each for each in others if each not in figures):
+        hint = f"there are {listed(_COLUMNS)}" if is_long else "it has no numbers"
+        report.warn(table.at(None, column), f"the column '{table.headers[column]}' is not read", hint)
     reader = Columns(table, report, inquiry.plan.calendar)
-    figures = [values] if is_long and values is not None else others
     reader.numeric.update(each for each in (*figures, times, errors) if each is not None)
     if reader.dates() and not inquiry.plan.calendar.start:
         raise failure(table.at(None, times or 0), "this table has dates, but time 0 has none", "give --start DATE")
     time, error = (reader.read(each, REAL) if each is not None else [None] * len(table) for each in (times, errors))
     known: dict[str, Quantity | None] = {}
     for column in figures:
-        for row, value in enumerate(reader.read(column, REAL)):
+        cells = reader.read(column, REAL)
+        if None in cells and not report.failed:
+            message = (
+                f"'{table.headers[column]}' is blank in {counted(cells.count(None), 'row')}, left out of the match"
+            )
+            (report.warn if is_long else report.note)(table.at(cells.index(None), column), message)
+        for row, value in enumerate(cells):
             name_at = (row, names) if names is not None else (None, column)
             name = str(table.columns[names][row]) if names is not None else table.headers[column]
             if value is None:
@@ -101,11 +112,19 @@ def _from_table(inquiry: Inquiry, path: Path, where: Span | None, report: Report
                 yield Target(subject, value, error[row] or math.nan, time[row], place)
 
 
+def _results(world: World) -> list[str]:
+    return [*world.outputs, *(f"{group.name}.{name}" for group in world.groups.values() for name in group.statistics)]
+
+
 def _quantity(inquiry: Inquiry, name: str, table: Table, at: tuple[int | None, int], report: Report) -> Quantity | None:
+    results = _results(inquiry.plan.world)
+    name = name if name in results else only_match(name, results) or name
     try:
         return quantity(question.checked(inquiry.plan, "'statistic'", name, checking.quantity))
     except ModelError as error:
-        report.extend(replace(each, location=table.at(*at)) for each in error.diagnostics)
+        whole = [each for each in results if each.casefold().endswith(f".{name.casefold()}")]
+        hint = f"write {listed(whole, 'or', most=4)}" if whole else None
+        report.extend(replace(each, location=table.at(*at), hint=hint or each.hint) for each in error.diagnostics)
         return None
 
 
@@ -129,3 +148,15 @@ def _check_series(inquiry: Inquiry, targets: list[Target], report: Report) -> No
             continue
         report.error(target.where, message, hint)
         return
+    if len(times) > 1 and gap > 1.5 * step and (total := next((x for x in targets if _adds_up(x.quantity)), None)):
+        message = (
+            f"the times are {gap:.10g} apart, but '{total.quantity.name}' is the total of only the last {step:.10g}"
+        )
+        report.warn(
+            total.where, message, f"if each figure covers all the time since the last: sampleEvery = {gap:.10g}"
+        )
+
+
+def _adds_up(subject: Quantity) -> bool:
+    node = subject.node.output.value if isinstance(subject.node, typed.Output) else subject.node
+    return any(isinstance(each, typed.Result) and each.statistic.form in (Form.COUNT, Form.SUM) for each in walk(node))

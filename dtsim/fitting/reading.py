@@ -27,7 +27,7 @@ from dtsim.tables.table import Table
 from dtsim.tables.units import SECONDS
 
 Sort = Literal["number", "length", "date", "text"]
-_GLANCE, _LARGEST, _FEWEST = 200, 1e100, 5
+_GLANCE, _LARGEST, _FEWEST, _LONG = 200, 1e100, 5, 30
 
 
 @dataclass(frozen=True)
@@ -93,9 +93,10 @@ def _from_file(wanted: Path, request: Request, report: Report) -> Table:
         report.warn(Location(str(path)), f"only the sheet '{sheet}' is read", f"name another as in {path.name}#SHEET")
     try:
         table = file.table(sheet, expected, report)
-    except ModelError:
+    except ModelError as error:
         if file.sheets or not (grid := _one_column(content)):
-            raise
+            notes = ("if there is a title above the header, give --column",) * (not request.column)
+            raise ModelError(replace(each, notes=(*each.notes, *notes)) for each in error.diagnostics) from None
         table = table_in(grid, path, None, expected, report)
         report.note(table.at(None, 0), "there is one header, so each row is read as one number with a comma in it")
     if not request.column and len(table.headers) == 1 and _sort(table.headers[0]) != "text":
@@ -147,7 +148,7 @@ def meant(table: Table, request: Request, *choices: tuple[Sort, ...]) -> int:
     if len(table.headers) == 1:
         return 0
     taken = named(table, request.censored) if request.censored else None
-    sorts = {x: sort_of(table, x) for x in range(len(table.headers)) if x != taken and not _labels_rows(table, x)}
+    sorts = {x: sort_of(table, x) for x in range(len(table.headers)) if x != taken and not labels_rows(table, x)}
     found = next(filter(None, ([x for x in sorts if sorts[x] in choice] for choice in choices)), [])
     if len(found) != 1:
         message = "more than one column could be meant" if found else "no column seems to hold numbers or times"
@@ -156,9 +157,11 @@ def meant(table: Table, request: Request, *choices: tuple[Sort, ...]) -> int:
     return found[0]
 
 
-def _labels_rows(table: Table, index: int) -> bool:
+def labels_rows(table: Table, index: int) -> bool:
     header, first = table.headers[index], list(table.columns[index][:_GLANCE])
     is_counter = any(first == [str(start + row) for row in range(len(first))] for start in (0, 1))
+    # In a short table, 0, 1, 2 may as well be values, with how often each was seen beside it.
+    is_counter &= len(first) >= _LONG or loose(header) in ("", "n", "no", "nr", "row", "index", "number")
     return is_counter or loose(header) == "id" or header.casefold().endswith((" id", "_id"))
 
 

@@ -64,6 +64,7 @@ class Situation:
     expected: set[str]
     unclosed: Span | None
     has_extra_closer: bool
+    is_file: bool = True
 
     @property
     def previous(self) -> str:
@@ -105,8 +106,9 @@ def explain(at: Situation) -> Wording:
         return "this comment is never closed", "end it with */"
     if not at.found and not at.before:
         return "this file is empty", "a file starts with 'Kind', 'World' or 'Environment'"
-    found = f"'{at.found[:40]}'" if at.found else "the end of the file"
-    return f"expected {_expectation(at.expected)}, but found {found}", _hint(at)
+    found = f"'{at.found[:40]}'" if at.found else _CLASSES["<$END>"]
+    message = f"expected {_expectation(at.expected or {'<$END>'})}, but found {found}"
+    return message if at.is_file else message.replace(_CLASSES["<$END>"], "the end of the expression"), _hint(at)
 
 
 def _expectation(expected: set[str]) -> str:

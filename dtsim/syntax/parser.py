@@ -90,6 +90,7 @@ class _Feeder:
     def __init__(self, source: Source, report: Report, rule: str) -> None:
         self.source = source
         self.report = report
+        self.rule = rule
         self.parser: InteractiveParser = _lark().parse_interactive(source.text, rule)
         end = len(source.text.rstrip())
         last = Token("$END", "", start_pos=end, end_pos=end)
@@ -191,5 +192,6 @@ class _Feeder:
             has_extra_closer=is_whole
             and any(words.count(left) < words.count(right) for left, right in brackets.CLOSERS.items()),
             unclosed=brackets.unclosed([self._span(token) for token in self.tokens], position) if is_whole else None,
+            is_file=self.rule != "expression",
         )
         return failure(self._span(self.tokens[position]), *mistakes.explain(situation))

@@ -60,6 +60,20 @@ SHOPS = {
     "more.csv": "name,stock,most,price\nYork,1,8,2\nHull,1,8,2\nBath,1,8,2\n",
 }
 
+# The best q is 110, and stock runs short with a chance of (150 - q) / 100.
+PAPER = {
+    "paper.world": """
+        World {
+          Parameters { q: real = 100; rush: boolean }
+          Outputs {
+            demand = Random(50, 150)
+            profit = 10 * Min(q, demand) - 4 * q - If(rush, 3, 0)
+            waste = Max(0, q - demand)
+            short = If(demand > q, 1, 0)
+          }
+        }"""
+}
+
 # The level at time t is start * keep ^ t, and arrivals come at `pace`.
 TANK = {
     "tank.world": """

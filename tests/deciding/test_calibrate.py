@@ -1,6 +1,9 @@
 import numpy as np
+import pandas
 import pytest
 from study_models import BOWL, SUMS, TANK, study, vary
+
+import dtsim
 
 LEVELS = [(1, 60), (2, 45), (3, 33.75), (4, 25.3125)]  # 80 * 0.75 ^ time
 
@@ -60,9 +63,9 @@ def test_an_error_sets_the_range(calibrate):
         "time,level\n" + "".join(f"{time},{level}\n" for time, level in LEVELS),
         "statistic,time,value,error\n" + "".join(f"tank.level,{time},{level},0.1\n" for time, level in LEVELS),
         "Time;level\r\n" + "".join(f"{time};{level}\r\n".replace(".", ",") for time, level in LEVELS[::-1]),
-        "statistic,time,value\nlevel,1,60\nlevel,2,\nlevel,,25.3125\n",
+        "statistic,time,value\nlevel,1,60\nlevel,,25.3125\n",
     ],
-    ids=["wide", "long", "semicolons", "with a gap and a single figure"],
+    ids=["wide", "long", "semicolons", "with a single figure"],
 )
 def test_a_series_in_a_table(project, calibrate, table):
     project.write({"seen.csv": table})
@@ -83,6 +86,41 @@ def test_one_history_of_counts_is_allowed_its_noise(project, calibrate):
     counts = np.random.default_rng(1).poisson(25, 30)
     project.write({"seen.csv": "time,tank.came\n" + "".join(f"{n},{x}\n" for n, x in enumerate(counts, 1))})
     found = calibrate("tank", *vary("pace=5..60"), "--match", "seen.csv", "--max-time", 30, "--budget", 1500)
-    width = 1.96 * np.sqrt(counts.mean() / 30)
+    (low, high), error = found["ranges"]["pace"], np.sqrt(counts.mean() / 30)
     assert (found["fits"], found["identified"]) == (True, True)
-    assert found["ranges"]["pace"] == pytest.approx([counts.mean() - width, counts.mean() + width], abs=0.4)
+    assert (low + high) / 2 == pytest.approx(counts.mean(), abs=error)
+    assert (high - low) / 2 == pytest.approx(1.96 * error, rel=0.25)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_result_that_is_zero_or_one_pins_its_parameter_down(project, calibrate, seed):
+    project.write(
+        {"coin.world": "World { Parameters { q: real = 60 }  Outputs { over = If(Random(50, 150) > q, 1, 0) } }"}
+    )
+    found = calibrate("coin", *vary("q=50..150"), "--match", "over=20%+-1%", "--budget", 2000, "--seed", seed)
+    assert (found["identified"], found["targets"][0]["value"], found["targets"][0]["error"]) == (True, 0.2, 0.01)
+    assert found["best"]["parameters"]["q"] == pytest.approx(130, abs=6)
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        ("statistic,time,value\nlevel,1,60\nlevel,2,n/a\n", "seen.csv:3:3: warning: 'value' is blank in 1 row"),
+        ("TIME,TANK.LEVEL,Remarks\n1,60,checked\n2,45,\n", "the column 'Remarks' is not read"),
+        ("time,level,tank.came\n2,45,10\n4,25.3125,10\n", "sampleEvery = 2"),
+    ],
+)
+def test_what_is_doubtful_in_a_table_is_told(project, calibrate, table, warning):
+    project.write({"seen.csv": table})
+    found = calibrate(
+        "tank", *vary("keep=0..1 by 0.25"), "--set", "start=80", "--match", "seen.csv", "--budget", 200, warning=warning
+    )
+    assert found["best"]["parameters"] == {"keep": 0.75}
+
+
+def test_python_gives_a_data_frame_or_an_error_beside_a_value(project):
+    project.write(TANK)
+    tank, options = dtsim.load("tank.world"), {"vary": {"keep": (0.1, 1)}, "parameters": {"start": 80}, "budget": 300}
+    found = tank.calibrate(match=pandas.DataFrame(LEVELS, columns=["time", "level"]), **options)
+    assert found.parameters == pytest.approx({"keep": 0.75}, rel=1e-3)
+    assert tank.calibrate(match={"level": (25, 2)}, **options).summary()["targets"][0]["error"] == 2

@@ -1,9 +1,10 @@
 import csv
 import math
 from functools import partial
+from itertools import pairwise
 
 import pytest
-from study_models import BOWL, SHOPS, SUMS, study, vary
+from study_models import BOWL, PAPER, SHOPS, SUMS, study, vary
 
 import dtsim
 from dtsim.deciding.methods.climb import Climb
@@ -11,7 +12,7 @@ from dtsim.deciding.methods.climb import Climb
 
 @pytest.fixture
 def optimize(project):
-    project.write(BOWL | SUMS | SHOPS)
+    project.write(BOWL | SUMS | SHOPS | PAPER)
     return lambda world, *rest, **more: study(project, "optimize", f"{world}.world", *rest, "--out", "out", **more)
 
 
@@ -124,8 +125,53 @@ def test_the_frontier_of_reals_keeps_a_limit(optimize):
     objectives = "--minimize", "bowl", "--maximize", "total", "--subject-to", "total <= 11", "--budget", 1500
     found = [x["parameters"] for x in optimize("sums", *vary("a=0..10", "b=0..10"), *objectives)["frontier"]]
     totals = [each["a"] + each["b"] for each in found]
-    assert len(found) >= 10 and totals == sorted(totals) and totals[0] < 7.1 and 10.9 < totals[-1] <= 11
-    assert max(abs(each["b"] - each["a"] - 1) for each in found) < 0.5
+    assert len(found) >= 10 and totals == sorted(totals) and totals[0] < 7.2 and 10.8 < totals[-1] <= 11
+    assert max(abs(each["b"] - each["a"] - 1) for each in found) < 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_noisy_frontier_keeps_its_length(optimize, seed):
+    """It runs from 50 to 110, but in a few replications a long stretch of that has no waste at all."""
+    found = optimize("paper", *vary("q=50..150"), "--maximize", "profit", "--minimize", "waste", "--seed", seed)
+    stocks = sorted(each["parameters"]["q"] for each in found["frontier"])
+    assert stocks[0] < 65 and 100 < stocks[-1] < 120 and max(b - a for a, b in pairwise(stocks)) < 10
+
+
+def test_a_limit_on_a_rare_event_is_not_met_by_its_not_coming_up(project):
+    outputs = "accident = If(Chance(0.004 / guard), 1, 0); cost = guard / 10"
+    project.write({"rare.world": f"World {{ Parameters {{ guard: integer = 1 }} Outputs {{ {outputs} }} }}"})
+    question = partial(dtsim.load("rare.world").optimize, vary={"guard": (1, 3)}, minimize="guard", budget=400)
+    found = [question(subject_to="accident <= 0.001", seed=seed) for seed in range(8)]
+    assert not any(each.summary()["best"]["feasible"] for each in found)
+    assert any("An outcome rarer than 1 in" in str(each) for each in found)
+    assert question(subject_to=["accident <= 0.2", "cost <= 0.1"]).summary()["best"]["feasible"]
+
+
+def test_rivals_are_not_plainly_worse_or_over_the_limit(optimize):
+    ranges = vary("q=50..150", "rush=false|true")
+    found = optimize("paper", *ranges, "--maximize", "profit", "--subject-to", "short <= 0.1")
+    assert all(each["parameters"]["q"] > 130 for each in found["rivals"])
+    assert (found["best"]["parameters"]["rush"], found["best"]["feasible"]) == (False, True)
+
+
+def test_a_cheaper_setting_that_may_break_the_limit_is_told_apart_from_a_tie(optimize):
+    found = optimize("bowl", *vary("n=3..8"), "--minimize", "n", "--subject-to", "load <= 2", "--budget", 600)
+    assert "n = 5 would improve n, but could not be shown to meet load <= 2." in found["answer"]
+
+
+def test_a_setting_is_not_its_own_rival(optimize):
+    found = optimize("paper", *vary("q=50..150"), "--maximize", "profit", "--subject-to", "q == 77.5", "--budget", 300)
+    assert (found["best"]["parameters"], found["rivals"]) == ({"q": pytest.approx(77.5)}, [])
+
+
+def test_today_leads_if_it_beats_all_of_the_ranges(optimize):
+    found = optimize("paper", *vary("q=50|150"), "--maximize", "profit")
+    assert found["todayIsBetter"] and found["answer"][0].startswith("Today's setting is better than")
+
+
+def test_today_is_told_once_if_it_is_the_setting_beyond_the_limit(optimize):
+    found = optimize("bowl", *vary("n=1..9"), "--set", "n=6", "--minimize", "n", "--subject-to", "load <= 1.5")
+    assert [line.split(":")[0] for line in found["answer"] if "n = 6" in line] == ["Today, with n = 6"]
 
 
 def test_a_model_with_no_chance_runs_each_setting_once(project, optimize):

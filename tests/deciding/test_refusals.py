@@ -9,7 +9,7 @@ from dtsim.experiment.running.simulator import Simulator
 
 REFUSALS = """
 optimize bowl --minimize y                                          there is nothing to vary
-optimize bowl --vary n=1..5                                         there is nothing to optimize
+optimize bowl --vary n=1..5                                         the world has y and load
 optimize bowl --minimize y --vary n=9..1                            this range is empty
 optimize bowl --minimize y --vary x=2.5..2.4                        write 2.4..2.5
 optimize bowl --minimize y --vary n=1..                             is empty
@@ -27,7 +27,10 @@ optimize bowl --vary n=1..5 --minimize lod                          did you mean
 optimize bowl --vary n=1..5 --minimize ''                           is empty
 optimize bowl --vary n=1..5 --minimize y --minimize n --maximize x  one objective or two
 optimize bowl --vary n=1..5 --minimize y --subject-to 'load <'      write A <= B
-optimize bowl --vary n=1..5 --minimize y --subject-to 'load =< 2'   --subject-to:1:
+optimize bowl --vary n=1..5 --minimize y --subject-to 'load =< 2'   write A <= B
+optimize bowl --vary n=1..5 --minimize y --subject-to 'load <= 0,1'  with a decimal point
+optimize bowl --vary n=1..5 --minimize y --subject-to 'load <= 0,1 '  expected the end of the expression
+optimize bowl --vary n=1..5 --minimize y --subject-to 'load <= 9%'  found the end of the expression
 optimize bowl --vary n=1..5 --minimize y --subject-to load          <=
 optimize bowl --vary n=1..5 --minimize y --subject-to 'lod <= 2'    did you mean 'load'
 optimize bowl --vary n=1..5 --minimize y --subject-to 'load == 2'   on parameters alone can use ==
@@ -47,6 +50,10 @@ optimize shops --maximize profit --vary shops[Leds].stock=1..3      'Leds'
 optimize shops --maximize profit --vary shops.stok=1..3             'stok'
 optimize shops --maximize profit --vary 'table=shops.csv|gone.csv'  gone.csv
 optimize shops --maximize shops[Leds].profit --vary shops.stock=1..3  did you mean 'Leeds'
+optimize shops --maximize profit --vary shops.stock=1..3 --set shops.price=+10%  write 1.1 * row.price
+optimize shops --maximize profit --vary shops.stock=1..3 --set shops[*].price=3  write shops.price
+optimize sums --minimize bowl --vary a=1..3 --set staff[1]=3        give the whole list
+calibrate tank --vary keep=0..1 --match short.csv                   write tank.came
 sensitivity bowl --vary x=0..1 --of lod                             did you mean 'load'
 sensitivity bowl --vary x=0..1 --budget 100                         too small
 calibrate bowl --vary x=0..1                                        there is nothing to match
@@ -68,6 +75,7 @@ FILES = {
     "steady.environment": "Environment { steadyState = Within(y, 0.01) }",
     "series.csv": "time,y\n1.5,3\n3,4\n",
     "between.csv": "time,level\n1,3\n1.5,4\n",
+    "short.csv": "time,came\n1,3\n",
     "late.csv": "time,level\n9,3\n",
     "unknown.csv": "statistic,value\nlevel,3\nlevl,4\n",
     "words.csv": "statistic,value\nlevel,high\n",

@@ -37,7 +37,8 @@ def test_a_list_and_cells_go_item_by_item(project):
         project, "sensitivity", "shops.world", *vary("shops[*].price=2..5"), "--of", subject, "--budget", 1200
     )
     assert list(found["indices"][subject]) == ["shops[Leeds].price", "shops[São Paulo].price"]
-    assert shares(found["indices"][subject], "total") == pytest.approx([1, 0], abs=0.03)
+    own, other = (each["total"] for each in found["indices"][subject].values())
+    assert (own["mean"], other["mean"]) == (pytest.approx(1, abs=own["halfWidth"]), 0) and own["halfWidth"] < 0.3
 
 
 def test_rows_with_no_value_are_left_out_of_that_output_alone(project):

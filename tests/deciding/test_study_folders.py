@@ -199,6 +199,10 @@ def test_python_s_errors_and_warnings(project):
             bowl.optimize(vary={"n": ranges}, minimize="y")
     with pytest.raises(TypeError, match="budgit"):
         bowl.optimize(vary={"n": (1, 9)}, minimize="y", budgit=100)
+    with pytest.raises(TypeError, match="expected a text"):
+        bowl.optimize(vary={"n": (1, 9)}, minimize=len)
+    with pytest.raises(ValueError, match="an int"):
+        bowl.optimize(vary={"n": (1, 9)}, minimize="y", budget=1e3)
     with pytest.warns(dtsim.ModelWarning, match="too many"):
         assert bowl.optimize(vary={"n": (1, 9)}, minimize="y", parameters={"breaks": 5}).parameters == {"n": 4}
 

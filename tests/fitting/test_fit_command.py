@@ -150,3 +150,36 @@ def test_an_answer_page_shows_its_blocks_in_order_as_text():
     page = AnswerPage("t", "h", ["<i>1", Source("a < b")], sections).html().decode()
     assert re.findall(r"&lt;i&gt;(\d)", page) == list("123456")
     assert "<i>" not in page and "empty" not in page and '<tr class="best">' in page
+
+
+GAPS = np.round(np.random.RandomState(1).exponential(2, 200), 2)
+
+
+def rows(header, *columns):
+    return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=True))])
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "told"),
+    [
+        (rows("x", GAPS), ["--arrivals"], "seems to hold the gaps between arrivals"),
+        (rows("Inter-arrival", np.sort(GAPS)), ["--arrivals"], "seems to hold the gaps between arrivals"),
+        (rows("came", 45719 + GAPS.cumsum() / 100), ["--arrivals"], "a spreadsheet's numbers for dates"),
+        (
+            rows("hour,calls", [f"2025-03-03 {x:02}:00" for x in range(9, 17)], range(20, 28)),
+            ["--arrivals"],
+            "'calls' seems to count",
+        ),
+        (rows("demand,days", range(7), [12, 30, 41, 22, 10, 5, 3]), [], "give --column, with 'demand' or 'days'"),
+        (
+            "Report,\n,\n" + rows("id,wait", range(40), VALUES),
+            [],
+            "if there is a title above the header, give --column",
+        ),
+        (rows("wait", [*VALUES[:5], -1, *VALUES[5:], -1]), [], "a.csv:7:1: warning: 'wait' is -1 in 2 rows"),
+    ],
+    ids=["gaps", "named gaps", "serial dates", "counts by the hour", "frequencies", "title", "a code"],
+)
+def test_a_table_that_is_not_what_it_is_taken_for(project, table, options, told):
+    project.write({"a.csv": table})
+    assert told in project.dtsim("fit", "a.csv", *options).stderr

@@ -24,6 +24,7 @@ from dtsim.tables.cells import Unreadable
 
 Assigned = Value | typed.Expression  # only a cell can be given a formula
 _CELL = re.compile(r"\s*(\w+)\s*(?:\[(.+)\])?\s*\.\s*([^\]\s][^\]]*?)\s*", re.S)
+_ITEM, _CHANGE = re.compile(r"\s*(\w+)\s*\[\s*\d+\s*\]\s*"), re.compile(r"\s*([-+](?:\d+\.?\d*|\.\d+))\s*%\s*")
 _ROW = re.compile(r"\brow\s*[.\[]")
 
 
@@ -40,6 +41,9 @@ def settable(world: World, name: str, source: str = "--set") -> Parameter:
         raise failure(None, f"the world has no parameter '{name}'", did_you_mean(name, world.parameters) or known)
     text = Source(source, normalised(name))
     whole, report = Span(text, 0, len(text.text)), Report()
+    if (item := _ITEM.fullmatch(text.text)) and item[1] in world.parameters:
+        hint = f"give the whole list, as in {item[1]}=[1,2,3]; only --vary takes one item"
+        raise failure(whole, f"one item of '{item[1]}' cannot be set by itself", hint)
     if not (found := _CELL.fullmatch(text.text)):
         raise failure(whole, f"'{name}' is not the name of a cell", "write GROUP[INSTANCE].COLUMN, or GROUP.COLUMN")
     group, column = (ast.Name(Span(text, *found.span(part)), found[part]) for part in (1, 3))
@@ -70,6 +74,7 @@ def assigned(checked: CheckedModel, parameter: Parameter, value: object) -> Assi
     is_plain = True
     if isinstance(parameter, Cell):
         if isinstance(value, str):
+            _refuse_a_change(parameter, value)
             value, is_plain = Written(value), not _ROW.search(value)
         elif isinstance(parameter.type, ListOf) and not hasattr(value, "__iter__"):
             value = [value]
@@ -83,6 +88,14 @@ def assigned(checked: CheckedModel, parameter: Parameter, value: object) -> Assi
             raise failure(parameter.span, message, fault.hint) from None
     assert isinstance(parameter, Cell)
     return _formula(checked, parameter, normalised(str(value)))
+
+
+def _refuse_a_change(cell: Cell, text: str) -> None:
+    """`+10%` would be read as 0.1, where a tenth more was most likely meant."""
+    if (found := _CHANGE.fullmatch(text)) and cell.type not in (TEXT, ListOf(TEXT)):
+        share, own = float(found[1]) / 100, f".{cell.column}" if cell.column.isidentifier() else f'["{cell.column}"]'
+        hint = f"write {1 + share:.10g} * row{own} for a change, or {share:.10g} for that value"
+        raise failure(cell.span, f"'{text}' may be a change to '{cell.name}', or its new value", hint)
 
 
 def _may_be_a_formula(world: World, cell: Cell, value: object) -> bool:

@@ -120,6 +120,8 @@ def _row(rows: Rows, cell: Cell, name: str) -> int:
     hint = did_you_mean(name, offered) or f"it has {listed(map(repr, offered), most=6) or 'none'}"
     if offered and not any(rows.names):
         hint = f"its table gives them no names, so they go by their numbers, from 0 to {len(rows.names) - 1}"
+    if name == "*":
+        hint = f"write {cell.group.name}.{cell.column} for the whole column; only --vary takes [*]"
     raise failure(cell.span, f"the group '{cell.group.name}' has no instance '{name}'", hint)
 
 

@@ -11,7 +11,7 @@ from scipy import special
 
 from dtsim.fitting.arrivals.choices import Plan, plan_for
 from dtsim.fitting.arrivals.exposure import Folded
-from dtsim.fitting.arrivals.times import HOUR, MONDAY, WEEK, Times, read
+from dtsim.fitting.arrivals.times import HOUR, MONDAY, WEEK, Times, doubt_rows, read
 from dtsim.fitting.finding import Finding, Profile, figure, literal, percent
 from dtsim.fitting.reading import Column
 from dtsim.fitting.request import Request
@@ -27,6 +27,7 @@ _LEVEL, _NOTABLE, _FEW, _IN_A_LINE = 0.001, 1.25, 10, 12
 
 def find(table: Table, request: Request, report: Report) -> tuple[Column, Finding]:
     times = read(table, request, report)
+    doubt_rows(times, report)
     plan = plan_for(times, request)
     folded, step = plan.log.folded(plan.period, plan.steps, plan.origin), plan.period / plan.steps
     per = (DAY if step >= DAY else HOUR) if times.calendar else 1.0
@@ -36,7 +37,7 @@ def find(table: Table, request: Request, report: Report) -> tuple[Column, Findin
     source = _source(times, plan, [literal(each, 4) for each in rates], per, in_a_row)
     is_poisson = _warn(times, plan, folded, report)
     size, label = len(times.moments), partial(_label, times, plan)
-    span = f"over {_length(times, plan.period)}, in steps of {_length(times, step)}"
+    span = f"for {'a period of ' * plan.repeats}{_length(times, plan.period)}, in steps of {_length(times, step)}"
     answer = (
         f"The {size:,} arrivals in '{times.column.name}' came at these rates {unit}, {span}. Paste this into the world:"
     )

@@ -19,6 +19,8 @@ from dtsim.tables.units import DAY
 
 HOUR, WEEK = DAY / 24, 7 * DAY
 MONDAY = datetime(2001, 1, 1)
+_GAPS = re.compile(r"inter\W?arrival|\bgaps?\b|between", re.I)
+_SERIALS = 36_526, 51_136  # the years 2000 to 2039
 _ISO = re.compile(r"2\d{3}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?|")
 
 
@@ -71,11 +73,36 @@ def read(table: Table, request: Request, report: Report) -> Times:
         raise failure(column.at(), f"--start needs dates, and '{column.name}' has none")
     if index in table.lengths:
         return _without_dates(column, calendar, report)
+    _doubt_numbers(column, report)
     if not request.time_unit and not column.time_unit:
         return Times(column, np.sort(column.values), None)
     calendar = calendar if request.time_unit else replace(calendar, unit=column.time_unit or "", is_unit_given=True)
     # To the microsecond, so that 0.3 hours is not a hair short of 18 minutes.
     return Times(column, np.sort(np.round(column.values * float(calendar.seconds), 6)), calendar)
+
+
+def _doubt_numbers(column: Column, report: Report) -> None:
+    values = column.values
+    # A log may be in any order, but it is seldom both shuffled and piled up at its start.
+    is_piled = np.mean(np.diff(values) < 0) > 1 / 3 and 0 <= values.min() <= np.median(values) < values.max() / 4
+    if is_piled or _GAPS.search(column.name):
+        message = f"'{column.name}' seems to hold the gaps between arrivals, but is read as their times"
+        report.warn(column.at(), message, "to fit a sampler of the gaps, leave out --arrivals")
+    elif _SERIALS[0] < values.min() and values.max() < _SERIALS[1] and not column.time_unit:
+        message = f"'{column.name}' seems to hold a spreadsheet's numbers for dates, but is read as plain numbers"
+        report.warn(column.at(), message, "format the column as dates and times, and save it again")
+
+
+def doubt_rows(times: Times, report: Report) -> None:
+    """Rows that come like clockwork, each with a whole number beside it, are most likely counts."""
+    table, gaps = times.column.table, np.diff(times.moments)
+    if gaps.min() > 0 and np.mean(np.isclose(gaps, gaps.min())) > 2 / 3:
+        for index, cells in enumerate(table.columns):
+            if index != times.column.index and all(map(str.isdigit, cells)) and not reading.labels_rows(table, index):
+                message = f"each row is read as one arrival, but '{table.headers[index]}' seems to count them"
+                hint = "the mean count of each step is its rate, and can go into a schedule as it is"
+                report.warn(table.at(None, index), message, hint)
+                return
 
 
 def _seconds(table: Table, index: int, calendar: Calendar, report: Report) -> Reals:

@@ -40,6 +40,7 @@ def find(table: Table, request: Request, report: Report) -> tuple[Column, Findin
         hint = "look for a wild value, or change the unit"
         raise failure(column.at(), f"no law can be fitted to '{column.name}'", hint)
     doubts.of_size(column, sample, report)
+    doubts.of_signs(column, report)
     doubts.of_order(column, report)
     doubts.of_extremes(column, sample, entries[0], report)
     return column, _finding(column, sample, entries, request, report)

@@ -11,6 +11,7 @@ from dtsim.support.diagnostics import Report
 from dtsim.support.text import counted
 
 _LEVEL, _FEW, _MOST_LAGS = 0.001, 20, 10
+_CODES = (-1, -9, -99, -999, -9999)
 
 
 def of_size(column: Column, sample: Sample, report: Report) -> None:
@@ -18,6 +19,16 @@ def of_size(column: Column, sample: Sample, report: Report) -> None:
         which = "uncensored value" if len(sample.cut.values) else "value"
         message = f"'{column.name}' has only {counted(seen, which)}: too few to tell one law from another"
         report.warn(column.at(), message, "try the model with more than one of them")
+
+
+def of_signs(column: Column, report: Report) -> None:
+    """A lone -1 or -999 among positive values is most likely a code."""
+    negative = np.flatnonzero(column.values < 0)
+    is_code = len(set(column.values[negative])) == 1 and column.values[negative[0]] in _CODES
+    if is_code and len(negative) < len(column.values) / 10 and np.count_nonzero(column.values == 0) < len(negative):
+        message = f"'{column.name}' is {column.cell(int(negative[0]))} in {counted(len(negative), 'row')}"
+        message += ", and otherwise never negative; this is the first"
+        report.warn(column.at(int(negative[0])), message, "if that stands for no value, leave the cell blank")
 
 
 def of_order(column: Column, report: Report) -> None:

@@ -19,6 +19,7 @@ from dtsim.report.answers.page import AnswerPage, Block, Note, Section, Source, 
 from dtsim.report.charts import COLOURS, Chart, wrapped
 
 _MOST_CHARTS, _MOST_DOTS, _MOST_BARS, _MOST_ROWS = 12, 600, 20, 200
+_ENOUGH = 10  # replications
 
 
 def lead(path: Path, summary: Summary) -> AnswerPage:
@@ -73,8 +74,12 @@ class _Points:
             return None
 
 
-def _dots(axes: Axes, x: Any, y: Any) -> Any:
-    return axes.plot(x, y, "o", color=palette.QUIET, alpha=0.45, markersize=3, markeredgewidth=0)[0]
+def _dots(axes: Axes, points: _Points, x: Any, y: Any) -> Any:
+    """Those of few replications, which luck has scattered, are faint."""
+    counts = np.array(points.texts("replications"), float)
+    x, y, is_sure = np.asarray(x), np.asarray(y), counts >= min(_ENOUGH, np.median(counts[: _MOST_DOTS // 10]))
+    axes.plot(x[~is_sure], y[~is_sure], "o", color=palette.QUIET, alpha=0.15, markersize=2, markeredgewidth=0)
+    return axes.plot(x[is_sure], y[is_sure], "o", color=palette.QUIET, alpha=0.7, markersize=3.5, markeredgewidth=0)[0]
 
 
 def _marks(axes: Axes, x: Any, figures: list[Summary], colour: str, marker: str, line: Any = "") -> Any:
@@ -100,7 +105,7 @@ def _against(points: _Points, summary: Summary, name: str, subject: str, limit: 
             x, places = np.array(list(map(choices.index, points.texts(name)))), list(map(choices.index, places))
         elif (x == np.round(x)).all():
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        artists = [_dots(axes, x, y)]
+        artists = [_dots(axes, points, x, y)]
         for (_, each), place, colour, marker in zip(shown, places, COLOURS, "Ds", strict=False):
             figure = next(one for one in words.all_figures(each) if one["name"] == subject)
             artists.append(_marks(axes, [real(place)], [figure], colour, marker))
@@ -114,7 +119,8 @@ def _frontier(points: _Points, summary: Summary) -> Chart:
     across, up = (each["name"] for each in summary["objectives"])
 
     def draw(axes: Axes) -> list[Any]:
-        artists = [_dots(axes, *(points.numbers(each) if each in points else [] for each in (across, up)))]
+        blank = np.full(len(points.texts("replications")), math.nan)
+        artists = [_dots(axes, points, *(points.numbers(each) if each in points else blank for each in (across, up)))]
         groups = [(summary["frontier"], "o", "-"), ([summary["today"]] if summary["today"] else [], "s", "")]
         for (group, marker, line), colour in zip(groups, COLOURS, strict=False):
             x = [real(each["objectives"][0]["mean"]) for each in group]
@@ -127,7 +133,7 @@ def _frontier(points: _Points, summary: Summary) -> Chart:
 
 def _optimize(path: Path, summary: Summary) -> Iterator[Section]:
     points = _Points(path / folder.POINTS)
-    note = Note("Grey dots are the search's own means, many of few replications. Only the marked figures are fresh.")
+    note = Note("Grey dots are the search's own means, and faint ones are mostly luck. Only marked figures are fresh.")
     if summary["best"] is None:
         yield Section("The frontier", [_frontier(points, summary), note, _table(words.tables(summary)[0])])
         return
