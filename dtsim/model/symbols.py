@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import Enum
@@ -78,6 +78,11 @@ class Kind:
         yield self
         for child in self.children:
             yield from child.family()
+
+    def version_of(self, routine: Routine) -> Routine:
+        """What a call of that routine runs in an instance of this kind."""
+        hidden = self.routines.get(hidden_name(routine)) if routine.owner.library else None
+        return hidden or self.routines[routine.name]
 
     def extends(self, other: Kind) -> bool:
         return other in self.lineage()
@@ -450,12 +455,18 @@ class World:
     environment: Environment = field(default_factory=Environment)
     pools: Pools | None = None
 
-    def code(self) -> tuple[object, ...]:
-        """Everything that can run, for `walk`."""
+    def code(self, kinds: Iterable[Kind] | None = None) -> tuple[object, ...]:
+        """Everything that can run, for `walk`; of the kinds, perhaps only some."""
         bindings = tuple(value for group in self.groups.values() for _, value in group.bindings)
         blocks = tuple((block.time, block.tree) for block in self.interventions)
         outputs = tuple(output.value for output in self.outputs.values())
-        return tuple(map(code_of, self.kinds)), bindings, blocks, outputs, self.environment.stop_when
+        own = tuple(map(code_of, self.kinds if kinds is None else kinds))
+        return own, bindings, blocks, outputs, self.environment.stop_when
+
+
+def hidden_name(member: Attribute | Routine) -> str:
+    """What a kind files a library's member under, if it has one of its own with that name."""
+    return f"{member.owner.library}.{member.name}"
 
 
 def routines_of(kind: Kind) -> list[Routine]:
