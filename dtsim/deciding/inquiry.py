@@ -11,6 +11,7 @@ from dtsim.deciding import question
 from dtsim.deciding.methods.space import Rule, Space
 from dtsim.deciding.methods.trials import Point, Trials
 from dtsim.deciding.question import Asked, Quantity
+from dtsim.deciding.tabled import Tabled
 from dtsim.deciding.variables import Variables
 from dtsim.experiment.analysis import precision
 from dtsim.experiment.analysis.intervals import Reals, estimate
@@ -64,6 +65,7 @@ class Inquiry:
         self.study, self.budget = question.read(plan, asked)
         self.variables = Variables(plan, self.study.vary)
         self.variants = Variants(plan.world, plan.request, plan.scenarios[0])
+        self.tabled = Tabled(plan, self.variants, self.variables.present)
         self.confidence = plan.scenarios[0].settings["confidence"]
         calls_python = Effect.CALLS_PYTHON in Analysis(plan.world.kinds).of(plan.world.code())
         self.is_random = precision.is_random(plan.world) or (
@@ -82,7 +84,7 @@ class Inquiry:
     def fixed(self, nodes: Sequence[typed.Expression], values: Values) -> list[float]:
         """What parameters alone decide, with NaN for a fault."""
         try:
-            parameters = self.variants.parameters(values)
+            parameters = self.variants.parameters(values) | self.tabled.values(values)
             found: list[Any] = [self.variants.evaluator.value(node, parameters) for node in nodes]
         except ModelError:
             return [math.nan] * len(nodes)
@@ -91,7 +93,8 @@ class Inquiry:
     def at_points(self, nodes: Sequence[typed.Expression]) -> Callable[[Point], list[float]]:
         """As `fixed`, but worked out once for all the points that differ only in what it does not read."""
         read, known = self._read_by(tuple(nodes)), dict[Point, list[float]]()
-        places = [place for place, each in enumerate(self.variables.all) if each.parameter in read]
+        reads_cells = not read.isdisjoint(self.tabled.columns)
+        places = [place for place, each in enumerate(self.variables.all) if each.parameter in read or reads_cells]
 
         def at(point: Point) -> list[float]:
             if (found := known.get(key := tuple(point[place] for place in places))) is None:

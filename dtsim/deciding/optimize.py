@@ -59,12 +59,12 @@ class Optimization:
             raise failure(study.objectives[2][1].span, "a study takes one objective or two", "make this a constraint")
         self._objectives = [quantity(node) for _, node in study.objectives]
         self._signs = np.array([1.0 if sense == "minimize" else -1.0 for sense, _ in study.objectives])
-        every = [_Limit(each, *_sides(each)) for each in study.constraints]
+        every = [_Limit(each, *_sides(each)) for each in map(inquiry.tabled.of_parameters, study.constraints)]
         self._limits = [each for each in every if each.lesser.column or each.greater.column]
         self._rules = [each for each in every if each not in self._limits]
         for each in self._limits:
             if each.relation.sign == "==":
-                hint = "this reads the run, as even a cell or an output does: use <= or >=, or dtsim calibrate"
+                hint = "this reads a result, or an attribute that a run can change: use <= or >=, or dtsim calibrate"
                 raise failure(each.relation.span, "only a constraint on parameters alone can use ==", hint)
         self.quantities = [*self._objectives, *(side for each in self._limits for side in each[1:])]
         self.times: list[float | None] = [None] * len(self.quantities)

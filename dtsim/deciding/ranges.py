@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TypeGuard
 
 from dtsim.experiment.planning.given import settable
+from dtsim.experiment.planning.items import ITEM
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.values import as_type
 from dtsim.experiment.request import Value, Written, written
@@ -17,7 +18,6 @@ from dtsim.support.diagnostics import Source, Span, failure
 from dtsim.tables.cells import Unreadable, plain
 
 _RANGE = re.compile(r"(.*?)\.\.(.*?)(?:\s+by\s+(.*))?", re.S)
-_ITEM = re.compile(r"(\w+)\s*\[\s*(\d+)\s*\]")
 _FORMS = 'write NAME=LOW..HIGH, "NAME=LOW..HIGH by STEP" or "NAME=a|b|c"'
 
 
@@ -65,7 +65,7 @@ def _literal(span: Span, type_: Type, value: Value) -> typed.Expression:
 def axis(plan: Plan, name: str, given: object) -> Axis:
     given = _text_or_choices(given)
     source = Source("--vary", f"{name}={as_flag(given)}")
-    span, item = Span(source, 0, len(source.text)), _ITEM.fullmatch(name)
+    span, item = Span(source, 0, len(source.text)), ITEM.fullmatch(name)
     parameter = settable(plan.world, item[1] if item else name, "--vary")
     if item and not isinstance(parameter.type, ListOf):
         raise failure(span, f"'{parameter.name}' is {described(parameter.type)}, so it has no items")

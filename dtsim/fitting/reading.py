@@ -96,10 +96,9 @@ def _from_file(wanted: Path, request: Request, report: Report) -> Table:
         )
     try:
         table = file.table(sheet, expected, report)
-    except ModelError as error:
+    except ModelError:
         if file.sheets or not (grid := _one_column(file.content)):
-            notes = ("if there is a title above the header, give --column",) * (not request.column)
-            raise ModelError(replace(each, notes=(*each.notes, *notes)) for each in error.diagnostics) from None
+            raise
         table = table_in(grid, path, None, expected, report)
         report.note(table.at(None, 0), "there is one header, so each row is read as one number with a comma in it")
     if not request.column and len(table.headers) == 1 and _sort(table.headers[0]) != "text":

@@ -107,7 +107,7 @@ def explain(at: Situation) -> Wording:
     if not at.found and not at.before:
         return "this file is empty", "a file starts with 'Kind', 'World' or 'Environment'"
     found = f"'{at.found[:40]}'" if at.found else _CLASSES["<$END>"]
-    message = f"expected {_expectation(at.expected or {'<$END>'})}, but found {found}"
+    message = f"expected {_expectation(at.expected) or _CLASSES['<$END>']}, but found {found}"
     return message if at.is_file else message.replace(_CLASSES["<$END>"], "the end of the expression"), _hint(at)
 
 

@@ -16,6 +16,7 @@ from dtsim.tables.table import Row, Table, name_of
 from dtsim.tables.units import is_unit
 
 ROWS_ABOVE_A_HEADER = 30
+_FIGURE = re.compile(r"\W*\d[\d\W]*[a-zA-Z]{0,3}[\d\W]*")  # a number, a date or a length of time
 
 
 class Merge(NamedTuple):
@@ -42,6 +43,9 @@ class Expected:
     def __init__(self, names: Iterable[str], literal: bool = False) -> None:
         self.literal = literal
         self._names = {spellings(name)[1 if literal else 2] for name in names}
+
+    def __bool__(self) -> bool:
+        return bool(self._names)
 
     def matches(self, cells: Iterable[str]) -> int:
         forms = (spellings(cell.strip())[1:2] if self.literal else spellings(cell.strip())[2:] for cell in cells)
@@ -109,6 +113,13 @@ def _header_row(leading: list[Row], expected: Expected) -> int:
     """The row with the most known names. A lone cell above much wider rows is a title, whatever it says."""
     widths = [sum(bool(cell.strip()) for cell in cells) for _, cells in leading]
     is_title = [width == 1 and max(widths[number:]) > 2 for number, width in enumerate(widths)]
+    if not expected and not expected.literal:
+        # With no name to go by: a row of words below lone cells and above numbers, if it is wider or set apart.
+        words = len(list(itertools.takewhile(lambda row: not any(map(_FIGURE.fullmatch, row[1])), leading)))
+        for number in range(1, words if words < len(leading) else 0):
+            is_apart = leading[number][0] > leading[number - 1][0] + 1 and not is_no_value(leading[number][1][0])
+            if set(widths[:number]) == {1} and (widths[number] > 1 or (is_apart and max(widths) == 1)):
+                return number
     return max(range(len(leading)), key=lambda number: (expected.matches(leading[number][1]), not is_title[number]))
 
 

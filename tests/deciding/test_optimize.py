@@ -174,6 +174,39 @@ def test_today_is_told_once_if_it_is_the_setting_beyond_the_limit(optimize):
     assert [line.split(":")[0] for line in found["answer"] if "n = 6" in line] == ["Today, with n = 6"]
 
 
+@pytest.mark.parametrize(
+    ("rule", "options"),
+    [
+        ("Sum(shops, true, it.stock) == 9", ()),
+        ("shops[Leeds].stock + shops[São Paulo].stock <= 9", ()),
+        ("held == 9", ()),
+        ("Sum(shops, it.price > 1, it.stock * it.most / it.most) == 9", ("--set", "shops.most=2 * row.most")),
+    ],
+)
+def test_a_total_of_cells_is_never_broken(project, optimize, rule, options):
+    world = SHOPS["shops.world"].replace("Outputs {", "Outputs { held = Sum(shops, true, it.stock);")
+    project.write({"shops.world": world})
+    question = *vary("shops[*].stock=0..12"), "--maximize", "profit", "--subject-to", rule, "--budget", 700
+    stocks = list(optimize("shops", *question, *options)["best"]["parameters"].values())
+    lines = (project.path / "out/points.csv").read_text("utf-8").splitlines()
+    totals = {int(row[0]) + int(row[1]) for row in csv.reader(lines[1:])}
+    assert max(totals) == 9 and (totals == {9}) == ("==" in rule)
+    assert stocks == ([0, 9] if options else [2, 7])
+
+
+@pytest.mark.parametrize("step", ["stock += 1", "remove()"])
+def test_a_cell_that_a_run_changes_is_not_taken_from_its_table(project, step):
+    project.write(SHOPS | {"shops.world": SHOPS["shops.world"].replace("- stock)", f"- stock); {step}")})
+    question = "optimize", "shops.world", *vary("shops[*].stock=0..12"), "--maximize", "profit", "--subject-to"
+    assert "that a run can change" in project.dtsim(*question, "Sum(shops, true, it.stock) == 9").stderr
+
+
+def test_one_item_is_set_while_another_is_varied(project, optimize):
+    found = optimize("sums", *vary("staff[0]=1..4"), "--set", "staff[2]=9", "--minimize", "strain")
+    assert (found["best"]["parameters"], found["today"]["parameters"]) == ({"staff": [4, 1, 9]}, {"staff": [1, 1, 9]})
+    assert project.dtsim("report", "out").exit_code == 0
+
+
 def test_a_model_with_no_chance_runs_each_setting_once(project, optimize):
     found = optimize("sums", *vary("i=0..9", "j=0..9"), "--maximize", "whole", "--subject-to", "whole < 40")
     assert (found["best"]["statistics"]["whole"]["mean"], found["freshReplications"]) == (39, 1)

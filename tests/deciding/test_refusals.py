@@ -52,7 +52,11 @@ optimize shops --maximize profit --vary 'table=shops.csv|gone.csv'  gone.csv
 optimize shops --maximize shops[Leds].profit --vary shops.stock=1..3  did you mean 'Leeds'
 optimize shops --maximize profit --vary shops.stock=1..3 --set shops.price=+10%  write 1.1 * row.price
 optimize shops --maximize profit --vary shops.stock=1..3 --set shops[*].price=3  write shops.price
-optimize sums --minimize bowl --vary a=1..3 --set staff[1]=3        give the whole list
+optimize sums --minimize bowl --vary a=1..3 --set staff[3]=3        'staff' has no item 3
+optimize sums --minimize bowl --vary a=1..3 --set staff[1]=2.5      not a whole number
+optimize sums --minimize bowl --vary a=1..3 --set b[1]=3            it has no items
+optimize sums --minimize bowl --vary a=1..3 --set staf[1]=3         did you mean 'staff'
+optimize shops --maximize profit --vary shops.stock=1..3 --set shops[1]=3  shops[1].COLUMN
 calibrate tank --vary keep=0..1 --match short.csv                   write tank.came
 sensitivity bowl --vary x=0..1 --of lod                             did you mean 'load'
 sensitivity bowl --vary x=0..1 --budget 100                         too small

@@ -9,6 +9,7 @@ def shares(indices, order):
     return [each[order]["mean"] for each in indices.values()]
 
 
+@pytest.mark.slow
 def test_ishigami_s_indices_are_those_of_the_mean_whatever_the_noise():
     found = dtsim.load(ROOT / "validation/deciding/ishigami.world").sensitivity().summary()
     for name, within in (("y", 0.012), ("noisy", 0.018), ("uneven", 0.018)):

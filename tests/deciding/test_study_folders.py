@@ -31,6 +31,7 @@ SLOW = "market.world", "--max-time", "4", "--set", "work=20000", *vary("markup=1
 SLOW_QUESTIONS = {"optimize": ("--maximize", "takings"), "sensitivity": (), "calibrate": ("--match", "takings=40")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_jobs_and_engines_change_no_byte(project, name):
     project.write(FILES)

@@ -209,3 +209,24 @@ def test_setting_cells_of_a_shipped_world_is_like_editing_its_table(project, wor
     by_editing = project.json(f"worlds/{world}.world", "b.environment")
     assert by_setting["scenarios"][0]["statistics"] == by_editing["scenarios"][0]["statistics"]
     assert project.dtsim("report", "r").exit_code == 0
+
+
+def test_one_item_of_a_list_is_set(project):
+    world = "World { Parameters { staff: list of integer = [1, 2, 3] } Outputs { hours = Sum(staff, true, it) } }"
+    project.write({"a.world": world, "a.environment": "Environment { Scenarios { a { } b { staff = [7, 7, 7] } } }"})
+
+    def staff(*options):
+        return project.json(*options, "--set", "staff[2]=5", "--engine", "interpreter")["scenarios"][0]["parameters"]
+
+    assert staff("a.world", "--set", "staff[0]=9", "--out", "out") == {"staff": [9, 2, 5]}
+    assert project.dtsim("report", "out").exit_code == 0
+    assert staff("a.world", "--set", "staff=4|4|4|4") == {"staff": [4, 4, 5, 4]}
+    assert staff("a.world", "a.environment", "--scenario", "b") == {"staff": [7, 7, 5]}
+    assert "the scenarios differ in 'staff'" in project.dtsim(*RUN, "--set", "staff[2]=5").stderr
+    assert dtsim.load("a.world").run(parameters={"staff[1]": 10}, engine="interpreter")["hours"].tolist() == [14]
+
+
+def test_a_percentage_with_a_sign_is_not_taken_for_a_change(project):
+    assert "write 0.9 * row.extra for a change" in attempt(project, "", "shops.extra=-10%").stderr
+    assert "warning: '+10%' sets 'factor' to 0.1" in attempt(project, "", "factor=+10%").stderr
+    assert attempt(project, "", "factor=10%").stderr == ""

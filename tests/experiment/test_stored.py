@@ -86,3 +86,18 @@ def test_a_run_that_waits_is_read_drawn_and_replayed_with_its_own_library(projec
     story = project.dtsim("explain", old, "--instance", "client[2]")
     assert (story.exit_code, story.stderr) == (0, "")
     assert "ahead in line: client[1]" in story.stdout and "time 4.8981: gives up on desk" in story.stdout
+
+
+def test_a_study_is_read_reported_and_replayed_and_its_answer_runs(project):
+    old = Path(shutil.copytree(HERE / "0.4.0-study", "old"))
+    results = dtsim.open_run(old)
+    assert (results.finished, results.scenarios) == (True, ["today", "best"])
+    assert project.dtsim("report", old).exit_code == 0
+    page = (old / "report.html").read_text("utf-8").partition("<body")[2]
+    assert page.index("Set stalls[Leeds].stock = 6.") < page.index("12.3 ± 3.5") < page.index("<svg")
+    story = project.dtsim(
+        "explain", old, "--scenario", "best", "--instance", "stalls[Leeds]", "--engine", "interpreter"
+    )
+    assert (story.exit_code, story.stderr, "Is there enough?" in story.stdout) == (0, "", True)
+    again = dtsim.load(old / "model/paper.world").run(old / "best.environment", engine="interpreter")
+    assert again["profit"].tolist() == results["profit", "best"].tolist()

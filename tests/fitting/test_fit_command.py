@@ -171,15 +171,18 @@ def rows(header, *columns):
             "'calls' seems to count",
         ),
         (rows("demand,days", range(7), [12, 30, 41, 22, 10, 5, 3]), [], "give --column, with 'demand' or 'days'"),
-        (
-            "Report,\n,\n" + rows("id,wait", range(40), VALUES),
-            [],
-            "if there is a title above the header, give --column",
-        ),
         (rows("wait", [*VALUES[:5], -1, *VALUES[5:], -1]), [], "a.csv:7:1: warning: 'wait' is -1 in 2 rows"),
     ],
-    ids=["gaps", "named gaps", "serial dates", "counts by the hour", "frequencies", "title", "a code"],
+    ids=["gaps", "named gaps", "serial dates", "counts by the hour", "frequencies", "a code"],
 )
 def test_a_table_that_is_not_what_it_is_taken_for(project, table, options, told):
     project.write({"a.csv": table})
     assert told in project.dtsim("fit", "a.csv", *options).stderr
+
+
+@pytest.mark.parametrize("title", ["Report,\n,\n", "Waits in March 2025\n", "2025 report\nBy the front desk\n\n"])
+def test_a_title_is_not_taken_for_the_header(project, title):
+    for table in (rows("id,wait", range(len(VALUES)), VALUES), "\n" + rows("wait", VALUES)):
+        project.write({"a.csv": (title if "," in table else title.replace(",", "")) + table})
+        done = project.dtsim("fit", "a.csv")
+        assert f"{len(VALUES)} values of 'wait'" in done.stdout, done.stderr

@@ -27,11 +27,11 @@ def present_value(evaluator: Evaluator, population: Population, parameters: Valu
     """An empty cell has its default. None if that is not known before the run, or if a column's rows differ."""
     if not isinstance(of, Cell):
         return parameters[of]
-    values = _column(evaluator, population, parameters, of, rows_of(population, of))
+    values = column_values(evaluator, population, parameters, of, rows_of(population, of))
     return values[0] if values and values.count(values[0]) == len(values) else None
 
 
-def _column(
+def column_values(
     evaluator: Evaluator, population: Population, parameters: Values, cell: Cell, rows: Sequence[int]
 ) -> list[Any]:
     @cache
@@ -96,7 +96,7 @@ class _Setter:
 
     def _read(self, population: Population, parameters: Values, read: Cell, rows: list[int]) -> list[Any]:
         whole = replace(read, type=type_of(list(read.uses))) if read.uses else read
-        values = _column(self._evaluator, population, parameters, whole, rows)
+        values = column_values(self._evaluator, population, parameters, whole, rows)
         if None in values:
             row = rows[values.index(None)]
             is_held = row in rows_of(population, read)

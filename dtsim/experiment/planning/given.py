@@ -11,7 +11,7 @@ from dtsim.experiment.planning.models import CheckedModel
 from dtsim.experiment.planning.values import as_type
 from dtsim.experiment.request import Value, Written
 from dtsim.model import typed
-from dtsim.model.basic import TEXT
+from dtsim.model.basic import REAL, TEXT
 from dtsim.model.cells import Cell
 from dtsim.model.symbols import ListOf, Parameter, World
 from dtsim.model.types import described
@@ -24,7 +24,7 @@ from dtsim.tables.cells import Unreadable
 
 Assigned = Value | typed.Expression  # only a cell can be given a formula
 _CELL = re.compile(r"\s*(\w+)\s*(?:\[(.+)\])?\s*\.\s*([^\]\s][^\]]*?)\s*", re.S)
-_ITEM, _CHANGE = re.compile(r"\s*(\w+)\s*\[\s*\d+\s*\]\s*"), re.compile(r"\s*([-+](?:\d+\.?\d*|\.\d+))\s*%\s*")
+_CHANGE = re.compile(r"\s*([-+](?:\d+\.?\d*|\.\d+))\s*%\s*")
 _ROW = re.compile(r"\brow\s*[.\[]")
 
 
@@ -41,9 +41,6 @@ def settable(world: World, name: str, source: str = "--set") -> Parameter:
         raise failure(None, f"the world has no parameter '{name}'", did_you_mean(name, world.parameters) or known)
     text = Source(source, normalised(name))
     whole, report = Span(text, 0, len(text.text)), Report()
-    if (item := _ITEM.fullmatch(text.text)) and item[1] in world.parameters:
-        hint = f"give the whole list, as in {item[1]}=[1,2,3]; only --vary takes one item"
-        raise failure(whole, f"one item of '{item[1]}' cannot be set by itself", hint)
     if not (found := _CELL.fullmatch(text.text)):
         raise failure(whole, f"'{name}' is not the name of a cell", "write GROUP[INSTANCE].COLUMN, or GROUP.COLUMN")
     group, column = (ast.Name(Span(text, *found.span(part)), found[part]) for part in (1, 3))
@@ -62,6 +59,7 @@ def given_values(checked: CheckedModel, given: Mapping[str, object], report: Rep
         try:
             parameter = settable(checked.world, name)
             values[parameter] = assigned(checked, parameter, value)
+            _doubt_a_change(parameter, value, report)
         except ModelError as error:
             if not is_cell(name):
                 raise
@@ -96,6 +94,16 @@ def _refuse_a_change(cell: Cell, text: str) -> None:
         share, own = float(found[1]) / 100, f".{cell.column}" if cell.column.isidentifier() else f'["{cell.column}"]'
         hint = f"write {1 + share:.10g} * row{own} for a change, or {share:.10g} for that value"
         raise failure(cell.span, f"'{text}' may be a change to '{cell.name}', or its new value", hint)
+
+
+def _doubt_a_change(parameter: Parameter, value: object, report: Report) -> None:
+    """A parameter may well be a rate of growth, but hardly one whose default is over 100%."""
+    default = parameter.default.value if isinstance(parameter.default, typed.Convert) else parameter.default
+    usual = default.value if isinstance(default, typed.Literal) and parameter.type is REAL else None
+    if isinstance(usual, int | float) and usual >= 1 and (found := _CHANGE.fullmatch(str(value))):
+        share = float(found[1]) / 100
+        hint = f"for a change from its default, write {usual * (1 + share):.10g}"
+        report.warn(parameter.span, f"'{value}' sets '{parameter.name}' to {share:.10g}", hint)
 
 
 def _may_be_a_formula(world: World, cell: Cell, value: object) -> bool:

@@ -8,6 +8,7 @@ from dtsim.experiment.planning import lint
 from dtsim.experiment.planning.calendar import calendar_for, starting_with
 from dtsim.experiment.planning.cells import mark_columns_read, set_cells
 from dtsim.experiment.planning.given import given_values
+from dtsim.experiment.planning.items import with_whole_lists
 from dtsim.experiment.planning.models import CheckedModel, Models
 from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.scenarios import Scenario, plain_values, scenarios
@@ -45,6 +46,7 @@ def plan(request: Request, models: Models, provided: Mapping[Path, bytes] | None
         if checked.failed and not _can_find_its_tables(checked.world):
             report.raise_errors()
         try:
+            request = with_whole_lists(checked, request, sources)
             evaluator, given = Evaluator(checked.world), given_values(checked, request.parameters, report)
             calendar = calendar_for(checked.world, request.settings)
             spelt_out = scenarios(checked, evaluator, request, given, sources, designs, report)
