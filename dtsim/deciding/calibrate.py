@@ -67,6 +67,7 @@ class Calibration:
         found["ranges"] = {each.name: self._range(place) for place, each in enumerate(variables.all)}
         found["loose"] = [each.name for each, is_loose in zip(variables.all, match.loose, strict=True) if is_loose]
         found["directions"] = list(map(self._direction, match.flat))
+        found["drifting"] = [self._wanted[place].quantity.name for place in match.drifting]
         found["rivals"] = [{"parameters": variables.named(each)} for each in match.others[:10]]
         found["edges"], found["today"] = variables.edges(match.point), inquiry.described(run.scenario(TODAY))
         found["targets"] = [

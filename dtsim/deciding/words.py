@@ -207,6 +207,8 @@ def _frontier(summary: Summary) -> Iterator[str]:
     for where, each in zip(("At one end", "At the other"), (points[0], points[-1]), strict=True):
         if len(points) > 1:
             yield f"{where}, with {setting(each['parameters'])}: {_told(each, '')}."
+    if summary["freshReplications"] > 1 and not summary["searchedWhole"] and points[0]["feasible"] is not False:
+        yield "Noise blurs its ends, so it may go further. To find an end, optimize that objective alone."
     yield from _beside_today(summary)
 
 
@@ -326,6 +328,11 @@ def _calibrate(summary: Summary) -> Iterator[str]:
     if spans := _spans(summary["ranges"]):
         is_exact = any(each["error"] is None and each["time"] is None for each in targets)
         yield f"The fit is about as good with {spans}" + ", if the figures are right to 1%" * is_exact + "."
+    if drifting := summary.get("drifting"):
+        yield (
+            f"Histories of {listed(drifting, most=3)} differ widely, so their mean is unlike any one, and a fit to one "
+            "may be far off. Figures such as its peak and its total, each with an error, are safer to match."
+        )
     yield from _edges(summary)
 
 

@@ -90,6 +90,25 @@ def test_one_history_of_counts_is_allowed_its_noise(project, calibrate):
     assert (found["fits"], found["identified"]) == (True, True)
     assert (low + high) / 2 == pytest.approx(counts.mean(), abs=error)
     assert (high - low) / 2 == pytest.approx(1.96 * error, rel=0.25)
+    assert not any("differ widely" in line for line in found["answer"])
+
+
+def test_a_fit_to_one_epidemic_is_doubted_and_its_ranges_hold_the_truth(project, calibrate):
+    world = """Kind town {
+          Attributes { well: integer = 999; ill: integer = 1 }  Statistics { ill: final of ill }
+          Behavior { every (0.5) [
+            let caught = RandomBinomial(well, 1 - Exp(-beta * ill / 2000))
+            ill += caught - RandomBinomial(ill, 1 - Exp(-gamma / 2)); well -= caught ] }
+        }
+        World { Parameters { beta: real = 0.5; gamma: real = 0.2 }  town: 1 instance }
+        Environment { maxTime = 60; sampleEvery = 3 }"""
+    project.write({"town.world": world})
+    histories = (dtsim.load("town.world").run(seed=seed).series("town.ill") for seed in range(20))
+    seen = next(each for each in histories if each.mean.max() > 50)
+    project.write({"seen.csv": pandas.DataFrame({"time": seen.time, "town.ill": seen.mean}).to_csv(index=False)})
+    found = calibrate("town", *vary("beta=0.1..1.5", "gamma=0.02..0.6"), "--match", "seen.csv", "--budget", 3000)
+    assert any(line.startswith("Histories of town.ill differ widely") for line in found["answer"])
+    assert all(found["ranges"][x][0] < truth < found["ranges"][x][1] for x, truth in (("beta", 0.5), ("gamma", 0.2)))
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -129,12 +129,14 @@ def test_the_frontier_of_reals_keeps_a_limit(optimize):
     assert max(abs(each["b"] - each["a"] - 1) for each in found) < 1
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
 def test_a_noisy_frontier_keeps_its_length(optimize, seed):
     """It runs from 50 to 110, but in a few replications a long stretch of that has no waste at all."""
     found = optimize("paper", *vary("q=50..150"), "--maximize", "profit", "--minimize", "waste", "--seed", seed)
     stocks = sorted(each["parameters"]["q"] for each in found["frontier"])
     assert stocks[0] < 65 and 100 < stocks[-1] < 120 and max(b - a for a, b in pairwise(stocks)) < 10
+    assert any(line.startswith("Noise blurs its ends") for line in found["answer"])
 
 
 def test_a_limit_on_a_rare_event_is_not_met_by_its_not_coming_up(project):

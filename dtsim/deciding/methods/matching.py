@@ -24,6 +24,7 @@ _DESIGN, _CLIMBING, _SOLVING, _COMPARING = 0.12, 0.25, 0.45, 0.15
 _STARTS, _ITERATIONS, _LAST_ITERATIONS = 4, 12, 2
 _CLOSE_ENOUGH, _FALSE_ALARM = 0.01, 0.01
 _LARGE_MISS = 1e6
+_WIDE, _LASTING = 0.4, 0.7  # a spread as a share of the mean, and a correlation from one time to the next
 # The step over which a slope is measured, as a share of the range, and its multiple if noise hides the slope.
 _STEP, _LONG_STRIDE = 0.02, 5
 
@@ -54,6 +55,17 @@ class Targets:
         allowed: Reals = np.sqrt(tolerances**2 + variances * (share + self.is_history))
         return allowed
 
+    def drifting(self, samples: Reals) -> list[int]:
+        """The peak of each history whose replications go their own ways there, as an epidemic's do."""
+        found = []
+        for number in np.unique(self.series[self.is_history]) if len(samples) > 2 else ():
+            places = np.flatnonzero(self.is_history & (self.series == number))
+            peak = int(np.abs(samples[:, places].mean(axis=0)).argmax())
+            own, beside = samples[:, places[peak]], samples[:, places[abs(peak - 1) % len(places)]]
+            if len(places) > 2 and own.std() > _WIDE * abs(own.mean()) and np.corrcoef(own, beside)[0, 1] > _LASTING:
+                found.append(int(places[peak]))
+        return found
+
     def too_far(self, scaled_misses: Reals) -> tuple[NDArray[np.bool_], bool]:
         """Which are missed, and whether it fits. A few points of a history may stray, as counts have long tails."""
         is_far = ~(np.abs(scaled_misses) <= student(1 - _FALSE_ALARM / 2 / len(scaled_misses), 1e9))
@@ -71,6 +83,7 @@ class Match(NamedTuple):
     loose: NDArray[np.bool_]  # the dimensions that the targets do not pin down
     flat: list[Reals]  # directions in which nothing changes
     others: list[Point]  # far off, and about as good
+    drifting: list[int]
 
 
 class _Spent(Exception):
@@ -139,7 +152,9 @@ class Matcher:
         if np.isnan(samples).all():
             return None
         self._weigh(samples[self._ranks(samples) == 0])
-        return self._conclude(found, self._squares(samples))
+        return self._conclude(
+            found, self._squares(samples), self._targets.drifting(samples[self._ranks(samples).argmin()])
+        )
 
     def _solutions(self, order: list[Point]) -> list[Point]:
         space, chosen = self._space, starts(self._space, order, _STARTS)
@@ -234,7 +249,7 @@ class Matcher:
                 misses(shares)
         return min(squares.items(), key=lambda item: item[1])
 
-    def _conclude(self, found: list[Point], squares: Reals) -> Match:
+    def _conclude(self, found: list[Point], squares: Reals, drifting: list[int]) -> Match:
         space, best = self._space, found[int(squares.argmin())]
         good = np.array(found)[squares <= squares.min() + self._factor**2]
         count = self._count(self._left / 2, (_LAST_ITERATIONS + 1) * self._iteration)
@@ -255,7 +270,9 @@ class Matcher:
             is_wide | is_far.any(axis=0) | (np.abs(np.reshape(flat, (-1, len(space))) / space.width) > 0.05).any(axis=0)
         )
         count = count if self._is_fine.any() else max(1, self._budget // (2 * len(found)))
-        return Match(best, count, self._tolerances, low, high, loose, flat, points_of(good[is_far.any(axis=1)]))
+        return Match(
+            best, count, self._tolerances, low, high, loose, flat, points_of(good[is_far.any(axis=1)]), drifting
+        )
 
     def _refined(self, best: Point, slopes: Reals, count: int) -> tuple[Point, Reals, list[Reals]]:
         """A last step, from many replications of one point.

@@ -12,7 +12,7 @@ import numpy as np
 
 from dtsim.deciding.methods import climb
 from dtsim.deciding.methods.climb import Climb
-from dtsim.deciding.methods.race import FEWEST, Race, Standing
+from dtsim.deciding.methods.race import FEWEST, Race, Result, Standing
 from dtsim.deciding.methods.ranking import Goal, layers, ranks
 from dtsim.deciding.methods.space import Space
 from dtsim.deciding.methods.trials import Point, Trials
@@ -21,6 +21,7 @@ from dtsim.experiment.analysis.intervals import Integers, Reals
 # Shares of the budget
 _DESIGN, _CLIMBING, _HEATS = 0.1, 0.55, 0.45
 _CLIMBING_A_FRONTIER = 0.35  # with noise, where each of its points needs many replications
+_ENDS = 0.2  # of a noisy frontier
 _MOST_STARTS, _LARGEST_DESIGN, _PASSES = 12, 2048, 5
 _WEIGHTS = (1, 0, 0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625)  # of the first objective; the ends come first
 
@@ -146,14 +147,37 @@ class Search:
             means = np.concatenate((means, self._trials.common(points[-1:], count).mean(axis=1)))
             field += run.finalists()[: 3 if is_random else None]
         field += [points[row] for row in np.argsort(self._ranks(means[:, None]))[: self._leaders]]
-        standing = None
+        standing, spared = None, int(self._budget * _ENDS) * is_random
         for passes in range(_PASSES - 1 if is_random else 2 * _PASSES, 0, -1):
-            standing = self._race.run(field, self._left // passes if is_random else self._left)
+            standing = self._race.run(field, (self._left - spared) // passes if is_random else self._left)
             if standing is None:
                 break
             most = self._left // (100 if is_random else max(1, passes - 1))
             field = self._around([each.point for each in standing.leaders], centres, most, passes)
-        return standing
+        return self._lengthened(standing) if standing and is_random else standing
+
+    def _lengthened(self, standing: Standing) -> Standing:
+        """The race's few replications are the same for all, so their luck can end a frontier early.
+
+        What lies beyond each end is tried on many new ones, and joins if it is better in that end's objective.
+        """
+        space, leaders = self._space, list(standing.leaders)
+        rows = np.array([each.point for each in leaders])
+        reach = (rows[-1] - rows[0]) * ~space.is_named
+        for objective, end, way in ((0, 0, -reach), (1, -1, reach)):
+            beyond = space.all_mended(rows[end] + way * np.arange(1, 6)[:, None] * 0.08)
+            points = list(dict.fromkeys([leaders[end].point, *filter(None, beyond)]))
+            if len(points) < 2 or (count := self._left // (2 - objective) // len(points)) < FEWEST:
+                continue
+            samples = self._trials.common(points, count)
+            means, spreads = samples.mean(axis=1), samples[:, :, 2:].std(axis=1, ddof=1)
+            best = int(ranks(means[:, [objective]], means[:, 2:] + self._goal.margin * spreads).argmin())
+            for row in (x for x in range(1, best + 1) if points[x] not in self._trials.out):
+                leaders.insert(len(leaders) * objective, Result(points[row], samples[row]))
+        while len(leaders) > self._leaders:
+            shares = np.array([each.point for each in leaders]) / space.width
+            del leaders[1 + int(np.linalg.norm(shares[2:] - shares[:-2], axis=1).argmin())]
+        return standing._replace(leaders=leaders)
 
     def _around(self, ahead: list[Point], centres: list[Point], most: int, passes: int) -> list[Point]:
         """A frontier, with what may lie between its points, beyond its ends and beside it.
