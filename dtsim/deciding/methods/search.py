@@ -165,7 +165,7 @@ class Search:
         rows = np.array([each.point for each in leaders])
         reach = (rows[-1] - rows[0]) * ~space.is_named
         for objective, end, way in ((0, 0, -reach), (1, -1, reach)):
-            beyond = space.all_mended(rows[end] + way * np.arange(1, 6)[:, None] * 0.08)
+            beyond = space.all_mended(rows[end] + way * np.arange(1, 7)[:, None] / 10)
             points = list(dict.fromkeys([leaders[end].point, *filter(None, beyond)]))
             if len(points) < 2 or (count := self._left // (2 - objective) // len(points)) < FEWEST:
                 continue
@@ -174,10 +174,20 @@ class Search:
             best = int(ranks(means[:, [objective]], means[:, 2:] + self._goal.margin * spreads).argmin())
             for row in (x for x in range(1, best + 1) if points[x] not in self._trials.out):
                 leaders.insert(len(leaders) * objective, Result(points[row], samples[row]))
+        return standing._replace(leaders=self._evened(leaders))
+
+    def _evened(self, leaders: list[Result]) -> list[Result]:
+        """A wide gap may be luck too, so its middle is left for the last run to judge. The most crowded make room."""
+        space, rows = self._space, np.array([each.point for each in leaders])
+        gaps = np.linalg.norm(np.diff(rows / space.width, axis=0), axis=1)
+        for place in np.flatnonzero(gaps > 2 * gaps.sum() / self._leaders)[::-1].tolist():
+            middle = space.mended(np.where(space.is_named, rows[place], rows[place : place + 2].mean(axis=0)))
+            if middle and middle not in {*self._trials.out, *(each.point for each in leaders)}:
+                leaders.insert(place + 1, Result(middle, leaders[0].samples[:0]))
         while len(leaders) > self._leaders:
             shares = np.array([each.point for each in leaders]) / space.width
             del leaders[1 + int(np.linalg.norm(shares[2:] - shares[:-2], axis=1).argmin())]
-        return standing._replace(leaders=leaders)
+        return leaders
 
     def _around(self, ahead: list[Point], centres: list[Point], most: int, passes: int) -> list[Point]:
         """A frontier, with what may lie between its points, beyond its ends and beside it.
