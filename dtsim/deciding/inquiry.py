@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ from dtsim.deciding import question
 from dtsim.deciding.methods.space import Rule, Space
 from dtsim.deciding.methods.trials import Point, Trials
 from dtsim.deciding.question import Asked, Quantity
+from dtsim.deciding.tabled import Tabled
 from dtsim.deciding.variables import Variables
 from dtsim.experiment.analysis import precision
 from dtsim.experiment.analysis.intervals import Reals, estimate
@@ -21,14 +22,16 @@ from dtsim.experiment.results.run import Run, ScenarioResults
 from dtsim.model import typed
 from dtsim.model.cells import Cell
 from dtsim.model.effects import Analysis, Effect
-from dtsim.support.diagnostics import Diagnostic, ModelError, diagnostic, failure
+from dtsim.model.symbols import Parameter
+from dtsim.support.diagnostics import Diagnostic, ModelError, diagnostic, did_you_mean, failure
 from dtsim.support.graphs import closure
+from dtsim.support.nodes import walk
 from dtsim.support.text import listed
 
 TODAY, BEST = "today", "best"
 Summary = dict[str, Any]
 Settings = dict[str, dict[str, Value]]  # the values that each scenario sets
-_MOST_SETS_OF_TABLES = 256
+_MOST_SETS_OF_TABLES, _MOST_REMEMBERED = 256, 100_000
 
 
 class AllOut(Exception):
@@ -62,6 +65,7 @@ class Inquiry:
         self.study, self.budget = question.read(plan, asked)
         self.variables = Variables(plan, self.study.vary)
         self.variants = Variants(plan.world, plan.request, plan.scenarios[0])
+        self.tabled = Tabled(plan, self.variants, self.variables.present)
         self.confidence = plan.scenarios[0].settings["confidence"]
         calls_python = Effect.CALLS_PYTHON in Analysis(plan.world.kinds).of(plan.world.code())
         self.is_random = precision.is_random(plan.world) or (
@@ -80,11 +84,34 @@ class Inquiry:
     def fixed(self, nodes: Sequence[typed.Expression], values: Values) -> list[float]:
         """What parameters alone decide, with NaN for a fault."""
         try:
-            parameters = self.variants.parameters(values)
+            parameters = self.variants.parameters(values) | self.tabled.values(values)
             found: list[Any] = [self.variants.evaluator.value(node, parameters) for node in nodes]
         except ModelError:
             return [math.nan] * len(nodes)
         return list(map(float, found))
+
+    def at_points(self, nodes: Sequence[typed.Expression]) -> Callable[[Point], list[float]]:
+        """As `fixed`, but worked out once for all the points that differ only in what it does not read."""
+        read, known = self._read_by(tuple(nodes)), dict[Point, list[float]]()
+        reads_cells = not read.isdisjoint(self.tabled.columns)
+        places = [place for place, each in enumerate(self.variables.all) if each.parameter in read or reads_cells]
+
+        def at(point: Point) -> list[float]:
+            if (found := known.get(key := tuple(point[place] for place in places))) is None:
+                if len(known) > _MOST_REMEMBERED:
+                    known.clear()
+                found = self.fixed(nodes, self.variables.values(point))
+                # A fault may lie in a default that it does not read, so it says nothing of other points.
+                if not any(map(math.isnan, found)):
+                    known[key] = found
+            return found
+
+        return at
+
+    def _read_by(self, code: object) -> set[Parameter]:
+        """Directly, or through a default or a formula of the environment's."""
+        layers = self.plan.scenarios[0].layers
+        return closure(parameters_in(code), lambda x: parameters_in((x.default, *(each.get(x) for each in layers))))
 
     def measured(self, scenario: ScenarioResults, quantity: Quantity) -> Reals:
         if quantity.column:
@@ -120,6 +147,16 @@ class Inquiry:
         choices = ([(x.name, x.value(place)) for place in range(int(x.dimension.count))] for x in picking)
         found = itertools.product(*choices) if picking else ()
         return {f"tables {number}": dict(values) for number, values in enumerate(found)}
+
+    def refuse_unknown_instances(self, quantities: Sequence[Quantity]) -> None:
+        """Every replication would fail on one. A group that gains members may have any name."""
+        for node in walk(tuple(each.node for each in quantities)):
+            match node:
+                case typed.Result(member=typed.MemberOf(which=typed.Literal(value=str(name), span=span)), group=group):
+                    names = [x for each in self.plan.populations if group in each for x in each[group].names]
+                    if names and all(names) and name not in names and group not in self.plan.world.homes.values():
+                        hint = did_you_mean(name, names) or f"it has {listed(map(repr, dict.fromkeys(names)), most=6)}"
+                        raise failure(span, f"the group '{group.name}' has no instance '{name}'", hint)
 
     def unread(self, quantities: Sequence[Quantity]) -> Iterator[Diagnostic]:
         world, scenario = self.plan.world, self.plan.scenarios[0]

@@ -1,7 +1,9 @@
 """`dtsim optimize`: the best setting, or the frontier between two objectives."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from dtsim.deciding.methods.race import Standing
 from dtsim.deciding.methods.ranking import Goal, layers
 from dtsim.deciding.methods.space import Rule
 from dtsim.deciding.methods.trials import Point, Trials
-from dtsim.deciding.question import Quantity, quantity
+from dtsim.deciding.question import Quantity, as_typed, quantity
 from dtsim.experiment.analysis.intervals import Reals, estimate
 from dtsim.experiment.results.run import Run, ScenarioResults
 from dtsim.model.study import Relation
@@ -23,6 +25,8 @@ _LURE = "beyond"
 _LISTED_BY_DEFAULT, _MOST_LISTED, _MOST_RIVALS, _LONGEST_FRONTIER = 5000, 200_000, 20, 60
 # A mean so many standard errors inside a limit is shown to be there nine times in ten.
 _SAFE_ERRORS = 3.3
+# A rival that is worth naming had at least one of so many of the winner's replications.
+_NAMED_RIVALS = 4
 
 
 class _Limit(NamedTuple):
@@ -48,18 +52,19 @@ class Optimization:
     def __init__(self, inquiry: Inquiry) -> None:
         self._inquiry, study = inquiry, inquiry.study
         if not study.objectives:
-            example = next(iter(inquiry.plan.world.outputs), "NAME")
-            raise failure(None, "there is nothing to optimize", f"add --minimize {example}, or --maximize")
+            outputs = inquiry.plan.world.outputs
+            known = f"; the world has {listed(outputs, most=8)}" * bool(outputs)
+            raise failure(None, "there is nothing to optimize", f"add --minimize NAME or --maximize NAME{known}")
         if len(study.objectives) > 2:
             raise failure(study.objectives[2][1].span, "a study takes one objective or two", "make this a constraint")
         self._objectives = [quantity(node) for _, node in study.objectives]
         self._signs = np.array([1.0 if sense == "minimize" else -1.0 for sense, _ in study.objectives])
-        every = [_Limit(each, *_sides(each)) for each in study.constraints]
+        every = [_Limit(each, *_sides(each)) for each in map(inquiry.tabled.of_parameters, study.constraints)]
         self._limits = [each for each in every if each.lesser.column or each.greater.column]
         self._rules = [each for each in every if each not in self._limits]
         for each in self._limits:
             if each.relation.sign == "==":
-                hint = "a mean is never known exactly: use <= or >=, or dtsim calibrate"
+                hint = "this reads a result, or an attribute that a run can change: use <= or >=, or dtsim calibrate"
                 raise failure(each.relation.span, "only a constraint on parameters alone can use ==", hint)
         self.quantities = [*self._objectives, *(side for each in self._limits for side in each[1:])]
         self.times: list[float | None] = [None] * len(self.quantities)
@@ -69,15 +74,28 @@ class Optimization:
         )
         self._space = space = inquiry.space([self._rule(each) for each in self._rules])
         self._listed = space.listed(min(_MOST_LISTED, max(_LISTED_BY_DEFAULT, inquiry.budget or 0)))
+        space.confine(self._listed or [])
         self.typical = self._typical()
         self._set_budgets()
+        jumps = tuple(map(self._jump, self._limits)) if inquiry.is_random else ()
+        self._goal = Goal(len(self._objectives), inquiry.confidence, jumps=jumps)
         self._standing, self._is_whole = Standing([], [], None), False
 
     def _rule(self, limit: _Limit) -> Rule:
-        inquiry, nodes = self._inquiry, (limit.lesser.node, limit.greater.node)
         return Rule(
-            lambda point: inquiry.fixed(nodes, inquiry.variables.values(point)), limit.relation.sign.replace(">", "<")
+            self._inquiry.at_points((limit.lesser.node, limit.greater.node)), limit.relation.sign.replace(">", "<")
         )
+
+    def _jump(self, limit: _Limit) -> float:
+        """A result with a limit between 0 and 1 is taken for a probability, which any replication may put at either."""
+        for own, other in ((limit.lesser, limit.greater), (limit.greater, limit.lesser)):
+            if not own.is_exact and not other.column and 0 < self._inquiry.fixed([other.node], {})[0] < 1:
+                return 1.0
+        return 0.0
+
+    def _hidden(self, excesses: Reals) -> Reals:
+        goal = self._goal
+        return goal.hidden(excesses, (1 - goal.confidence) / 2) if goal.jumps else np.zeros(excesses.shape[1])
 
     def _typical(self) -> Point:
         space = self._space
@@ -87,7 +105,7 @@ class Optimization:
             found = [*filter(None, [space.mended((space.low + space.high) / 2)])]
             found = found or space.design(256, np.random.default_rng(0))
         if not found:
-            texts = listed(each.relation.span.text for each in self._rules)
+            texts = listed(as_typed(each.relation.span) for each in self._rules)
             message = (
                 f"no setting within the ranges {'keeps' if self._listed == [] else 'was found that keeps'} {texts}"
             )
@@ -123,7 +141,7 @@ class Optimization:
         count = inquiry.fresh_count(budget, 0.25 if self._limits or is_frontier else 0.15, settings)
         left = budget - trials.spent - count * settings
         has_reals = any(each.is_fine for each in space.dimensions) and self._listed is None
-        goal = Goal(len(self._objectives), inquiry.confidence, _SAFE_ERRORS / math.sqrt(count) * has_reals)
+        goal = replace(self._goal, margin=_SAFE_ERRORS / math.sqrt(count) * has_reals)
         trials.convert = self._scores
         searcher = search.Search(space, trials, goal, left, settings - 1 if is_frontier else 1)
         today = inquiry.variables.today
@@ -153,8 +171,9 @@ class Optimization:
         excesses = self._standing.leaders[0].samples[:, len(self._objectives) :]
         if self._inquiry.asked.replications or len(excesses) < 2 or not self._limits:
             return count
-        needed = np.nan_to_num((1.5 * _SAFE_ERRORS * excesses.std(axis=0) / excesses.mean(axis=0)) ** 2, posinf=0)
-        return max(count, min(most, math.ceil(needed.max())))
+        room = np.abs(excesses.mean(axis=0))
+        needed = (1.5 * _SAFE_ERRORS * excesses.std(axis=0) / room) ** 2, len(excesses) * self._hidden(excesses) / room
+        return max(count, min(most, math.ceil(np.nan_to_num(needed, posinf=0).max())))
 
     # The answer
 
@@ -164,16 +183,18 @@ class Optimization:
         found["missing"] = int((~np.isfinite(samples).all(axis=1)).sum())
         found["objectives"] = [inquiry.figure(scenario, each) for each in self._objectives]
         found["constraints"] = []
-        for limit, excesses in zip(self._limits, self._scores(samples)[:, len(self._objectives) :].T, strict=True):
+        every = self._scores(samples)[:, len(self._objectives) :]
+        for limit, excesses, hidden in zip(self._limits, every.T, self._hidden(every), strict=True):
             excess = estimate(excesses, inquiry.confidence)
             margin = excess.half_width if inquiry.is_random else 0
-            holds = True if excess.mean + margin <= 0 else False if excess.mean - margin > 0 else None
+            holds = True if excess.mean + max(margin, hidden) <= 0 else False if excess.mean - margin > 0 else None
             sides = [
                 inquiry.figure(scenario, each) for each in map(quantity, (limit.relation.left, limit.relation.right))
             ]
             is_known = not found["missing"]
             found["constraints"].append(
-                {"text": limit.relation.span.text, "holds": holds if is_known else None, "sides": sides}
+                {"text": as_typed(limit.relation.span), "holds": holds if is_known else None, "sides": sides}
+                | {"neverVaried": inquiry.is_random and excess.stdev == 0 and not all(x.is_exact for x in limit[1:])}
             )
         verdicts = [each["holds"] for each in found["constraints"]] + [None] * bool(found["missing"])
         found["feasible"] = False if False in verdicts else None if None in verdicts else True
@@ -183,8 +204,8 @@ class Optimization:
         inquiry, standing = self._inquiry, self._standing
         measured = {each.name: self._measured(each) for each in run.scenarios}
         found: Summary = {"best": measured.get(BEST), "today": measured.get(TODAY), "beyond": measured.get(_LURE)}
-        found["rivals"] = [{"parameters": inquiry.variables.named(each)} for each in standing.rivals[:_MOST_RIVALS]]
-        found["objectives"] = [{"name": node.span.text, "sense": sense} for sense, node in inquiry.study.objectives]
+        found["rivals"] = list(itertools.islice(self._rivals(found["beyond"]), _MOST_RIVALS))
+        found["objectives"] = [{"name": as_typed(node.span), "sense": x} for x, node in inquiry.study.objectives]
         found["searchedWhole"], found["wasWithinLimits"] = (
             self._is_whole,
             bool((standing.leaders[0].samples[:, len(self._objectives) :].mean(axis=0) <= 0).all()),
@@ -198,8 +219,24 @@ class Optimization:
         found["edges"] = inquiry.variables.edges(standing.leaders[0].point)
         if TODAY in measured:
             best, today = (inquiry.measured(run.scenario(name), self._objectives[0]) for name in (BEST, TODAY))
-            found["difference"] = estimated(best - today, inquiry.confidence)
+            found["difference"] = change = estimated(best - today, inquiry.confidence)
+            is_worse = change["mean"] * self._signs[0] > np.nan_to_num(change["halfWidth"])
+            found["todayIsBetter"] = bool(is_worse) and measured[TODAY]["feasible"] is True
         return found
+
+    def _rivals(self, beyond: Summary | None) -> Iterator[Summary]:
+        """The race is slow to rule a setting out, lest it lose the best. A reader is told only of the close ones."""
+        inquiry, standing, space = self._inquiry, self._standing, self._space
+        winner, own = standing.leaders[0]
+        for point, samples in standing.rivals:
+            columns = np.column_stack((samples[:, 0] - own[: len(samples), 0], samples[:, 1:])).T
+            loss, *excesses = (estimate(each, inquiry.confidence) for each in columns)
+            is_same = (np.abs(np.subtract(point, winner)) <= 1e-6 * space.width * space.is_real).all()
+            is_broken = point == standing.lure and beyond is not None and beyond["feasible"] is False
+            is_worse = any(each.mean > np.nan_to_num(each.half_width) for each in (loss, *excesses))
+            if len(samples) * _NAMED_RIVALS >= len(own) and not (is_same or is_broken or is_worse):
+                is_better = bool(excesses) and -loss.mean > loss.half_width
+                yield {"parameters": inquiry.variables.named(point), "isBetter": is_better}
 
     def _unbeaten(self, points: Sequence[Summary]) -> list[Summary]:
         """By the fresh figures."""

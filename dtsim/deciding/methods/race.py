@@ -24,6 +24,7 @@ _FEWEST_TO_JUDGE, _FEWEST_KEPT, _MOST_JUDGES, _AMPLE = 8, 4, 8, 100
 _FINALISTS = 16
 # Each round takes this share of the chance of an error; few rounds are close enough to use theirs.
 _SHARE_OF_ERROR = 0.2
+_TRIFLE = 0.03
 
 
 class Result(NamedTuple):
@@ -35,7 +36,7 @@ class Standing(NamedTuple):
     """The winner or the frontier, those not shown to be worse, and one that is better but breaks a limit."""
 
     leaders: list[Result]
-    rivals: list[Point]
+    rivals: list[Result]
     lure: Point | None
 
 
@@ -70,7 +71,9 @@ class Race:
         self._points, self._count = [x for x in dict.fromkeys(field) if x not in self._trials.out], 0
         count = min(FEWEST, max(1, budget // max(1, 2 * len(self._points)))) if self._trials.is_random else 1
         # A few replications may all miss a rare and costly outcome, so it starts with as many as it can spare.
-        while self._trials.is_random and count < _AMPLE and self._costs(count + 1).sum() <= budget / 3:
+        # Few of a frontier drop out later, so that can spare more.
+        spare = budget * self._goal.objectives / 3
+        while self._trials.is_random and count < _AMPLE and self._costs(count + 1).sum() <= spare:
             count += 1
         self._points = [x for x, cost in zip(self._points, self._costs(count).cumsum(), strict=True) if cost <= budget]
         self._round(count)
@@ -123,8 +126,10 @@ class Race:
         """Which are shown to keep every limit, and which to break one."""
         excesses = samples[:, :, self._goal.objectives :]
         means, errors = excesses.mean(axis=1), _errors(excesses)
-        widths = errors * self._factor(samples, (1 - self._goal.confidence) * share_of_error)
+        widths = errors * self._factor(samples, error := (1 - self._goal.confidence) * share_of_error)
         margins = errors * math.sqrt(samples.shape[1]) * self._goal.margin
+        if self._goal.jumps:
+            margins = np.maximum(margins, self._goal.hidden(excesses, error))
         return (means + np.maximum(widths, margins) <= 0).all(axis=1), (means > widths).any(axis=1)
 
     def _is_beaten(self, samples: Reals, judge: Reals, rivals: int) -> Flags:
@@ -185,6 +190,10 @@ class Race:
         if split == 1:
             return rows[np.argsort(ranks(means[rows, :1], means[rows, 1:]))[:1]]
         rows = rows[layers(means[rows, :split]) == 0]
+        if self._goal.margin and means.shape[1] > split:
+            # Reals can creep along a limit for ever, and pay dearly in one objective for a trifle of the other.
+            shares = means[rows, :split] / np.maximum(np.ptp(means[rows, :split], axis=0), 1e-300)
+            rows = rows[layers(shares + _TRIFLE * shares[:, ::-1]) == 0]
         kept: Integers = rows[spread_out(means[rows, :split], most)]
         return kept
 
@@ -195,10 +204,10 @@ class Race:
             return Standing(leaders, [], None)
         return Standing(leaders, *self._near_misses(leaders[0].point))
 
-    def _near_misses(self, winner: Point) -> tuple[list[Point], Point | None]:
+    def _near_misses(self, winner: Point) -> tuple[list[Result], Point | None]:
         """The rivals, with those that lasted longest first, and the lure that comes nearest to its limits."""
         own, alike = self._known[winner], defaultdict[int, list[Point]](list)
-        rivals, lures = list[Point](), list[tuple[float, float, Point]]()
+        rivals, lures = list[Result](), list[tuple[float, float, Point]]()
         if (own[:, 1:].mean(axis=0) > 0).any():
             return [], None
         for point, samples in self._known.items():
@@ -209,7 +218,7 @@ class Race:
             is_broken, gains = self._verdicts(samples)[1], (own[:count, 0] - samples[:, :, 0]).mean(axis=1)
             is_rival = ~is_broken & ~self._is_beaten(samples, own, len(rivals) + len(points))
             if count * _FINALISTS >= len(own):
-                rivals += [points[row] for row in np.argsort(-gains, kind="stable") if is_rival[row]]
+                rivals += [Result(points[x], samples[x]) for x in np.argsort(-gains, kind="stable") if is_rival[x]]
             excesses = samples[:, :, 1:].mean(axis=1).max(axis=1, initial=0)
             lures += [(excesses[x], gains[x], points[x]) for x in np.flatnonzero(is_broken & (gains > 0))]
         return rivals, min(lures)[2] if lures else None

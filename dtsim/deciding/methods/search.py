@@ -12,7 +12,7 @@ import numpy as np
 
 from dtsim.deciding.methods import climb
 from dtsim.deciding.methods.climb import Climb
-from dtsim.deciding.methods.race import FEWEST, Race, Standing
+from dtsim.deciding.methods.race import FEWEST, Race, Result, Standing
 from dtsim.deciding.methods.ranking import Goal, layers, ranks
 from dtsim.deciding.methods.space import Space
 from dtsim.deciding.methods.trials import Point, Trials
@@ -20,6 +20,8 @@ from dtsim.experiment.analysis.intervals import Integers, Reals
 
 # Shares of the budget
 _DESIGN, _CLIMBING, _HEATS = 0.1, 0.55, 0.45
+_CLIMBING_A_FRONTIER = 0.35  # with noise, where each of its points needs many replications
+_ENDS = 0.2  # of a noisy frontier
 _MOST_STARTS, _LARGEST_DESIGN, _PASSES = 12, 2048, 5
 _WEIGHTS = (1, 0, 0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625)  # of the first objective; the ends come first
 
@@ -51,7 +53,7 @@ class Search:
         standing = self._race.run(points, max(self._left // 3, min(self._left, 5 * len(points))))
         if standing is None:
             return None
-        field = [standing.leaders[0].point, *standing.rivals]
+        field = [each.point for each in (*standing.leaders, *standing.rivals)]
         return self._polish(field[:8], np.maximum(np.array(field).std(axis=0), self._space.width / 16))
 
     def _ranks(self, samples: Reals, weigh: tuple[Reals, Reals] | None = None) -> Integers:
@@ -123,7 +125,7 @@ class Search:
             # The limit lies somewhere between the leader and a better point that breaks it.
             beyond = (np.array(standing.lure or leader) - leader) * ~space.is_named
             between = [space.mended(leader + beyond * share) for share in (0.25, 0.5, 0.75)]
-            field = [leader, *standing.rivals[:6], *filter(None, between), *near]
+            field = [leader, *(each.point for each in standing.rivals[:6]), *filter(None, between), *near]
         return standing
 
     def frontier(self, known: Sequence[Point]) -> Standing | None:
@@ -131,31 +133,75 @@ class Search:
         if set(points) <= self._trials.out:
             return None
         means, field = samples.mean(axis=1), list[Point]()
-        budget, steps = self._budget * _CLIMBING, climb.generations(space)
+        is_random, centres = self._trials.is_random, list[Point]()
+        budget, steps = self._budget * (_CLIMBING_A_FRONTIER if is_random else _CLIMBING), climb.generations(space)
         weights = _WEIGHTS[: max(3, int(budget / (steps / 2 * climb.population(space))))]
         for number, weight in enumerate(weights):
             weigh = self._weighing(means, weight)
             start = points[int(self._ranks(means[:, None], weigh).argmin())]
             run = Climb(space, self._trials, start, choose=True, spread=1 / 6 if number < 3 else 1 / 12)
             run.go_on(int(budget * 0.9 / len(weights)), partial(self._ranks, weigh=weigh), steps // 2)
-            count = max(1, int(budget * 0.1 / len(weights))) if self._trials.is_random else 1
-            points = [*points, run.centre(0.25)]
+            count = max(1, int(budget * 0.1 / len(weights))) if is_random else 1
+            centres.append(run.centre(0.25))
+            points = [*points, centres[-1]]
             means = np.concatenate((means, self._trials.common(points[-1:], count).mean(axis=1)))
-            field += run.finalists()
+            field += run.finalists()[: 3 if is_random else None]
         field += [points[row] for row in np.argsort(self._ranks(means[:, None]))[: self._leaders]]
-        standing = None
-        for share in (1 / 4, 1 / 3, 1):
-            standing = self._race.run(field, int(self._left * share))
+        standing, spared = None, int(self._budget * _ENDS) * is_random
+        for passes in range(_PASSES - 1 if is_random else 2 * _PASSES, 0, -1):
+            standing = self._race.run(field, (self._left - spared) // passes if is_random else self._left)
             if standing is None:
                 break
-            ahead = [each.point for each in standing.leaders]
-            # Between two of the frontier there is often another.
-            rows = np.array(ahead)
-            field = [*ahead, *filter(None, map(space.mended, (rows[1:] + rows[:-1]) / 2))]
-            most = self._left // (24 if self._trials.is_random else 3) // len(ahead)
-            steps_ = np.where([x.is_fine for x in space.dimensions], space.width / 50, 1)
-            field += [x for point in ahead for x in space.neighbours(point, steps_, most, self._trials.generator)]
-        return standing
+            most = self._left // (100 if is_random else max(1, passes - 1))
+            field = self._around([each.point for each in standing.leaders], centres, most, passes)
+        return self._lengthened(standing) if standing and is_random else standing
+
+    def _lengthened(self, standing: Standing) -> Standing:
+        """The race's few replications are the same for all, so their luck can end a frontier early.
+
+        What lies beyond each end is tried on many new ones, and joins if it is better in that end's objective.
+        """
+        space, leaders = self._space, list(standing.leaders)
+        rows = np.array([each.point for each in leaders])
+        reach = (rows[-1] - rows[0]) * ~space.is_named
+        for objective, end, way in ((0, 0, -reach), (1, -1, reach)):
+            beyond = space.all_mended(rows[end] + way * np.arange(1, 7)[:, None] / 10)
+            points = list(dict.fromkeys([leaders[end].point, *filter(None, beyond)]))
+            if len(points) < 2 or (count := self._left // (2 - objective) // len(points)) < FEWEST:
+                continue
+            samples = self._trials.common(points, count)
+            means, spreads = samples.mean(axis=1), samples[:, :, 2:].std(axis=1, ddof=1)
+            best = int(ranks(means[:, [objective]], means[:, 2:] + self._goal.margin * spreads).argmin())
+            for row in (x for x in range(1, best + 1) if points[x] not in self._trials.out):
+                leaders.insert(len(leaders) * objective, Result(points[row], samples[row]))
+        return standing._replace(leaders=self._evened(leaders))
+
+    def _evened(self, leaders: list[Result]) -> list[Result]:
+        """A wide gap may be luck too, so its middle is left for the last run to judge. The most crowded make room."""
+        space, rows = self._space, np.array([each.point for each in leaders])
+        gaps = np.linalg.norm(np.diff(rows / space.width, axis=0), axis=1)
+        for place in np.flatnonzero(gaps > 2 * gaps.sum() / self._leaders)[::-1].tolist():
+            middle = space.mended(np.where(space.is_named, rows[place], rows[place : place + 2].mean(axis=0)))
+            if middle and middle not in {*self._trials.out, *(each.point for each in leaders)}:
+                leaders.insert(place + 1, Result(middle, leaders[0].samples[:0]))
+        while len(leaders) > self._leaders:
+            shares = np.array([each.point for each in leaders]) / space.width
+            del leaders[1 + int(np.linalg.norm(shares[2:] - shares[:-2], axis=1).argmin())]
+        return leaders
+
+    def _around(self, ahead: list[Point], centres: list[Point], most: int, passes: int) -> list[Point]:
+        """A frontier, with what may lie between its points, beyond its ends and beside it.
+
+        A few replications can make a whole stretch look beaten, so the centres of the climbs may always come back.
+        Steps shrink with the passes that are left.
+        """
+        space, rows = self._space, np.array(ahead)
+        reach = (rows[-1] - rows[0]) * ~space.is_named
+        beyond = [end + reach * share for x in (0.1, 0.4) for end, share in ((rows[0], -x), (rows[-1], x))]
+        found = space.all_mended(np.array([*beyond, *(rows[1:] + rows[:-1]) / 2]))
+        steps = np.where([each.is_fine for each in space.dimensions], space.width * passes / 250, 1)
+        near = (space.neighbours(point, steps, max(1, most // len(ahead)), self._trials.generator) for point in ahead)
+        return [*ahead, *centres, *filter(None, found), *(point for each in near for point in each)]
 
     def _weighing(self, means: Reals, weight: float) -> tuple[Reals, Reals]:
         """The ideal of the frontier so far, and weights that allow for its extent."""

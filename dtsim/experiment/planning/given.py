@@ -11,7 +11,7 @@ from dtsim.experiment.planning.models import CheckedModel
 from dtsim.experiment.planning.values import as_type
 from dtsim.experiment.request import Value, Written
 from dtsim.model import typed
-from dtsim.model.basic import TEXT
+from dtsim.model.basic import REAL, TEXT
 from dtsim.model.cells import Cell
 from dtsim.model.symbols import ListOf, Parameter, World
 from dtsim.model.types import described
@@ -24,6 +24,7 @@ from dtsim.tables.cells import Unreadable
 
 Assigned = Value | typed.Expression  # only a cell can be given a formula
 _CELL = re.compile(r"\s*(\w+)\s*(?:\[(.+)\])?\s*\.\s*([^\]\s][^\]]*?)\s*", re.S)
+_CHANGE = re.compile(r"\s*([-+](?:\d+\.?\d*|\.\d+))\s*%\s*")
 _ROW = re.compile(r"\brow\s*[.\[]")
 
 
@@ -58,6 +59,7 @@ def given_values(checked: CheckedModel, given: Mapping[str, object], report: Rep
         try:
             parameter = settable(checked.world, name)
             values[parameter] = assigned(checked, parameter, value)
+            _doubt_a_change(parameter, value, report)
         except ModelError as error:
             if not is_cell(name):
                 raise
@@ -70,6 +72,7 @@ def assigned(checked: CheckedModel, parameter: Parameter, value: object) -> Assi
     is_plain = True
     if isinstance(parameter, Cell):
         if isinstance(value, str):
+            _refuse_a_change(parameter, value)
             value, is_plain = Written(value), not _ROW.search(value)
         elif isinstance(parameter.type, ListOf) and not hasattr(value, "__iter__"):
             value = [value]
@@ -83,6 +86,24 @@ def assigned(checked: CheckedModel, parameter: Parameter, value: object) -> Assi
             raise failure(parameter.span, message, fault.hint) from None
     assert isinstance(parameter, Cell)
     return _formula(checked, parameter, normalised(str(value)))
+
+
+def _refuse_a_change(cell: Cell, text: str) -> None:
+    """`+10%` would be read as 0.1, where a tenth more was most likely meant."""
+    if (found := _CHANGE.fullmatch(text)) and cell.type not in (TEXT, ListOf(TEXT)):
+        share, own = float(found[1]) / 100, f".{cell.column}" if cell.column.isidentifier() else f'["{cell.column}"]'
+        hint = f"write {1 + share:.10g} * row{own} for a change, or {share:.10g} for that value"
+        raise failure(cell.span, f"'{text}' may be a change to '{cell.name}', or its new value", hint)
+
+
+def _doubt_a_change(parameter: Parameter, value: object, report: Report) -> None:
+    """A parameter may well be a rate of growth, but hardly one whose default is over 100%."""
+    default = parameter.default.value if isinstance(parameter.default, typed.Convert) else parameter.default
+    usual = default.value if isinstance(default, typed.Literal) and parameter.type is REAL else None
+    if isinstance(usual, int | float) and usual >= 1 and (found := _CHANGE.fullmatch(str(value))):
+        share = float(found[1]) / 100
+        hint = f"for a change from its default, write {usual * (1 + share):.10g}"
+        report.warn(parameter.span, f"'{value}' sets '{parameter.name}' to {share:.10g}", hint)
 
 
 def _may_be_a_formula(world: World, cell: Cell, value: object) -> bool:
