@@ -1,3 +1,6 @@
 """Tools for a supply chain's folder of tables. docs/planning.md describes them."""
 
-__all__: list[str] = []
+from dtsim.libraries.inventory.levels.answer import Optimized
+from dtsim.libraries.inventory.levels.driver import optimize
+
+__all__ = ["Optimized", "optimize"]

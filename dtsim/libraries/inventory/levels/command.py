@@ -1,0 +1,102 @@
+"""`dtsim inventory optimize`."""
+
+import json
+import math
+import shutil
+import sys
+from contextlib import nullcontext, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dtsim.experiment.request import shell_line, written
+from dtsim.support.stdout import printing_aside
+from dtsim.support.text import printable
+from dtsim.terminal import console
+
+_PATH = click.Path(path_type=Path)
+_CALENDAR = ("time_unit", "start", "date_order")
+
+
+class _Share(click.ParamType):
+    name = "share"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        text = str(value).strip()
+        return round(float(click.FLOAT.convert(text.removesuffix("%"), param, ctx)) / (100 if "%" in text else 1), 12)
+
+
+@click.command("optimize")
+@click.argument("folder", type=_PATH)
+@click.option("--fill", type=_Share(), help="The least unit fill for each stock that has customers, such as 0.95.")
+@click.option("--overall-fill", type=_Share(), help="The least unit fill of all customers together.")
+@click.option("--budget", type=float, metavar="AMOUNT", help="The most that the stocks may be worth at their highest.")
+@click.option("--effort", type=float, default=1.0, metavar="FACTOR", help="Simulate so many times as much.")
+@click.option("--seed", type=click.IntRange(0, 2**40), metavar="N", default=0, help="The random seed.")
+@console.calendar_options
+@console.kinds_option
+@console.plugin_option
+@click.option("--jobs", type=click.IntRange(1, 4096), metavar="N", help="Replications at once.  [default: all cores]")
+@click.option("--out", type=_PATH, metavar="DIR", help="The run folder.  [default: a new one under runs/]")
+@click.option("--report", is_flag=True, help="Also write the report of the comparison.")
+@click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
+def optimize_command(**given: Any) -> None:
+    """Find the least-cost levels for the stocks in FOLDER, and compare them with today's."""
+    from dtsim.experiment.planning.calendar import calendar_settings
+    from dtsim.libraries.inventory.chain import home_of
+    from dtsim.libraries.inventory.levels import answer, driver
+    from dtsim.libraries.inventory.levels.aims import Aim
+
+    aim, home = Aim(given["fill"], given["overall_fill"], given["budget"]), home_of(given["folder"])
+    if fault := aim.fault():
+        raise click.UsageError(fault)
+    if not driver.LEAST_EFFORT <= given["effort"] <= driver.MOST_EFFORT:
+        raise click.UsageError(f"--effort must be from {driver.LEAST_EFFORT} to {driver.MOST_EFFORT}")
+    order = driver.Order(
+        given["folder"],
+        aim,
+        _typed(given),
+        given["seed"],
+        given["effort"],
+        given["folders"],
+        given["plugins"],
+        calendar_settings(*(given[name] for name in _CALENDAR)),
+        given["jobs"],
+        given["out"] or "fresh",
+        console.tell_all,
+        lambda doing: click.echo(f"{doing}...", err=True) if sys.stderr.isatty() else None,
+        lambda path, table: console.write_file(path, table, home),
+    )
+    with console.ending_cleanly():
+        with printing_aside(given["as_json"]):
+            optimized = driver.carry_out(order)
+        table, run = home / driver.TABLE, answer.folder_of(optimized)
+        if given["as_json"]:
+            click.echo(json.dumps(optimized.summary() | {"file": str(table), "folder": str(run)}, indent=1))
+        else:
+            width = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
+            rule = "─" if (sys.stdout.encoding or "").lower().startswith("utf") else "-"
+            click.echo("\n".join(answer.words(optimized, width, rule)))
+            click.echo(printable(f"The new table of stocks is {table}"))
+            click.echo(printable(f"Results are in {run}"))
+    if given["report"]:
+        with redirect_stdout(sys.stderr) if given["as_json"] else nullcontext():
+            _report(run)
+
+
+def _report(run: Path | None) -> None:
+    """By way of `dtsim report`, which a library may not import."""
+    context = click.get_current_context()
+    root = context.find_root().command
+    assert isinstance(root, click.Group)
+    context.invoke(root.commands["report"], run=run)
+
+
+def _typed(given: dict[str, Any]) -> str:
+    words = ["dtsim", "inventory", "optimize", given["folder"]]
+    for flag, name in (("--kinds", "folders"), ("--plugin", "plugins")):
+        words += [word for value in given[name] for word in (flag, value)]
+    for name in ("fill", "overall_fill", "budget", "effort", "seed", *_CALENDAR):
+        words += [] if given[name] is None else [f"--{name.replace('_', '-')}", written(given[name])]
+    return shell_line(list(map(str, words)))
