@@ -19,18 +19,14 @@ _PATH = click.Path(path_type=Path)
 _CALENDAR = ("time_unit", "start", "date_order")
 
 
-class _Share(click.ParamType):
-    name = "share"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        text = str(value).strip()
-        return round(float(click.FLOAT.convert(text.removesuffix("%"), param, ctx)) / (100 if "%" in text else 1), 12)
+def _share(text: str) -> float:
+    return round(float(text.removesuffix("%")) / 100, 12) if text.endswith("%") else float(text)
 
 
 @click.command("optimize")
 @click.argument("folder", type=_PATH)
-@click.option("--fill", type=_Share(), help="The least unit fill for each stock that has customers, such as 0.95.")
-@click.option("--overall-fill", type=_Share(), help="The least unit fill of all customers together.")
+@click.option("--fill", type=_share, metavar="SHARE", help="The least unit fill for each stock that has customers.")
+@click.option("--overall-fill", type=_share, metavar="SHARE", help="The least unit fill of all customers together.")
 @click.option("--budget", type=float, metavar="AMOUNT", help="The most that the stocks may be worth at their highest.")
 @click.option("--effort", type=float, default=1.0, metavar="FACTOR", help="Simulate so many times as much.")
 @click.option("--seed", type=click.IntRange(0, 2**40), metavar="N", default=0, help="The random seed.")

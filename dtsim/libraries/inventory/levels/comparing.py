@@ -28,7 +28,7 @@ def _time_to_settle(network: Network, stock: Stock, outcome: Outcome) -> float:
     """To use up what it has at the start, under either table, and to have more sent."""
     form, levels = network.forms[stock.row], outcome.levels
     span = max(levels.span if levels else 1, round((form.span(stock.policy) or 0) / stock.step))
-    excess = max(0, (stock.initial or 0) - (levels.top if levels else math.inf))
+    excess = max(0, (stock.initial or 0) - levels.top) if levels else 0
     return time_to_fill(stock) + stock.cycle(span + excess)
 
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dtsim.libraries.inventory.chain import Chain
-from dtsim.libraries.inventory.levels.formulas import laws
 from dtsim.libraries.inventory.levels.cells import NAMES, Form
+from dtsim.libraries.inventory.levels.formulas import laws
 from dtsim.libraries.inventory.levels.formulas.laws import Law
 from dtsim.libraries.inventory.levels.formulas.stocks import Costs, Demand, Policy, Spans, Stock, merged
 

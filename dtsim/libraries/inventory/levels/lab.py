@@ -19,11 +19,11 @@ from dtsim.experiment.running.simulator import Simulator
 from dtsim.libraries.inventory.chain import Chain
 from dtsim.libraries.inventory.levels.cells import Cells
 from dtsim.libraries.inventory.levels.describing import DEMAND_GROUPS, Tables
-from dtsim.libraries.inventory.levels.linking import Links, Piece
 from dtsim.libraries.inventory.levels.formulas.stocks import Stock
+from dtsim.libraries.inventory.levels.linking import Links, Piece
 from dtsim.lower.legend import Channel
 from dtsim.model import typed
-from dtsim.model.symbols import Attribute, Group
+from dtsim.model.symbols import Attribute, Column, Group
 from dtsim.support.diagnostics import Diagnostic, ModelError
 from dtsim.support.nodes import walk
 
@@ -37,7 +37,7 @@ class Length(NamedTuple):
     warm_up: float
     time: float
     first: int
-    count: int
+    replications: int
 
 
 class Trial(NamedTuple):
@@ -93,7 +93,7 @@ class Bench:
 
 
 def with_cells(rows: Rows, cells: Mapping[int, Mapping[str, Any]]) -> Rows:
-    columns: dict[Attribute, list[Any]] = {}
+    columns: dict[Attribute | Column, list[Any]] = {}
     for row, own in cells.items():
         for name, value in own.items():
             if (attribute := rows.kinds[row].attributes[name]) not in columns:
@@ -146,7 +146,7 @@ class Lab:
         stocks = [stock for piece in pieces for stock in piece.stocks]
         population, owners = self._population(stocks, pieces[0].is_entangled)
         inputs, group = Inputs(self._bench.simulator.legend, population), self._groups["stocks"]
-        starts = [self._starts(stock, piece, length.count) for piece in pieces for stock in piece.stocks]
+        starts = [self._starts(stock, piece, length.replications) for piece in pieces for stock in piece.stocks]
         numbers = self._bench.simulator.legend.texts.numbers
         places = {each: dict(zip(numbers(population[each].names), own, strict=True)) for each, own in owners.items()}
 
@@ -161,7 +161,7 @@ class Lab:
             )
             return received if isinstance(received, Diagnostic) else self._read(received, stocks, places, length.time)
 
-        runs = list(pool.map(replicate, range(length.count)))
+        runs = list(pool.map(replicate, range(length.replications)))
         if fault := next((each for each in runs if isinstance(each, Diagnostic)), None):
             return dict.fromkeys(pieces, fault)
         ends = np.cumsum([len(each.stocks) for each in pieces])[:-1]
@@ -169,7 +169,7 @@ class Lab:
         return {piece: Measured(*part) for piece, part in zip(pieces, parts, strict=True)}
 
     def _population(self, stocks: list[Stock], is_entangled: bool) -> tuple[Population, dict[Group, list[int]]]:
-        """Only those stocks. Also, for each row whose figures are wanted, the place of the stock that they count for."""
+        """Only those stocks. Also, for each row whose figures are wanted, the place of the stock that they go to."""
         places, whole = {stock.row: place for place, stock in enumerate(stocks)}, self._bench.chain.population
         population, owners = {}, {self._groups["stocks"]: list(places.values())}
         for group, rows in whole.items():

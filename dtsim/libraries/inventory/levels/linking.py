@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtsim.libraries.inventory.levels.formulas import laws
 from dtsim.libraries.inventory.levels.describing import Tables
+from dtsim.libraries.inventory.levels.formulas import laws
 from dtsim.libraries.inventory.levels.formulas.stocks import Demand, Levels, Stock, merged
 from dtsim.support.diagnostics import failure
 from dtsim.support.graphs import components
@@ -237,7 +237,7 @@ class Links:
             for each in link[1:]:
                 neighbours[each].append(link[0])
                 neighbours[link[0]].append(each)
-        numbers, found = components(neighbours), defaultdict[int, list[Stock]](list)
+        numbers, found = components(neighbours), defaultdict[Stock, list[Stock]](list)
         for stock in self._stocks:
             found[numbers[stock]].append(stock)
         return list(found.values())

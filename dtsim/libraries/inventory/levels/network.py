@@ -67,7 +67,7 @@ class Network:
 
     def proposals(self, goal: Goal, seed: int, care: Care | None = None) -> dict[Stock, Proposal]:
         roots = [each for each in self.stocks if each.is_used and not each.supplier]
-        in_trees, found = sum(len(each.family()) for each in roots if each.supplied), {}
+        in_trees, found = sum(len(each.family()) for each in roots if each.supplied), dict[Stock, Proposal]()
         for root in roots:
             try:
                 found |= propose(root, goal, care or Care.for_chain(in_trees if root.supplied else len(roots)), seed)

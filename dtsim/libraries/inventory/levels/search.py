@@ -40,7 +40,7 @@ def pooled_fill(measured: Measured) -> tuple[Reals, Reals]:
 
 def least_error(stock: Stock, fill: float, length: Length) -> float:
     """Replications that saw no shortage agree, but show no more than so many demands can."""
-    demands = max(1.0, stock.demand.rate * length.time * length.count) if stock.demand else 1.0
+    demands = max(1.0, stock.demand.rate * length.time * length.replications) if stock.demand else 1.0
     return math.sqrt(max(fill * (1 - fill), 1 / demands) / demands)
 
 
@@ -51,7 +51,7 @@ def corrected(piece: Piece, proposals: Mapping[Stock, Proposal], goal: Goal, len
         measured = yield {stock: each.levels for stock, each in found.proposals.items()}, length
         if measured is None:
             break
-        before, sure = dict(found.proposals), float(student(_SURE, length.count - 1))
+        before, sure = dict(found.proposals), float(student(_SURE, length.replications - 1))
         for stock, fill, error in zip(piece.stocks, *(each.tolist() for each in pooled_fill(measured)), strict=True):
             if stock.demand and stock in proposals and not stock.has_backup:
                 own = found.proposals[stock]

@@ -146,8 +146,11 @@ class Solver:
     def _confirmed(self) -> dict[Stock, Outcome]:
         found = dict.fromkeys(self._network.stocks, Outcome("kept"))
         for piece, (measured, length) in self._measured(self._network.pieces, _CONFIRMING, _CONFIRMATION).items():
-            reach = float(student((1 + CONFIDENCE) / 2, length.count - 1))
-            costs = measured.cost.mean(axis=0), reach * measured.cost.std(axis=0, ddof=1) / math.sqrt(length.count)
+            reach = float(student((1 + CONFIDENCE) / 2, length.replications - 1))
+            costs = (
+                measured.cost.mean(axis=0),
+                reach * measured.cost.std(axis=0, ddof=1) / math.sqrt(length.replications),
+            )
             columns = (each.tolist() for each in (*costs, *search.pooled_fill(measured), measured.sales.sum(axis=0)))
             for stock, cost, margin, fill, error, sales in zip(piece.stocks, *columns, strict=True):
                 found[stock] = self._promise(stock, piece)._replace(cost=Interval(cost, margin))

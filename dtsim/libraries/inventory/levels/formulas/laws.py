@@ -47,11 +47,11 @@ def constant(value: float) -> Points:
 def few(values: Reals, chances: Reals) -> Points:
     """With the same mean, and nearly the same spread."""
     values, which = np.unique(values[chances > 0], return_inverse=True)
-    chances = np.bincount(which, chances[chances > 0]) / chances.sum()
+    chances = np.bincount(which, chances[chances > 0]).astype(float) / chances.sum()
     if len(values) <= len(_EDGES):
         return Points(values, chances)
     bins = np.searchsorted(_EDGES, np.cumsum(chances) - chances / 2)
-    masses, moments = np.bincount(bins, chances), np.bincount(bins, chances * values)
+    masses, moments = (np.bincount(bins, each).astype(float) for each in (chances, chances * values))
     return Points(moments[masses > 0] / masses[masses > 0], masses[masses > 0])
 
 

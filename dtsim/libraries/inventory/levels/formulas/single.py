@@ -42,7 +42,7 @@ class Waits(NamedTuple):
 
     def transform(self, demand: Demand, sizes: Complexes, length: int) -> Complexes:
         # As pairs of reals, which is several times quicker.
-        return np.dot(self.chances, _during(demand, sizes, self.times).view(np.float64)).view(np.complex128)
+        return np.asarray(self.chances @ _during(demand, sizes, self.times).view(np.float64)).view(np.complex128)
 
 
 class Owed(NamedTuple):
@@ -52,7 +52,7 @@ class Owed(NamedTuple):
     share: float
 
     def most(self, demand: Demand) -> float:
-        return self.share * self.chances.shape[1]
+        return self.share * len(self.chances[0])
 
     def transform(self, demand: Demand, sizes: Complexes, length: int) -> Complexes:
         if self.share == 1:

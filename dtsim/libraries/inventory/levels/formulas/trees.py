@@ -65,7 +65,7 @@ class Proposal(NamedTuple):
     def merits(self, stock: Stock, goal: Goal) -> Reals:
         """For each top; infinite for one that may not be chosen."""
         spans, tops = np.array([self.levels.span]), self.tops
-        return merits(stock, goal, tops, spans, Figures(*(each[None] for each in self.figures)))[0]
+        return merits(stock, goal, tops, spans, Figures(*(each[None] for each in self.figures))).ravel()
 
 
 class Hub(Protocol):
