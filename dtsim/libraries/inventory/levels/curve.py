@@ -28,8 +28,10 @@ def cost_curve(chain: Chain, targets: Sequence[float] = TARGETS) -> list[CurvePo
 
     Hubs and order quantities are those for a fill of 95%. It is empty unless every stock with demand has levels that
     are known, and a holding cost. For a chain with the tables of making, moving or backing up, it is only a guide.
+    The chain must have run, so that its tables are known to be sound. It is simulated again only if it has those
+    tables, or a user's own kind of demand.
     """
-    network = Network(chain, usable_engine("native")[0], jobs=1)
+    network = Network(chain, usable_engine("native")[0], jobs=1, has_run=True)
     used = [each for each in network.stocks if each.is_used]
     if not used or not all(each.policy and each.costs.holding for each in used):
         return []

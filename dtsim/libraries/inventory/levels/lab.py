@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,11 +62,15 @@ class Measured(NamedTuple):
 
 
 class Bench:
-    """The chain's compiled model."""
+    """The chain's model, which is compiled when it is first run."""
 
     def __init__(self, chain: Chain, engine: str, jobs: int) -> None:
-        self.chain, self.simulator = chain, Simulator(chain.plan, engine, keep_going=False)
+        self.chain, self._engine = chain, engine
         self.jobs = jobs if engine == "native" else 1
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator(self.chain.plan, self._engine, keep_going=False)
 
     def check(self, cells: Mapping[int, Cells]) -> None:
         """Raises what a run would at its start."""

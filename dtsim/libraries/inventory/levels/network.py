@@ -21,9 +21,12 @@ _YEAR, _SAMPLES_OF_DEMAND, _ENOUGH_DEMAND = 364.0, 40, 200
 
 
 class Network:
-    """Raises ModelError for all that a run would refuse at its start, except that an order quantity may be missing."""
+    """Raises ModelError for all that a run would refuse at its start, except that an order quantity may be missing.
 
-    def __init__(self, chain: Chain, engine: str, jobs: int) -> None:
+    A chain that `has_run` is known to be sound.
+    """
+
+    def __init__(self, chain: Chain, engine: str, jobs: int, has_run: bool = False) -> None:
         self.chain, described = chain, describing.forms_of(chain)
         self.forms = [form for _, form in described]
         lineages = chain.lineages("policies")
@@ -35,7 +38,8 @@ class Network:
         }
         self.has_levels_today = not self._lacking
         bench = Bench(chain, engine, jobs)
-        bench.check(self._lacking)
+        if not has_run:
+            bench.check(self._lacking)
         self.tables = tables = describing.Tables(chain)
         customers = describing.customers_of(tables)
         self.stocks = describing.describe(tables, described, customers)

@@ -61,6 +61,11 @@ def _orders(stock: Stock, span: int, asked: Stream, start: int) -> Stream:
     return Stream(times[sizes > 0], sizes[sizes > 0])
 
 
+def _weighted(values: Reals, weights: Reals) -> Reals:
+    """Not by BLAS, whose threads would spin between such short calls."""
+    return np.asarray(np.einsum("ij,j", values, weights))
+
+
 class Sample:
     """The customers of a tree, for as long as about `demands` of them take."""
 
@@ -137,14 +142,18 @@ class SampledHub:
         if stock.policy is None:
             late[:] = 0
         waits = np.where(late > _ROUNDING, late, 0)
-        backlog, on_hand = waits @ self._weights, (waits - late) @ self._weights
-        own = self._weights * (self._owners == len(stock.supplied))
+        backlog = _weighted(waits, self._weights)
+        on_hand = backlog - _weighted(late, self._weights)
+        is_own = self._owners == len(stock.supplied)
+        own, own_late = self._weights[is_own], late[:, is_own]
         # An order that a demand sets off comes too late for it, even with no lead time.
-        unfilled = (late > _ROUNDING if stock.through.is_regular else late >= 0) @ own / max(own.sum(), _ROUNDING)
+        is_unfilled = own_late > _ROUNDING if stock.direct and stock.direct.is_regular else own_late >= 0
+        unfilled = _weighted(is_unfilled * 1.0, own) / max(own.sum(), _ROUNDING)
+        owed = _weighted(np.maximum(own_late, 0), own) * (stock.sales / stock.direct.flow if stock.direct else 0)
         cost = costs.holding * on_hand + costs.backlog * backlog + self._ordering
         summed = self._summed(waits)
         passed = [waits[:, self._owners == n] if x.supplied else summed[n] for n, x in enumerate(stock.supplied)]
-        return Figures(cost, 1 - unfilled, waits @ own), passed
+        return Figures(cost, 1 - unfilled, owed), passed
 
     def _summed(self, waits: Reals) -> list[Waits]:
         """Each wait is shared between the two nearest of a few times. A shop with few orders leans on the others."""

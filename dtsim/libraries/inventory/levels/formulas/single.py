@@ -41,8 +41,7 @@ class Waits(NamedTuple):
         return demand.flow * float(self.times[-1])
 
     def transform(self, demand: Demand, sizes: Complexes, length: int) -> Complexes:
-        # As pairs of reals, which is several times quicker.
-        return np.asarray(self.chances @ _during(demand, sizes, self.times).view(np.float64)).view(np.complex128)
+        return _mixed(self.chances, _during(demand, sizes, self.times))
 
 
 class Owed(NamedTuple):
@@ -58,7 +57,12 @@ class Owed(NamedTuple):
         if self.share == 1:
             return np.asarray(fft.rfft(self.chances, length))
         unit = 1 - self.share + self.share * np.exp(-2j * np.pi * np.arange(len(sizes)) / length)
-        return np.asarray(self.chances @ np.vander(unit, self.chances.shape[1], increasing=True).T)
+        return _mixed(self.chances, np.vander(unit, self.chances.shape[1], increasing=True).T.copy())
+
+
+def _mixed(chances: Reals, transforms: Complexes) -> Complexes:
+    """As pairs of reals, and not by BLAS, whose threads would spin between such short calls."""
+    return np.asarray(np.einsum("...j,jk", chances, transforms.view(np.float64))).view(np.complex128)
 
 
 def _during(demand: Demand, sizes: Complexes, times: Reals) -> Complexes:
@@ -67,7 +71,8 @@ def _during(demand: Demand, sizes: Complexes, times: Reals) -> Complexes:
     if not demand.is_regular:
         return np.exp(counts * (sizes - 1))
     whole = np.floor(counts + _ROUNDING)
-    return np.asarray(sizes**whole * (1 + (counts - whole) * (sizes - 1)))
+    powers, which = np.unique(whole.ravel(), return_inverse=True)
+    return np.asarray((sizes ** powers[:, None])[which] * (1 + (counts - whole) * (sizes - 1)))
 
 
 def _beats(stock: Stock, demand: Demand) -> int:
@@ -120,23 +125,23 @@ class Single:
         self.stock, self._demand = stock, (demand := stock.through)
         lead = _effective_lead(stock, demand, span or stock.usual_span)
         most = demand.flow * (float(lead.values[-1]) + stock.review) + (delay.most(demand) if delay else 0)
-        most += _DEVIATIONS * math.sqrt(most * demand.variance / demand.flow) + 2 * len(demand.sizes) + 8
+        most += _DEVIATIONS * math.sqrt(most * demand.variance / demand.flow) + 1.3 * len(demand.sizes) + 8
         _refuse_if_vast(most)
         self._length = length = 2 * fft.next_fast_len(math.ceil(most / 2), real=True)
         sizes = _transform_of(demand, length)
         shared = self._since_review(sizes) * (delay.transform(demand, sizes, length) if delay else np.ones((1, 1)))
-        held = seen = shared * (lead.chances @ _during(demand, sizes, lead.values))
+        held = seen = shared * _mixed(lead.chances, _during(demand, sizes, lead.values))
         if demand.is_regular:
             # A delivery comes before the demand of the same instant.
             before = np.maximum(np.ceil(lead.values * demand.rate - _ROUNDING) - 1, 0)
-            seen = shared * (lead.chances @ _during(demand, sizes, before / demand.rate))
+            seen = shared * _mixed(lead.chances, _during(demand, sizes, before / demand.rate))
         # How much of its own demand must be there for a unit to ship.
         reach = demand.sizes * np.arange(len(demand.sizes))
         if not stock.ships_whole:
             reach = np.append(0, np.cumsum(demand.sizes[:0:-1])[::-1])
         self.outstanding: Reals = np.maximum(fft.irfft(held, length), 0)
         self._filled = np.cumsum(fft.irfft(seen * fft.rfft(reach / demand.size, length), length), axis=1)
-        self._mean = (self.outstanding @ np.arange(length))[:, None]
+        self._mean = (self.outstanding * np.arange(length)).sum(axis=1, keepdims=True)
 
     def _since_review(self, sizes: Complexes) -> Complexes | float:
         demand, review = self._demand, self.stock.review
@@ -198,7 +203,7 @@ class Single:
             size = fft.next_fast_len(widest + width, real=True)
             product = fft.rfft(at_position, size) * fft.rfft(weights, size)
             on_hand, fill = fft.irfft(product, size)[:, :, widest : widest + width]
-            below = weights @ np.arange(widest)
+            below = (weights * np.arange(widest)).sum(axis=1)
         position = np.arange(width) - below[:, None]
         fill, ordering = np.clip(fill, 0, 1), (costs.order * orders + costs.unit * flow)[:, None]
         if not stock.loses_sales:

@@ -211,7 +211,7 @@ class _Tree:
         highest, start = self._models[hub].highest_top(delays), dict(self._tops)
         # A sample cannot tell tops apart that differ by a small part of the spread.
         count = self._care.tops * (3 if self._is_exact else 1)
-        finest = max(hub.notch, 0 if self._is_exact else highest // (4 * count))
+        finest = max(hub.notch, 0 if self._is_exact else 2 * highest // (count - 1) ** 2 + 2 * (highest > 2 * count))
         lowest = self._goal.lowest_top(hub, self._spans[hub]) if hub.policy == "baseStock" or hub.loses_sales else 0
         found: list[tuple[float, list[int]]] = []
         for makes_up in (False, True) if below else (False,):
