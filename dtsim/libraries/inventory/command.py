@@ -3,6 +3,7 @@
 import click
 
 from dtsim.libraries.inventory.levels.command import optimize_command
+from dtsim.libraries.inventory.sales.command import import_command
 
 
 @click.group("inventory")
@@ -11,3 +12,4 @@ def command() -> None:
 
 
 command.add_command(optimize_command)
+command.add_command(import_command)
