@@ -101,6 +101,7 @@ class Links:
             for stock in buyers if tables.is_source(place) else self._find(place, item):
                 made[stock] = job = Job(stock, setup, run * stock.step / good)
                 stock.lead = laws.points(tables.law("stocks", "leadTime", stock.row))
+                stock.is_made_here = not tables.is_source(place)
                 if facility is not None:
                     self.facilities[facility].jobs.append(job)
                     self._shared["facility", facility].append(stock)
@@ -123,7 +124,7 @@ class Links:
         tables = self._tables
         lanes = tables.rows("lanes", "from", "to", "fleet", "truckCost", "truckSize", "splits")
         for row, (start, end, fleet, truck_cost, truck_size, splits) in enumerate(lanes):
-            carried = [each for each in self._at[end] if tables.suppliers[each.row] == start]
+            carried = [each for each in self._at[end] if tables.suppliers[each.row] == start and not each.is_made_here]
             for stock in carried:
                 self.bearers["lanes"].setdefault(row, stock)
                 if tables.given("lanes", "time")[row]:

@@ -19,7 +19,7 @@ T = TypeVar("T")
 Point = dict[Stock, Levels]
 Move = dict[Stock, tuple[int, int]]  # the change in each top and span
 Steps = Generator[tuple[Point, Length], Measured | None, T]
-_MOST_SWEEPS, _MOST_SETTLING, _FEWEST_AT_ONCE = 4, 14, 3
+_MOST_SWEEPS, _MOST_SETTLING, _FEWEST_AT_ONCE, _LAST_LOOK = 4, 14, 3, 3
 _SURE = 0.995
 
 
@@ -99,6 +99,9 @@ class Search:
                     point = yield from self._better(point, moved)
                 if length is long or not self._floored:
                     point = yield from self._descended(point, scales[-1:] if self._floored else scales)
+        # The search chose what was lucky on its demand, so the floors are met, and the figures taken, on other demand.
+        self._length, self._seen = long._replace(first=long.first + 200, replications=_LAST_LOOK * long.replications), {}
+        point = yield from self._settled(point)
         found = Found({stock: each._replace(levels=point[stock]) for stock, each in self._proposals.items()}, {})
         if measured := (yield from self._measured(point)):
             costs, fills = measured.cost.mean(axis=0), pooled_fill(measured)[0]

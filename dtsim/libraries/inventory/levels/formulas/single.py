@@ -249,8 +249,8 @@ def merits(stock: Stock, goal: Goal, tops: Integers | None, spans: Integers, fig
     """Infinite for the levels that may not be chosen. With no `tops`, they count from 0."""
     tops = np.arange(figures.fill.shape[1]) if tops is None else tops
     is_allowed = goal.allows(stock, tops, spans)
-    if stock.demand and goal.floor:
-        is_allowed = is_allowed & (figures.fill >= min(goal.floor, 1 - _ROUNDING) - 1e-12)
+    if floor := goal.floor_of(stock):
+        is_allowed = is_allowed & (figures.fill >= min(floor, 1 - _ROUNDING) - 1e-12)
     return np.where(is_allowed, goal.merit(stock, figures, tops.astype(float)), math.inf)
 
 

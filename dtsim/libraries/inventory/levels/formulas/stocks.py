@@ -13,6 +13,7 @@ from dtsim.experiment.analysis.intervals import Integers, Reals
 from dtsim.libraries.inventory.levels.formulas.laws import Points
 
 Policy = Literal["rq", "sS", "baseStock", "safety"]
+_FILL_OF_A_PART = 0.9
 
 
 class Levels(NamedTuple):
@@ -117,6 +118,7 @@ class Stock:
     is_plain: bool = True
     is_echelon: bool = False
     has_backup: bool = False
+    is_made_here: bool = False
     supplier: "Stock | None" = field(default=None, repr=False)
     supplied: list["Stock"] = field(default_factory=list, repr=False)
     products: list[tuple["Stock", float]] = field(default_factory=list, repr=False)  # with what a step of each takes
@@ -199,6 +201,10 @@ class Goal(NamedTuple):
     short: float = 0.0
     invested: float = 0.0
     least_reorder_point: float = -math.inf
+
+    def floor_of(self, stock: Stock) -> float:
+        """The formulas cannot see what a missing part costs its products, so a part starts from a fill."""
+        return max(self.floor * bool(stock.demand), _FILL_OF_A_PART * bool(stock.others))
 
     def merit(self, stock: Stock, figures: Figures, tops: Reals | float) -> Reals:
         """Less is better. The floor is not looked at."""

@@ -241,9 +241,9 @@ class _Tree:
         tops = trials.get(stock, np.full(max(map(len, trials.values()), default=1), self._tops[stock]))
         figures, passed = self._models[stock].pass_on(tops, delays)
         total = goal.merit(stock, figures, tops.astype(float))
-        if stock.demand and stock.policy:
+        if stock.direct and stock.policy:
             # Finite, so that the least short of its target wins if all are.
-            total = total + 1e12 * np.maximum(goal.floor - figures.fill, 0)
+            total = total + 1e12 * np.maximum(goal.floor_of(stock) - figures.fill, 0)
         return sum((self._merits(x, y, trials) for x, y in zip(stock.supplied, passed, strict=True)), total)
 
     def _proposals(self, is_best: bool = False) -> dict[Stock, Proposal]:
