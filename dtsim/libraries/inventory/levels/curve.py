@@ -44,7 +44,7 @@ def cost_curve(chain: Chain, targets: Sequence[float] = TARGETS) -> list[CurvePo
         else:
             reached = np.searchsorted(np.maximum.accumulate(own.figures.fill[places]), np.array(targets) - 1e-12)
             places = places[np.minimum(reached, len(places) - 1)]
-        costs += own.figures.cost[places]
+        costs += own.figures.cost[places] + stock.lane_cost
         filled += stock.sales * stock.step * own.figures.fill[places]
     fills = filled / sum(each.sales * each.step for each in used)
     return list(map(CurvePoint, targets, fills.tolist(), costs.tolist()))

@@ -22,7 +22,7 @@ from dtsim.libraries.inventory.levels.answer import FIGURES, Optimized, figures_
 from dtsim.libraries.inventory.levels.cells import table_with
 from dtsim.libraries.inventory.levels.network import Network
 from dtsim.libraries.inventory.levels.solving import Solver
-from dtsim.support.diagnostics import Diagnostic, ModelWarning
+from dtsim.support.diagnostics import Diagnostic, ModelWarning, failure
 from dtsim.support.garbage import no_collecting
 from dtsim.support.writing import write_file
 
@@ -55,6 +55,9 @@ def carry_out(order: Order) -> Optimized:
     models, (engine, notices) = Models(), usable_engine("native")
     chain = read_chain(order.folder, models, order.kinds, order.plugins, {**order.calendar, "seed": order.seed})
     order.tell([*chain.plan.warnings, *notices])
+    path = home_of(order.folder) / TABLE
+    if path.exists() and (same := next((x for x in chain.plan.files.contents if x.exists() and x.samefile(path)), None)):
+        raise failure(None, f"'{path}' is the same file as '{same}', which would be lost", "replace the link with a copy")
     if isinstance(order.out, Path):
         refuse_if_taken(order.out, chain.plan.world, ("study.json", FIGURES))
     order.stage("compiling the model")
@@ -62,7 +65,7 @@ def carry_out(order: Order) -> Optimized:
     outcomes = (solver := Solver(network, order.aim, order.seed, order.effort, order.stage)).solve()
     chosen = network.cells({stock: each.levels for stock, each in outcomes.items() if each.levels})
     cells = network.idle_cells() | {stock.row: each for stock, each in chosen.items()}
-    path, table = home_of(order.folder) / TABLE, table_with(chain, cells)
+    table = table_with(chain, cells)
     order.save(path, table)
     order.stage("comparing with today's levels")
     settings, notes = comparing.settings_for(network, outcomes, order.effort)

@@ -20,6 +20,7 @@ from dtsim.support.graphs import components
 # Of the time that a facility has left for set-ups, the share that a first proposal may take.
 _ROOM_FOR_SET_UPS, _HIGHEST_LOAD = 0.7, 0.99
 _MOST_SEARCHED_AS_ONE = 24
+_RULES_OF_A_LANE = ("fleet", "every", "leastLoad", "longestWait", "picksAtDeparture", "truckCost", "partLoadCost")
 
 
 class Job(NamedTuple):
@@ -50,6 +51,7 @@ class Piece:
     stocks: list[Stock]
     is_entangled: bool
     facilities: list[Facility]
+    is_plain: bool  # those tables add nothing that the formulas do not know
     is_whole: bool = True  # or it shares a lane or a facility with others, which its order quantities would disturb
 
     def overloads(self, levels: Mapping[Stock, Levels]) -> bool:
@@ -58,14 +60,18 @@ class Piece:
 
 
 class Links:
-    """`bearers` has, for each row of a table with costs of its own, a stock that those are counted with."""
+    """`bearers` has, for each row of a table with costs of its own, a stock that those are counted with.
+
+    The `disturbed` stocks are those that the other tables give more than a lead time and a fixed cost.
+    """
 
     def __init__(self, tables: Tables, stocks: list[Stock]) -> None:
         self._tables, self._stocks = tables, stocks
         self.bearers: dict[str, dict[int, Stock]] = defaultdict(dict)
-        self.entangled: set[Stock] = set()
+        self.disturbed: set[Stock] = set()
         machines = zip(tables.given("facilities", "capacity"), tables.column("facilities", "machines"), strict=True)
         self.facilities = [Facility(row, pool or own) for row, (pool, own) in enumerate(machines)]
+        self._lanes: dict[Stock, int] = {}
         self._tight: list[list[Stock]] = []
         self._shared = defaultdict[tuple[str, int], list[Stock]](list)
         self._at, self._buying = defaultdict[int, list[Stock]](list), defaultdict[int | None, list[Stock]](list)
@@ -82,7 +88,7 @@ class Links:
         self._read_lanes()
         self._read_fallbacks()
         self._read_outages_and_orders()
-        for stock in self.entangled:
+        for stock in self.disturbed:
             stock.is_plain = False
 
     def _find(self, place: int | None, item: int | None) -> list[Stock]:
@@ -111,7 +117,7 @@ class Links:
                     for used in self._find(place, part):
                         used.products.append((stock, amount * stock.step / used.step / good))
                         self._tight.append([stock, used])
-        self.entangled.update(made)
+        self.disturbed.update(made)
         return made
 
     @staticmethod
@@ -121,22 +127,35 @@ class Links:
             stock.spans = stock.spans._replace(kept=None, start=stock.spans.kept or 0)
 
     def _read_lanes(self) -> None:
-        tables = self._tables
+        tables, failing = self._tables, set(self._tables.column("outages", "lane"))
         lanes = tables.rows("lanes", "from", "to", "fleet", "truckCost", "truckSize", "splits")
         for row, (start, end, fleet, truck_cost, truck_size, splits) in enumerate(lanes):
             carried = [each for each in self._at[end] if tables.suppliers[each.row] == start and not each.is_made_here]
             for stock in carried:
                 self.bearers["lanes"].setdefault(row, stock)
+                self._lanes[stock], item = row, tables.items[stock.row]
                 if tables.given("lanes", "time")[row]:
                     stock.lead = laws.points(tables.law("lanes", "time", row))
+                    if tables.is_source(start) and stock not in self._made:
+                        stock.lead = stock.lead.plus(laws.points(tables.law("items", "productionTime", item)))
                 if truck_cost or fleet is not None:
                     self._free_span(stock)
                     stock.costs = stock.costs._replace(order=stock.costs.order + truck_cost / len(carried))
-                load = stock.step * tables.column("items", "unitLoad")[tables.items[stock.row]]
+                load = stock.step * tables.column("items", "unitLoad")[item]
                 if not splits and load and math.isfinite(truck_size):
                     stock.spans = stock.spans._replace(most=math.floor(truck_size / load + 1e-9))
-            self._shared[("lane", row) if fleet is None else ("fleet", fleet)] += carried
-            self.entangled.update(carried)
+            has_rules = any(tables.given("lanes", name)[row] is not None for name in _RULES_OF_A_LANE)
+            if has_rules or row in failing or math.isfinite(truck_size) or not all(x.lead.is_constant for x in carried):
+                self._shared[("lane", row) if fleet is None else ("fleet", fleet)] += carried
+                self.disturbed.update(carried)
+
+    def _cost_on_the_way(self, stock: Stock, row: int) -> float:
+        tables, flow = self._tables, stock.through.flow * stock.step
+        if (holding := tables.given("lanes", "holdingCost")[row]) is None:
+            holding = stock.supplier.costs.holding / stock.supplier.step if stock.supplier else 0
+        time = tables.law(*(("lanes", "time", row) if tables.given("lanes", "time")[row] else ("stocks", "leadTime", stock.row)))
+        load = tables.column("items", "unitLoad")[tables.items[stock.row]]
+        return float(flow * (holding * laws.points(time).mean + load * tables.column("lanes", "loadCost")[row]))
 
     def _read_fallbacks(self) -> None:
         tables = self._tables
@@ -154,12 +173,12 @@ class Links:
                         wait = laws.points(tables.law(group, "leadTime", row)).mean
                         price = order / stock.demand.size + unit * stock.step + wait * stock.costs.backlog
                         stock.loses_sales, stock.costs = True, stock.costs._replace(lost_sale=price)
-                self.entangled.update(helped)
+                self.disturbed.update(helped)
 
     def _read_outages_and_orders(self) -> None:
         tables = self._tables
         for place, facility, up, down in tables.rows("outages", "place", "facility", "meanUp", "meanDown"):
-            self.entangled.update(self._buying[place] if place is not None else ())
+            self.disturbed.update(self._buying[place] if place is not None else ())
             if facility is not None and up:
                 self.facilities[facility].capacity *= up / (up + down)
         orders = defaultdict[object, list[Stock]](list)
@@ -167,7 +186,7 @@ class Links:
             orders[order or row] += self._find(place, item)
         self._tight += orders.values()
         self.ordered = {stock for each in orders.values() for stock in each}
-        self.entangled |= self.ordered
+        self.disturbed |= self.ordered
 
     def settle_demand(self) -> None:
         """Once the customers' demand is known: what products need of their parts, and the time that making takes."""
@@ -185,6 +204,8 @@ class Links:
 
         for stock in self._stocks:
             settle(stock)
+        for stock, row in self._lanes.items():
+            self.bearers["lanes"][row].lane_cost += self._cost_on_the_way(stock, row) if stock.is_used else 0
         for facility in self.facilities:
             self._make_room(facility)
         for stock, job in self._made.items():
@@ -227,9 +248,11 @@ class Links:
             numbers = dict.fromkeys(part_of[each] for each in whole)
             if len(whole) <= _MOST_SEARCHED_AS_ONE or len(numbers) == 1:
                 used = {facilities[each].row: facilities[each] for each in whole if each in facilities}
-                found.append(Piece(whole, not self.entangled.isdisjoint(whole), list(used.values())))
+                is_plain = self.disturbed.isdisjoint(whole)
+                is_entangled = not (is_plain and self._lanes.keys().isdisjoint(whole))
+                found.append(Piece(whole, is_entangled, list(used.values()), is_plain))
             else:
-                found += [Piece(parts[number], True, [], is_whole=False) for number in numbers]
+                found += [Piece(parts[number], True, [], False, is_whole=False) for number in numbers]
         return found
 
     def _joined(self, links: Iterable[list[Stock]]) -> list[list[Stock]]:

@@ -98,8 +98,9 @@ class Network:
 
     def _survey_lead_times(self) -> None:
         """With no supplier ever short, what is on order shows the time lost to queues, departures and outages."""
-        if not (pieces := [each for each in self.pieces if each.is_entangled]):
+        if all(each.is_plain for each in self.pieces):
             return
+        pieces = [each for each in self.pieces if each.is_entangled]
         length, trials = length_for(pace_of(pieces, {}), _SURVEY_WORK, _SURVEY), []
         for piece in pieces:
             stocks = [each for each in piece.stocks if each.is_used and each.policy]
@@ -109,7 +110,7 @@ class Network:
         for piece, measured in zip(pieces, self.measure(trials), strict=True):
             on_order, received = measured.on_order.mean(axis=0), measured.received.mean(axis=0)
             for stock, units, flow in zip(piece.stocks, on_order.tolist(), received.tolist(), strict=True):
-                if stock in self.links.entangled and flow and units / flow > 1.03 * stock.lead.mean:
+                if stock in self.links.disturbed and flow and units / flow > 1.03 * stock.lead.mean:
                     stock.lead = stock.lead.plus(laws.points(Law("exponential", (units / flow - stock.lead.mean,))))
                     stock.orders_cross = None
 

@@ -59,7 +59,7 @@ class Solver:
         inexact = [
             piece
             for piece in network.pieces
-            if piece.is_entangled or not all(self._proposals[each].is_exact for each in used_in(piece))
+            if not piece.is_plain or not all(self._proposals[each].is_exact for each in used_in(piece))
         ]
         if inexact:
             self._tell("correcting them by simulation")
@@ -163,9 +163,10 @@ class Solver:
         if (own := self._proposals.get(stock)) is None:
             return Outcome("kept")
         cost, fill = self._promised.get(stock) or own.at(own.levels.top)
-        method: Method = "exact" if own.is_best and not piece.is_entangled else "formula"
+        method: Method = "exact" if own.is_best and piece.is_plain else "formula"
         if stock in self._promised:
             method = "search" if stock in self._searched else "corrected"
+        cost += stock.lane_cost * (method != "search")
         return Outcome(method, own.levels, cost, fill if stock.demand else math.nan)
 
 

@@ -119,6 +119,7 @@ class Stock:
     is_echelon: bool = False
     has_backup: bool = False
     is_made_here: bool = False
+    lane_cost: float = 0.0  # of the goods on the lanes that are counted with it, which no level changes
     supplier: "Stock | None" = field(default=None, repr=False)
     supplied: list["Stock"] = field(default_factory=list, repr=False)
     products: list[tuple["Stock", float]] = field(default_factory=list, repr=False)  # with what a step of each takes
