@@ -234,6 +234,8 @@ def _relatives(base: Kind, header: str) -> list[str]:
         lineage = [kind]
         while (parent := lineage[-1].parent) and lineage[-1].name.word != base.name:
             file = f"{parent.word.rpartition('.')[2]}.kind" if isinstance(parent, ast.Name) else str(parent.value)
+            if file not in kinds:  # another library's
+                break
             lineage.append(kinds[file])
         names = {loose(each.name.word) for relative in lineage[:-1] for each in relative.attributes}
         if lineage[-1].name.word == base.name and names & set(spellings(header)[2:]):

@@ -29,7 +29,7 @@ _REMARKS = {
     "no demand": "left as {it} {is}, as nothing is asked of {it2}",
     "quantity kept": "with {its} order quantity kept; add an orderCost to have that chosen too",
     "few demands": "with too few demands in the simulation to tell {its} fill within 5 points",
-    "below target": "below the target in the simulation, by more than the interval; 1 in 40 that just meet it will be",
+    "below target": "below the target in the simulation, by more than {its} interval",
 }
 
 

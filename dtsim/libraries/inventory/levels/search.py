@@ -58,7 +58,10 @@ def corrected(piece: Piece, proposals: Mapping[Stock, Proposal], goal: Goal, len
                 promised = own.at(own.levels.top)[1]
                 if abs(fill - promised) > sure * max(error, least_error(stock, promised, length)):
                     own = own.through(own.levels.top, min(fill, 1 - least_error(stock, 1, length)))
-                    if np.isfinite(merits := own.merits(stock, goal)).any():
+                    merits = own.merits(stock, goal)
+                    # A hub's own figures do not show what its stock is worth to those below.
+                    merits[own.tops < own.levels.top * bool(stock.below)] = math.inf
+                    if np.isfinite(merits).any():
                         own = own._replace(levels=own.levels._replace(top=int(own.tops[merits.argmin()])))
                     found.proposals[stock], found.promised[stock] = own, own.at(own.levels.top)
         if all(before[stock].levels == each.levels for stock, each in found.proposals.items()):

@@ -246,6 +246,12 @@ class _Tree:
             total = total + 1e12 * np.maximum(goal.floor_of(stock) - figures.fill, 0)
         return sum((self._merits(x, y, trials) for x, y in zip(stock.supplied, passed, strict=True)), total)
 
+    def _at_every_top(self, hub: Stock, delays: Any) -> Figures:
+        """So that a simulation can correct the fill of its own customers."""
+        model, top = self._models[hub], self._tops[hub]
+        tops = np.unique(np.append(np.linspace(0, model.highest_top(delays), self._care.tops).astype(int), top))
+        return Figures(*(np.interp(np.arange(tops[-1] + 1), tops, each) for each in model.pass_on(tops, delays)[0]))
+
     def _proposals(self, is_best: bool = False) -> dict[Stock, Proposal]:
         found, delays = {}, {self._root: None}
         for stock in self._root.family():
@@ -253,7 +259,10 @@ class _Tree:
                 top = self._tops[stock]
                 figures, passed = self._models[stock].pass_on(np.array([top]), delays[stock])
                 delays |= dict(zip(stock.supplied, passed, strict=True))
-                found[stock] = Proposal(Levels(top, self._spans[stock]), self._is_exact, top, figures)
+                first = top
+                if stock.demand and not self._is_exact:
+                    first, figures = 0, self._at_every_top(stock, delays[stock])
+                found[stock] = Proposal(Levels(top, self._spans[stock]), self._is_exact, first, figures)
             elif stock.policy:
                 found[stock] = _fitted(stock, delays[stock], self._goal, self._care, self._is_exact)
         return {stock: each._replace(is_best=is_best) for stock, each in found.items() if stock.policy}
