@@ -224,6 +224,7 @@ def told(project, **files):
             {"stocks": CHAIN["stocks"].replace("holdingCost", "holdingCots")},
             "warning: nothing uses the column 'holdingCots'.*holdingCost",
         ),
+        ({"stocks": CHAIN["stocks"].replace("holdingCost", "Remark")}, "warning: nothing uses the column 'Remark'"),
         (
             {"products": "name,resources,classes,price,origin\nFull fare,AB,Y,2,Leeds\nSaver,AB,M,1,LEEDS"},
             "'LEEDS' is another text than 'Leeds'",
