@@ -96,6 +96,7 @@ class Channel(NamedTuple):
     """What a channel carries. Rows are of fixed width, and a real is its 64 bits.
 
     results         replication, end time, stop reason, deliveries, each of `columns`, each output
+    certain         replication, if it drew no random number and called no Python
     samples         replication, time, each of `columns`, and each of `sampled_outputs`
     named           replication, time, group, kind, name, each statistic of the family `about`
     named samples   the same, for an interval

@@ -63,6 +63,8 @@ def _replicate(b: Code, log_lines: Expr) -> None:
     readings.emit_histograms(b)
     decisions.emit_held(b)
     uses.emit(b)
+    with b.if_(~streams.MET_CHANCE):
+        b.emit(b.channel("certain"), REPLICATION)
     channel = b.channel("results")
     b.emit(channel, REPLICATION, NOW, reason, DELIVERIES)
     readings.emit_groups(b, RUN, channel)

@@ -128,7 +128,7 @@ def _histogram(axes: Axes, samples: list[Reals]) -> list[Any]:
 
 def spreads(study: Study) -> Iterator[Chart]:
     scenarios = study.featured(_MOST_OVERLAID)
-    for statistic in study.headlines[:_MOST_HISTOGRAMS]:
+    for statistic in () if study.run.is_certain else study.headlines[:_MOST_HISTOGRAMS]:
         samples = {each.name: _known(each.column(statistic)) for each in scenarios}
         if samples := {name: values for name, values in samples.items() if len(values) >= _FEWEST_FOR_A_HISTOGRAM}:
             yield _spread(study, statistic, samples)

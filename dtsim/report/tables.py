@@ -36,9 +36,11 @@ def answer(study: Study) -> list[str]:
 def _ends(study: Study, name: str) -> str:
     greatest, least = (study.run.candidates(sense, name) for sense in ("maximize", "minimize"))
     if len(greatest) == len(least) == sum(each.comparable(name).n > 0 for each in study.run.scenarios):
-        return f"{name}: this run cannot tell the scenarios apart."
-    high, low = (listed(each, "or", most=5) for each in (greatest, least))
-    return f"{name} is greatest in {high}, and least in {low} (each with {study.level} confidence)."
+        is_same = study.run.is_certain
+        return f"{name} is the same in all." if is_same else f"{name}: this run cannot tell the scenarios apart."
+    high, low = (listed(each, "and" if study.run.is_certain else "or", most=5) for each in (greatest, least))
+    doubt = f" (each with {study.level} confidence)" * (not study.run.is_certain)
+    return f"{name} is greatest in {high}, and least in {low}{doubt}."
 
 
 def _mean(scenario: ScenarioResults, name: str) -> str:

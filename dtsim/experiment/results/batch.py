@@ -82,6 +82,7 @@ class Batch:
     logged: bool = False
     seconds: float = 0.0
     uses: Reals = field(default_factory=lambda: np.zeros(0))  # the channel of that name
+    is_certain: bool = False  # whether all of them finished, with nothing left to chance
 
     def blank_series_ending_before(self, warm_up: float) -> None:
         """Such a replication has no results. Its intervals were sent out before the program could know that."""

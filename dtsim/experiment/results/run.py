@@ -164,6 +164,7 @@ class Run:
     is_random: bool | None = None  # whether the model draws; None if that was not asked
     warnings: list[Diagnostic] = field(default_factory=list)  # what the run showed of the model
     tables: dict[str, Table] = field(default_factory=dict)
+    is_certain: bool = False  # whether it was seen to leave nothing to chance, so that any replication gives the same
 
     @property
     def statistics(self) -> list[str]:
@@ -211,6 +212,10 @@ class Run:
         if "steadyState" in self.targets:
             found = [each.comparable(statistic) for each in self.scenarios]
             kept = comparison.could_be_least_unpaired([x._replace(mean=sign * x.mean) for x in found], self.confidence)
+        elif self.is_certain:
+            means = [sign * each.comparable(statistic).mean for each in self.scenarios]
+            least = min((mean for mean in means if not math.isnan(mean)), default=math.nan)
+            kept = [precision.are_equal(mean, least) for mean in means]
         else:
             kept = comparison.could_be_least(
                 [sign * each.column(statistic) for each in self.scenarios], self.confidence

@@ -55,7 +55,9 @@ def verdict(run: Run) -> str | None:
     if not candidates or (len(run.scenarios) > 1 and not run.can_rank(statistic)):
         return None
     if len(candidates) == 1:
-        return f"The {extreme}: {candidates[0]}" + f", with {level}." * (len(run.scenarios) > 1)
+        return f"The {extreme}: {candidates[0]}" + f", with {level}." * (len(run.scenarios) > 1 and not run.is_certain)
+    if run.is_certain:
+        return f"The {extreme}: {listed(candidates)}, which are equal."
     return f"The {extreme} could be that of {listed(candidates, 'or')} ({level}). This run cannot tell them apart."
 
 
@@ -63,13 +65,15 @@ def remarks_on(run: Run) -> list[str]:
     remarks, several = [], len(run.scenarios) > 1
     if several:
         how = "from" if "steadyState" in run.targets else "paired with"
-        remarks.append(f"Differences are {how} '{run.scenarios[0].name}'; * marks one whose interval leaves out 0.")
-        if "steadyState" not in run.targets:
+        has_intervals = not run.is_certain or any(len(each.replications) > 1 for each in run.scenarios)
+        marks = "; * marks one whose interval leaves out 0" * (has_intervals or "steadyState" in run.targets)
+        remarks.append(f"Differences are {how} '{run.scenarios[0].name}'{marks}.")
+        if "steadyState" not in run.targets and not run.is_certain:
             remarks.append("The change is the mean of each pair's own, and not the ratio of the means.")
-    if all(len(scenario.replications) == 1 for scenario in run.scenarios) and "steadyState" not in run.targets:
+    if run.is_certain:
+        remarks.append("This run drew no random numbers, so one replication says all.")
+    elif all(len(scenario.replications) == 1 for scenario in run.scenarios) and "steadyState" not in run.targets:
         remarks.append("One replication gives no interval: add --replications 30.")
-    if run.is_random is False:
-        remarks.append("This model draws no random numbers.")
     for scenario in run.scenarios[:_MOST_SCENARIOS]:
         which = f"{scenario.name}: " if several else ""
         if scenario.failures:

@@ -80,6 +80,10 @@ class Collector:
         named = sum(len(columns) for _, columns, _ in self._standing.values())
         return (self.next - self.first) * (4 + self._parameter_cells + len(self.names) + named)
 
+    @property
+    def is_certain(self) -> bool:
+        return bool(self._batches) and all(batch.is_certain for batch in self._batches)
+
     def add(self, batch: Batch, keep_failures: bool) -> None:
         assert batch.task.first == self.next
         stopped = batch.failures and not keep_failures

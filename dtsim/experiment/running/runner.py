@@ -145,7 +145,7 @@ class _Runner:
             scenario.branches, scenario.trees = collector.branches, collector.held.commonest
             scenario.uses = collector.uses.rows
             scenario.histograms = collector.histograms
-        options = self.options
+        options, is_certain = self.options, all(collector.is_certain for collector in self.collectors)
         return Run(
             options.engine,
             scenarios,
@@ -155,8 +155,9 @@ class _Runner:
             options.objective,
             self.targets,
             self.path,
-            self.is_random,
+            self.is_random and not is_certain,
             tables=self.tables.tables() if self.tables else {},
+            is_certain=is_certain,
         )
 
     def run(self) -> Run:

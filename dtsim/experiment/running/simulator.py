@@ -171,6 +171,7 @@ class Simulator:
         )
         batch.details = frame_reader.details(received, batch.replications)
         batch.uses = received.get(Channel("uses"), nothing).view(np.float64)
+        batch.is_certain = len(received.get(Channel("certain"), nothing)) == task.last + 1 - task.first
         batch.buckets = frame_reader.buckets(received, batch.replications)
         batch.held = frame_reader.held(received, batch.replications)
         warned = decoding.warnings(self.legend, received.get(Channel("warnings"), nothing))

@@ -110,6 +110,7 @@ def manifest(run: Run, fixed: Manifest) -> Manifest:
     }
     found |= {**fixed, "outputs": run.outputs, "objective": run.objective, "targets": run.targets}
     found |= {"random": run.is_random} if run.targets else {}
+    found |= {"certain": True} if run.is_certain else {}
     found |= {"warnings": [asdict(each) for each in run.warnings]} if run.warnings else {}
     if run.tables:
         found["tables"] = {name: {"columns": each.types, "rows": each.rows} for name, each in run.tables.items()}
@@ -231,6 +232,7 @@ def _read_run(folder: Path, stored: Manifest) -> Run:
     run = Run(
         stored["engine"], scenarios, stored["outputs"], state, seconds, objective, targets, folder, is_random, warnings
     )
+    run.is_certain = stored.get("certain") is True
     for name, file in tablefiles.file_names(map(str, stored.get("tables", ()))).items():
         if Path(file).name != file:
             raise ValueError(f"'{name}' is not the name of a table")

@@ -2,12 +2,12 @@
 
 from dtsim.core import nodes as core
 from dtsim.core.builder import NOWHERE, from_word, zero
-from dtsim.core.nodes import BOOL, INT, NULL, REF, STREAM, Expr, Global, Hint, Local, Type
+from dtsim.core.nodes import BOOL, INT, NULL, REF, STREAM, TRUE, Expr, Global, Hint, Local, Type
 from dtsim.lower import problems
 from dtsim.lower.code import steps
 from dtsim.lower.context import Code, core_type, input_at, outlined
 from dtsim.lower.legend import REPLIES
-from dtsim.lower.runtime import instances
+from dtsim.lower.runtime import instances, streams
 from dtsim.lower.runtime.faults import fail_if
 from dtsim.lower.waiting import activities, telling
 from dtsim.lower.waiting.coroutines import Suspend, make_resumable
@@ -130,6 +130,8 @@ def _reply(b: Code) -> Expr:
 def _call_python(b: Code, routine: Routine, arguments: list[Expr], place: Expr, out: Expr | None) -> Expr:
     """The reply is 0 and the value, or the text of an error."""
     assert routine.result
+    # Python may have random numbers of its own.
+    b.set(streams.MET_CHANCE, TRUE)
     b.emit(b.channel("call"), b.legend.externals.number(routine))
     for argument, variable in zip(arguments, routine.arguments, strict=True):
         instances.describe(b, b.channel("call"), argument, variable.type)

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from functools import cache
 
 from dtsim.core.builder import op, real
-from dtsim.core.nodes import BOOL, INT, REAL, STREAM, Expr, Global, Operand, const
+from dtsim.core.nodes import BOOL, INT, REAL, STREAM, TRUE, Expr, Global, Operand, const
 from dtsim.lower.context import Code, outlined
 
 # Every stream's key is mixed from this one, which depends on the seed and the replication alone.
 ROOT_KEY = Global(INT, "root key")
+# Until this is set, a replication has done just what any other would.
+MET_CHANCE = Global(BOOL, "met chance")
 _LAYERS = 256
 
 
@@ -56,20 +58,25 @@ def shared(*name: str) -> Expr:
     return Global(STREAM, ("stream", *name))
 
 
+def _draw(b: Code, stream: Expr) -> Expr:
+    b.set(MET_CHANCE, TRUE)
+    return b.do("draw", stream, result=INT)
+
+
 def bits(b: Code, stream: Expr) -> Expr:
     """63 random bits."""
-    return op(INT, "shift", b.do("draw", stream, result=INT), 1)
+    return op(INT, "shift", _draw(b, stream), 1)
 
 
 def unit(b: Code, stream: Expr) -> Expr:
     """Uniform on [0, 1)."""
-    return real(op(INT, "shift", b.do("draw", stream, result=INT), 11)) * 2.0**-53
+    return real(op(INT, "shift", _draw(b, stream), 11)) * 2.0**-53
 
 
 @outlined(INT, "inline")
 def below(b: Code, stream: Expr, bound: Expr) -> Expr:
     """Uniform on 0 .. bound - 1, with no bias (Lemire, 2019). The bound is unsigned and not 0."""
-    word = b.variable(b.do("draw", stream, result=INT))
+    word = b.variable(_draw(b, stream))
     with b.if_(op(BOOL, "unsigned<", op(INT, "wrap*", word, bound), bound)):
         b.set(word, _redraw(b, stream, bound, word))
     return op(INT, "high*", word, bound)
@@ -85,7 +92,7 @@ def _redraw(b: Code, stream: Expr, bound: Expr, word: Expr) -> Expr:
     with b.if_(~op(BOOL, "unsigned<", refused, bound)):
         b.set(refused, op(INT, "wrap-", refused, bound))
     with b.while_(op(BOOL, "unsigned<", op(INT, "wrap*", word, bound), refused)):
-        b.set(word, b.do("draw", stream, result=INT))
+        b.set(word, _draw(b, stream))
     return word
 
 
@@ -93,7 +100,7 @@ def _redraw(b: Code, stream: Expr, bound: Expr, word: Expr) -> Expr:
 def between(b: Code, stream: Expr, low: Expr, high: Expr) -> Expr:
     count = b.let(op(INT, "wrap+", op(INT, "wrap-", high, low), 1))
     with b.if_(count.eq(0)):
-        b.return_(b.do("draw", stream, result=INT))
+        b.return_(_draw(b, stream))
     return op(INT, "wrap+", low, below(b, stream, count))
 
 
