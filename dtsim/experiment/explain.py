@@ -7,15 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from dtsim.experiment import replaying
 from dtsim.experiment.codec.decoding import Reader, Records, Who, shown
 from dtsim.experiment.codec.inputs import run_inputs
 from dtsim.experiment.codec.requests import Requests, Told
 from dtsim.experiment.planning.plan import Plan
-from dtsim.experiment.planning.settings import UNLIMITED
 from dtsim.experiment.request import Settings, written
-from dtsim.experiment.results.batch import Batch, Task
+from dtsim.experiment.results.batch import Task
 from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.running.simulator import Simulator
 from dtsim.experiment.store.stored_run import StoredRun
@@ -329,9 +327,7 @@ def explain(stored: StoredRun, wanted: Wanted, engine: str, plugins: Sequence[Pa
     plan = stored.plan_for(scenario.name, plugins)
     simulator = Simulator(plan, engine, keep_going=False, trace=True)
     subject, inputs = _find(plan, simulator.legend, wanted.instance)
-    settings = dict(plan.scenarios[0].settings, sampleEvery=math.inf)
-    if scenario.steady and scenario.stop_reasons == ["maxTime"]:
-        settings |= {"warmUp": scenario.steady["warmUp"], "maxTime": scenario.end_times.item(0), "maxEvents": UNLIMITED}
+    settings = replaying.settings_of(plan.scenarios[0], scenario)
     inputs |= {"trace's start": float(wanted.start), "trace's end": float(wanted.end)}
     facts = {"what": "story", "instance": subject, "scenario": scenario.name, "replication": number}
     title = [Told(f"{subject}, in replication {number} of the scenario {scenario.name}", facts)]
@@ -355,7 +351,7 @@ def explain(stored: StoredRun, wanted: Wanted, engine: str, plugins: Sequence[Pa
     narrator.tell_unserved()
     write_under_title(0, "", {})
     write(0, f"{counted(narrator.events, 'event')}.", {"what": "total", "count": narrator.events})
-    if not _agrees(batch, scenario):
+    if not replaying.agrees(batch, scenario):
         version = stored.manifest["version"]
         message = "this replay's results differ from the run's, so the story may not be the one that happened"
         told.append(diagnostic("warning", None, message, f"it was run by dtsim {version}, perhaps on another platform"))
@@ -364,14 +360,3 @@ def explain(stored: StoredRun, wanted: Wanted, engine: str, plugins: Sequence[Pa
 
 def _failed(time: float, error: Diagnostic) -> str:
     return f"the replication failed here, at time {written(time)}: {error.message}"
-
-
-def _agrees(batch: Batch, scenario: ScenarioResults) -> bool:
-    rows = np.flatnonzero(np.isin(scenario.replications, batch.replications))
-    if not len(rows):
-        return True
-    # Up to 0.2, a replication that ended in its warm-up was stored as zeros.
-    if batch.end_times[0] < scenario.settings["warmUp"]:
-        return bool(batch.end_times[0] == scenario.end_times[rows[0]])
-    stored = [scenario.column(name)[rows[0]] for name in batch.names]
-    return np.array_equal(stored, batch.values[0], equal_nan=True)

@@ -108,7 +108,8 @@ class Channel(NamedTuple):
     faults          replication, problem, place, time, deliveries, event + 1, identity, name
     fault values    the values of each fault's problem, described
     log             a LogMark or the number of a log entry, then what goes with it
-    trace           the number of a trace entry, then what goes with it
+    trace           the number of a trace entry, then what goes with it; or for a Watch: identity, time, `over_time`
+    census          an instance of the watched kind `about`, and its attributes `at_first`, described
     warnings        problem, place, and the problem's values, described; each at most once in a replication
     naming          a kind + 1 and its key, described; the host replies with the name
     call            the number of an external function and its arguments, described
@@ -263,6 +264,15 @@ TraceEntry = (
 
 
 @dataclass(frozen=True)
+class Watch:
+    """Attributes of a kind's instances: scalars and references to tell `at_first`, and numbers `over_time`."""
+
+    kind: Kind
+    at_first: tuple[Attribute, ...]
+    over_time: tuple[Attribute, ...] = ()
+
+
+@dataclass(frozen=True)
 class Features:
     """What a program is built to do beyond giving results. What is left out costs nothing."""
 
@@ -272,6 +282,7 @@ class Features:
     trace: bool = False
     literal: bool = False  # whether times are plain reals, as they were in the run that is replayed
     vacant: frozenset[str] = frozenset()  # the groups that will have no instance
+    watches: tuple[Watch, ...] = ()  # not with `trace`
 
     @property
     def names_senders(self) -> bool:

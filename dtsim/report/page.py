@@ -13,7 +13,7 @@ from dtsim.experiment.request import Value, written
 from dtsim.experiment.results.caveats import caveats
 from dtsim.experiment.results.wording import heading, remarks_on
 from dtsim.experiment.store.stored_run import StoredRun
-from dtsim.report import estimates, pools, tables, traffic
+from dtsim.report import estimates, libraries, pools, tables, traffic
 from dtsim.report.answers.page import AnswerPage
 from dtsim.report.distributions import distributions
 from dtsim.report.series import Timelines
@@ -37,6 +37,8 @@ class Page:
         """`lead` is a study's answer."""
         self._lead = lead
         self._study = study = Study(stored)
+        self._libraries = libraries.leads(study)
+        self._leads = [*filter(None, [lead]), *self._libraries]
         self._timelines = Timelines(study)
         self._sections = {
             "intervals": list(estimates.intervals(study)),
@@ -49,7 +51,7 @@ class Page:
 
     def chart_files(self, form: str) -> Iterator[tuple[str, bytes]]:
         """A title is a user's text, so only its letters and digits go in a file's name."""
-        sections = (self._lead.charts() if self._lead else [], *self._sections.values())
+        sections = (*(lead.charts() for lead in self._leads), *self._sections.values())
         charts = (chart for section in sections for chart in section)
         for number, chart in enumerate(charts, 1):
             words = re.sub(r"[\W_]+", "-", chart.title)[:50].strip("-")
@@ -62,6 +64,8 @@ class Page:
             "page.html",
             study=study,
             lead=self._lead,
+            libraries=self._libraries,
+            has_controls=any(lead.has_controls for lead in self._leads),
             run=study.run,
             manifest=study.stored.manifest,
             title=study.stored.plan.request.world.stem,

@@ -14,9 +14,10 @@ _STATISTICS = ("queue", "busy", "rostered")
 
 
 def names(study: Study) -> list[str]:
-    """The groups of pools."""
+    """The groups of pools that have any."""
     library, groups = study.world.pools, study.world.groups.values()
-    return [each.name for each in groups if library and each.kind.extends(library.pool)]
+    found = [each.name for each in groups if library and each.kind.extends(library.pool)]
+    return [name for name in found if f"{name}.queue" not in study.of_empty_groups]
 
 
 def charted(study: Study) -> set[str]:

@@ -18,6 +18,7 @@ from dtsim.experiment.store import csvfiles
 from dtsim.report.charts import COLOURS, Chart
 from dtsim.report.estimates import drawable
 from dtsim.report.study import Study
+from dtsim.tables.dates import Calendar
 
 _MOST_SERIES, _MOST_WARM_UPS, _MOST_LINES = 6, 2, 4
 _MOST_POINTS, _FEWEST_FOR_A_WARM_UP, _ROWS_AT_ONCE = 400, 8, 1 << 16
@@ -30,6 +31,22 @@ class Curve(NamedTuple):
 
 
 Curves = dict[str, Curve]  # by scenario
+
+
+def time_label(calendar: Calendar) -> str:
+    return "date" if calendar.start else f"time ({calendar.unit})" if calendar.is_unit_given else "time"
+
+
+def time_axis(axes: Axes, calendar: Calendar, start: float = 0) -> None:
+    first, last = map(calendar.moment_at, axes.set_xlim(left=start))
+    if first and last and first < last:
+        with warnings.catch_warnings(action="ignore"):
+            ticks = AutoDateLocator(minticks=2, maxticks=5).tick_values(first, last)
+        moments = (each.replace(tzinfo=None) for each in num2date(ticks))
+        times = [calendar.time_of(each) for each in moments if first <= each <= last]
+        # A date takes the room of three numbers.
+        times = times[:: math.ceil(len(times) / 4) or 1]
+        axes.set_xticks(times, [str(calendar.label(time)).replace(" ", "\n") for time in times])
 
 
 class Timelines:
@@ -92,21 +109,8 @@ class Timelines:
         return COLOURS[[each.name for each in self.scenarios].index(scenario)]
 
     @property
-    def _axis_label(self) -> str:
-        calendar = self.study.stored.plan.calendar
-        return "date" if calendar.start else f"time ({calendar.unit})" if calendar.is_unit_given else "time"
-
-    def _time_axis(self, axes: Axes) -> None:
-        calendar = self.study.stored.plan.calendar
-        first, last = map(calendar.moment_at, axes.set_xlim(left=0))
-        if first and last and first < last:
-            with warnings.catch_warnings(action="ignore"):
-                ticks = AutoDateLocator(minticks=2, maxticks=5).tick_values(first, last)
-            moments = (each.replace(tzinfo=None) for each in num2date(ticks))
-            times = [calendar.time_of(each) for each in moments if first <= each <= last]
-            # A date takes the room of three numbers.
-            times = times[:: math.ceil(len(times) / 4) or 1]
-            axes.set_xticks(times, [str(calendar.label(time)).replace(" ", "\n") for time in times])
+    def _calendar(self) -> Calendar:
+        return self.study.stored.plan.calendar
 
     def banded(self, title: str, curves: Curves) -> Chart:
         def draw(axes: Axes) -> list[Any]:
@@ -115,12 +119,12 @@ class Timelines:
                 (time, mean, margin), colour = thinned(curve), self.colour(scenario)
                 axes.fill_between(time, mean - margin, mean + margin, color=colour, alpha=0.22, linewidth=0)
                 artists += axes.plot(time, mean, color=colour, linewidth=1.5, marker="." * (len(time) <= 25))
-            self._time_axis(axes)
+            time_axis(axes, self._calendar)
             return artists
 
         is_long = any(len(curve.time) > _MOST_POINTS for curve in curves.values())
         note = "Neighbouring intervals are averaged, to fit the chart." * is_long
-        return Chart(title, self._axis_label, title, draw, self._legend(curves), note=note)
+        return Chart(title, time_label(self._calendar), title, draw, self._legend(curves), note=note)
 
     def warm_ups(self) -> Iterator[Chart]:
         def suits(name: str) -> bool:
@@ -143,13 +147,13 @@ class Timelines:
                 artists += axes.plot(*thinned(Curve(whole.time[: len(smooth)], smooth, smooth))[:2], color=colour)
                 if len(later := _known(whole.mean[len(whole.mean) // 2 :])):
                     axes.axhline(later.mean(), color=colour, linestyle=":", linewidth=1)
-            self._time_axis(axes)
+            time_axis(axes, self._calendar)
             marked = [axes.axvline(warm_up, color="#333333", linestyle="--")] if warm_up else []
             return artists[: len(self._legend(curves))] + marked
 
         legend = self._legend(curves) + [f"warmUp = {written(float(warm_up))}"] * bool(warm_up)
         note = f"A moving average of {2 * reach + 1:,} intervals."
-        return Chart(f"Warm-up of {name}", self._axis_label, f"{name}, smoothed", draw, legend, note=note)
+        return Chart(f"Warm-up of {name}", time_label(self._calendar), f"{name}, smoothed", draw, legend, note=note)
 
 
 def _known(values: Reals) -> Reals:

@@ -18,11 +18,15 @@ class Study:
         self.level = f"{100 * self.run.confidence:g}%"
 
     @cached_property
+    def of_empty_groups(self) -> set[str]:
+        return statistics_of_empty_groups(self.stored.plan)
+
+    @cached_property
     def of_groups(self) -> list[str]:
         """The groups' statistics, with those that the outputs are made from first."""
         nodes = walk(tuple(output.value for output in self.world.outputs.values()))
         used = [f"{node.group.name}.{node.statistic.name}" for node in nodes if isinstance(node, typed.Result)]
-        left_out = {*self.run.outputs, *statistics_of_empty_groups(self.stored.plan)}
+        left_out = {*self.run.outputs, *self.of_empty_groups}
         names = [name for name in self.run.statistics if name not in left_out and "[" not in name]
         return list(dict.fromkeys([*(name for name in used if name in names), *names]))
 

@@ -1,5 +1,7 @@
 """Fills in a page's template. Every text is escaped, and its control characters are spelt out."""
 
+import base64
+import hashlib
 from pathlib import Path
 
 import jinja2
@@ -24,7 +26,11 @@ def rendered(template: str, /, **values: object) -> str:
     )
     templates.filters |= {"svg": _inline, "highlighted": highlighted}
     code_style = Markup(HtmlFormatter(style="friendly", nobackground=True).get_style_defs(".source"))
-    return templates.get_template(template).render(code_style=code_style, **values)
+    # The page lets only the script with this digest run.
+    script = (Path(__file__).parent / "controls.js").read_text("utf-8")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    page = templates.get_template(template)
+    return page.render(code_style=code_style, script=Markup(script), script_digest=digest, **values)
 
 
 def highlighted(source: str) -> Markup:

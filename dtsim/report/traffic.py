@@ -30,13 +30,13 @@ class Traffic(NamedTuple):
     is_cut: bool
 
 
-def _drawn(title: str, picture: Picture) -> Drawn:
+def as_drawn(title: str, picture: Picture) -> Drawn:
     return Drawn(title, picture.document(title), picture.width)
 
 
 def events(study: Study) -> Drawn | None:
     found = messages(trees_of_world(study.stored.plan), kinds_in(study.stored.plan))
-    return _drawn(TITLE, messages_picture(found)) if found else None
+    return as_drawn(TITLE, messages_picture(found)) if found else None
 
 
 class Held(NamedTuple):
@@ -51,7 +51,7 @@ def held(study: Study) -> list[Held]:
         if ranked := list(commonest(scenario.trees(), USUAL_NUMBER))[:_MOST_HELD]:
             outlines = (each.outline for each in ranked)
             small = (each for each in outlines if sum(1 for _ in questions_in(each.steps)) <= _MOST_HELD_QUESTIONS)
-            trees = [_drawn(each.title, tree_picture(each)) for each in small]
+            trees = [as_drawn(each.title, tree_picture(each)) for each in small]
             found.append(Held(scenario.name, trees, "\n\n".join(sources(ranked))))
     return found
 
@@ -73,7 +73,7 @@ def traffic(study: Study) -> list[Traffic]:
         for (tree, drawn), size in zip(outlines, sizes, strict=True):
             if size <= room:
                 room -= size
-                parts[tree.in_library].append(_drawn(drawn.title, tree_picture(drawn)))
+                parts[tree.in_library].append(as_drawn(drawn.title, tree_picture(drawn)))
         own = (each for tree, drawn in outlines if not tree.in_library for each in questions_in(drawn.steps))
         never = sum(answer.taken == 0 for question in own for answer in question.answers)
         found.append(Traffic(scenario.name, *parts, never, sum(map(len, parts)) < len(outlines)))

@@ -15,7 +15,7 @@ LIBRARIES = tuple(sorted(path.parent.name for path in _PACKAGE.glob("libraries/*
 
 def of_library(library: str, module: str, name: str) -> Any:
     """What a library's module has under that name, or None if it has no such module."""
-    has_it = (_PACKAGE / "libraries" / library / f"{module}.py").exists()
+    has_it = any((_PACKAGE / "libraries" / library / (module + end)).exists() for end in (".py", "/__init__.py"))
     return getattr(import_module(f"dtsim.libraries.{library}.{module}"), name) if has_it else None
 
 

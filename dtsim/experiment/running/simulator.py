@@ -24,7 +24,7 @@ from dtsim.experiment.running.frames import FrameReader, Received
 from dtsim.experiment.running.logwriter import LogWriter
 from dtsim.experiment.running.rowwriter import RowWriter
 from dtsim.lower.context import NOW
-from dtsim.lower.legend import Channel, Features
+from dtsim.lower.legend import Channel, Features, Watch
 from dtsim.lower.problems import Problem
 from dtsim.model.symbols import Statistic
 from dtsim.support.diagnostics import Diagnostic
@@ -44,13 +44,15 @@ class Outcome:
 
 
 class Simulator:
-    def __init__(self, plan: Plan, engine: str, keep_going: bool, trace: bool = False) -> None:
+    def __init__(
+        self, plan: Plan, engine: str, keep_going: bool, trace: bool = False, watches: tuple[Watch, ...] = ()
+    ) -> None:
         self.plan = plan
         self._keep_going = keep_going
         self.is_steady = "steadyState" in plan.world.environment.targets
         samples = self.is_steady or any(math.isfinite(each.settings["sampleEvery"]) for each in plan.scenarios)
-        logs, literal = plan.request.log != "none", plan.request.literal
-        features = Features(logs, samples, self.is_steady, trace, literal, vacant_groups(plan))
+        logs, literal = plan.request.log != "none" and not watches, plan.request.literal
+        features = Features(logs, samples, self.is_steady, trace, literal, vacant_groups(plan), watches)
         compiled = stacks.call(lambda: plan.checked.compiled(features, engine), 8 * stacks.BASE)
         self._executable, self.legend = compiled
         self._functions = functions_for(plan, self.legend)

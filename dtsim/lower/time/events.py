@@ -10,7 +10,7 @@ from dtsim.lower.measures import statistics
 from dtsim.lower.population import member_lists
 from dtsim.lower.runtime import faults, instances, lists, streams
 from dtsim.lower.time import lifecycle
-from dtsim.lower.tracing import logs, trace
+from dtsim.lower.tracing import logs, trace, watch
 from dtsim.model.basic import INSTANCE
 from dtsim.model.symbols import Event, Kind, Routine, Statistic, Type
 
@@ -61,6 +61,7 @@ def _handle(
             b.lowering.translator.invoke(b, handler, instance, [value])
         if handler.repeat:
             b.lowering.translator.invoke(b, handler.repeat, instance, [])
+        watch.handled(b, kind, instance)
 
 
 def _deliver(b: Code, event: Event, type_: Type, instance: Expr, value: Expr) -> None:

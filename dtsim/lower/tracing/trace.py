@@ -78,7 +78,7 @@ def mark(b: Code, what: TraceMark, instance: Expr) -> None:
 
 
 def end_after(b: Code, time: Expr) -> None:
-    if b.features.trace:
+    if b.features.trace or b.features.watches:
         with b.if_(time > b.input("trace's end", REAL)):
             b.do("fail", int(Trouble.INTERRUPTED))
 
