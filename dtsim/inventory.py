@@ -1,4 +1,4 @@
-"""Tools for a supply chain's folder of tables. docs/planning.md describes them."""
+"""Tools for a supply chain's folder of tables. docs/importing.md and docs/planning.md describe them."""
 
 from dtsim.libraries.inventory.levels.answer import Optimized
 from dtsim.libraries.inventory.levels.driver import optimize

@@ -11,5 +11,5 @@ def command() -> None:
     """Import sales, and optimise the levels of stock, for a folder of tables."""
 
 
-command.add_command(import_command)
 command.add_command(optimize_command)
+command.add_command(import_command)

@@ -211,7 +211,7 @@ class _Tree:
         highest, start = self._models[hub].highest_top(delays), dict(self._tops)
         # A sample cannot tell tops apart that differ by a small part of the spread.
         count = self._care.tops * (3 if self._is_exact else 1)
-        finest = max(hub.notch, 0 if self._is_exact else highest // (4 * count))
+        finest = max(hub.notch, 0 if self._is_exact else 2 * highest // (count - 1) ** 2 + 2 * (highest > 2 * count))
         lowest = self._goal.lowest_top(hub, self._spans[hub]) if hub.policy == "baseStock" or hub.loses_sales else 0
         found: list[tuple[float, list[int]]] = []
         for makes_up in (False, True) if below else (False,):
@@ -241,9 +241,9 @@ class _Tree:
         tops = trials.get(stock, np.full(max(map(len, trials.values()), default=1), self._tops[stock]))
         figures, passed = self._models[stock].pass_on(tops, delays)
         total = goal.merit(stock, figures, tops.astype(float))
-        if stock.demand and stock.policy:
+        if stock.direct and stock.policy:
             # Finite, so that the least short of its target wins if all are.
-            total = total + 1e12 * np.maximum(goal.floor - figures.fill, 0)
+            total = total + 1e12 * np.maximum(goal.floor_of(stock) - figures.fill, 0)
         return sum((self._merits(x, y, trials) for x, y in zip(stock.supplied, passed, strict=True)), total)
 
     def _proposals(self, is_best: bool = False) -> dict[Stock, Proposal]:
