@@ -1,12 +1,19 @@
 "use strict";
 // Sorts and filters tables, and switches between panels. It reads the page as text, and writes only text.
-for (const box of document.querySelectorAll(".choice")) {
-  const select = box.querySelector("select");
-  const panels = box.querySelectorAll(":scope > div");
-  const show = () => panels.forEach((panel, number) => { panel.hidden = number !== select.selectedIndex; });
-  select.addEventListener("change", show);
+const selects = [...document.querySelectorAll(".choice > p select")];
+const showPanel = (select) => select.closest(".choice").querySelectorAll(":scope > div").forEach((panel, number) => {
+  panel.hidden = number !== select.selectedIndex;
+});
+for (const select of selects) {
+  // Choices with the same options, such as the scenarios, move together.
+  select.addEventListener("change", () => {
+    for (const each of selects.filter((other) => other.innerHTML === select.innerHTML)) {
+      each.selectedIndex = select.selectedIndex;
+      showPanel(each);
+    }
+  });
   select.closest("p").hidden = false;
-  show();
+  showPanel(select);
 }
 
 for (const box of document.querySelectorAll(".sortable")) {

@@ -63,6 +63,8 @@ def _points(study: Study) -> list[CurvePoint] | str:
     """Or why there are none."""
     if not _is_all_in_tables(study):
         return "it needs a chain that is read from tables, as supply-chain.world reads one"
+    if groups_of(study, "routing"):
+        return "its formulas do not hold for a chain that makes things"
     try:
         points = cost_curve(_Chain(study.stored.plan))
     except ModelError as error:
@@ -91,12 +93,7 @@ def blocks(study: Study) -> list[Block]:
 
     legend = ["levels set for a fill rate", *marks]
     chart = Chart("Cost against fill rate", "customers' fill rate (%)", f"stocks' cost {period(study)}", draw, legend)
-    words = [
-        f"At the fill rate of {name}, {share(fill)}, the curve is at about {amount(np.interp(fill, fills, costs))}, "
-        f"against {amount(cost)} in this run."
-        for name, ((fill, _), (cost, _)) in list(marks.items())[:1]
-        if fills[0] <= fill <= fills[-1]
-    ]
+    words = [_verdict(points, name, fill[0], cost[0]) for name, (fill, cost) in list(marks.items())[:1]]
     notes = [
         "Each point gives every stock with customers the least that reaches one target, from 50% to 99.5%. "
         "The curve comes from formulas, for the long run; dtsim inventory optimize finds such levels and tests them."
@@ -104,6 +101,14 @@ def blocks(study: Study) -> list[Block]:
     notes += [f"It is for the tables of '{study.run.scenarios[0].name}'."] * (len(study.run.scenarios) > 1)
     if groups_of(study, "recordedDemand"):
         notes.append("It is for the demand in the tables, and not for the history that was replayed.")
-    if groups_of(study, "routing", "lane", "backup", "secondSupplier", "outage"):
-        notes.append("With production, lanes, backups or outages it is only a guide, and leaves out their costs.")
+    if groups_of(study, "lane", "backup", "secondSupplier", "outage"):
+        notes.append("With lanes, backups or outages it is only a guide, and leaves out their costs.")
     return [*words, chart, Note(" ".join(notes))]
+
+
+def _verdict(points: list[CurvePoint], name: str, fill: float, cost: float) -> str:
+    today = f"{share(fill)} for {amount(cost)} ({name})"
+    if better := [each for each in points if each.fill >= fill and each.cost < cost]:
+        best = min(better, key=lambda each: each.cost)
+        return f"Other levels could fill about {share(best.fill)} for a cost of {amount(best.cost)}, against {today}."
+    return f"No point of the curve both fills more and costs less than {today}."

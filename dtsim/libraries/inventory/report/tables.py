@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 from dtsim.experiment.results.run import ScenarioResults
-from dtsim.libraries.inventory.report.figures import amount, share_with_interval, with_interval
+from dtsim.libraries.inventory.report.figures import amount, share, share_with_interval, with_interval
 from dtsim.libraries.inventory.report.groups import groups_of
 from dtsim.libraries.inventory.report.ledger import Ledger
 from dtsim.libraries.inventory.report.totals import STOCK_COSTS, period
@@ -13,7 +13,7 @@ from dtsim.report.answers.page import Block, Choice, Note, Table
 from dtsim.support.text import counted
 
 _MOST_ROWS, _MOST_SCENARIOS, _FEW_POOLS = 20_000, 6, 20
-_GOOD_FILL, _BUSY = 0.9, 0.85
+_GOOD_FILL = 0.9
 
 
 def for_scenarios(ledger: Ledger, blocks_of: Callable[[ScenarioResults], list[Block]]) -> list[Block]:
@@ -56,8 +56,8 @@ def _stocks(ledger: Ledger, scenario: ScenarioResults) -> list[Block]:
         worst, poor = serving[0], sum(each.fill[0] < _GOOD_FILL for each in serving)
         part = worst.short and worst.short / sum(each.short for each in serving)
         blocks.append(
-            f"Stocks with customers that fill under {_GOOD_FILL:.0%}: {poor:,} of {len(serving):,}. "
-            f"Most units are short for {worst.name}: {amount(worst.short)}, or {100 * part:.3g}% of all."
+            f"The worst is {worst.name}, with {amount(worst.short)} units short: {100 * part:.3g}% of all. "
+            f"Of {counted(len(serving), 'stock')} with customers, {poor:,} fell under a fill of {_GOOD_FILL:.0%}."
             if part
             else "No customer was ever short."
         )
@@ -122,8 +122,5 @@ def _pools(ledger: Ledger, scenario: ScenarioResults) -> list[Block]:
         [name, kind, share_with_interval(*use), *(with_interval(*x) for x in rest)]
         for (use, *rest), name, kind in found
     ]
-    busy = sum(figures[0][0] > _BUSY for figures, *_ in found)
-    words = (
-        f"The busiest is {rows[0][0]}, in use {rows[0][2]} of the time. Over {_BUSY:.0%}: {busy:,} of {len(rows):,}."
-    )
+    words = f"The busiest is {rows[0][0]}, which is {share(found[0][0][0][0])} used."
     return [words, Table(["name", "is a", "in use", "queue", "wait"], rows, 2, is_sortable=len(rows) > _FEW_POOLS)]

@@ -96,7 +96,12 @@ def answer(study: Study) -> list[Block]:
             if means[part] > 0
         ]
         return [_in_words(study, first), *[f"Its parts are {listed(parts)}."] * (len(parts) > 1)]
-    return [f"{each.scenario.name}: {_in_words(study, each)}" for each in (first, *rest)]
+    lines: list[Block] = [f"{first.scenario.name}: {_in_words(study, first)}"]
+    for each in rest:
+        fill, cost = share_with_interval(*each.fill), with_interval(*each.cost) if each.cost[0] else ""
+        figures = ", ".join(f"{name} {text}" for name, text in (("fill rate", fill), ("cost", cost)) if text)
+        lines += [f"{each.scenario.name}: {figures}."] * bool(figures)
+    return lines
 
 
 def tables(study: Study) -> list[Block]:
