@@ -100,7 +100,9 @@ def true_fills(folder: Path, every: int) -> dict[str, float]:
     for days, rows in by_time.items():
         write(folder / "checked.csv", rows)
         tables = {"folder": folder, "stockTable": folder / "checked.csv"}
-        found = model.run(parameters=tables, max_time=0.55 * days, warm_up=0.05 * days, replications=2, seed=99).details()
+        found = model.run(
+            parameters=tables, max_time=0.55 * days, warm_up=0.05 * days, replications=2, seed=99
+        ).details()
         names = (f"{row['place']},{row['item']}" for row in rows if row["rate"] or row["gap"])
         fills |= {name: found[f"stocks[{name}].unitFill"].mean for name in names}
     return fills
@@ -108,7 +110,19 @@ def true_fills(folder: Path, every: int) -> dict[str, float]:
 
 def at_scale(folder: Path, count: int, every: int) -> bool:
     chain(folder, count)
-    command = [sys.executable, "-m", "dtsim", "inventory", "optimize", ".", "--fill", str(FILL), "--jobs", "2", "--json"]
+    command = [
+        sys.executable,
+        "-m",
+        "dtsim",
+        "inventory",
+        "optimize",
+        ".",
+        "--fill",
+        str(FILL),
+        "--jobs",
+        "2",
+        "--json",
+    ]
     started = time.perf_counter()
     summary = json.loads(subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout)
     seconds, used = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -122,7 +136,9 @@ def at_scale(folder: Path, count: int, every: int) -> bool:
     for method, pairs in sorted(by_method.items(), reverse=True):
         true, promised = np.array(pairs).T
         share, error = np.mean(true >= FILL - LEEWAY), np.abs(true - promised).mean()
-        print(f"{method:>10}: {len(true):6,} checked, {share:.1%} within a point or above, off by {100 * error:.2f} points")
+        print(
+            f"{method:>10}: {len(true):6,} checked, {share:.1%} within a point or above, off by {100 * error:.2f} points"
+        )
     return share >= SHARE_WANTED and seconds <= SECONDS_WANTED
 
 

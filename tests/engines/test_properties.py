@@ -60,13 +60,15 @@ def damaged(text, random):
     )
 
 
-def checked_with(name):
-    """The files to check, which lead to the one named."""
+def reading(name):
+    """The command that reads the file named."""
     path = Path(name)
+    if path.name == "sales.csv":
+        return ["inventory", "import", path, tempfile.mkdtemp(dir=".")]
     if path.suffix == ".csv":
-        return [f"worlds/{path.parts[1]}.world"]
+        return ["check", f"worlds/{path.parts[1]}.world"]
     world = Path("worlds", f"{path.stem}.world")
-    return [world, path] if path.suffix == ".environment" and world.exists() else [path]
+    return ["check", world, path] if path.suffix == ".environment" and world.exists() else ["check", path]
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +88,7 @@ def test_a_damaged_file_gives_a_located_error_or_none(copies, name, random):
     with contextlib.chdir(copies):
         Path(name).write_text(text, "utf-8")
         try:
-            done = Project(copies).dtsim("check", *checked_with(name))
+            done = Project(copies).dtsim(*reading(name))
         finally:
             Path(name).write_text(whole, "utf-8")
     errors = re.findall(r"(?m)^(\S+): error: ", done.stderr)

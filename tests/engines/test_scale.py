@@ -105,7 +105,7 @@ CROWD = {
 
 def indexed(world):
     checked = plan(Request(world), Models()).world
-    facts = Facts(checked, None)
+    facts = Facts(checked, None, literal=False, vacant=frozenset())
     return [node in facts.indexes for node in walk(checked.code()) if isinstance(node, typed.Query)]
 
 

@@ -112,7 +112,11 @@ def test_a_line_with_goods_in_transit_and_echelon_levels_mistaken_for_local_ones
     assert_close(costs["cost", "today"], 28.5863)
     assert_close(costs["cost", "optimized"], 12.688, rounding=5e-4)
 
-    found = best(tmp_path, stocks.split()[0] + "\n" + rosling.replace(" ", "").format("echelonStock"), {"lanes": "from,to\nB,A\nC,B"})
+    found = best(
+        tmp_path,
+        stocks.split()[0] + "\n" + rosling.replace(" ", "").format("echelonStock"),
+        {"lanes": "from,to\nB,A\nC,B"},
+    )
     assert levels(found, "kit") == [5, 7, 12]
     assert_figure(found, "kit", "cost", 16.8676 + 2)
 

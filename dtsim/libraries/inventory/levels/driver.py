@@ -56,8 +56,12 @@ def carry_out(order: Order) -> Optimized:
     chain = read_chain(order.folder, models, order.kinds, order.plugins, {**order.calendar, "seed": order.seed})
     order.tell([*chain.plan.warnings, *notices])
     path = home_of(order.folder) / TABLE
-    if path.exists() and (same := next((x for x in chain.plan.files.contents if x.exists() and x.samefile(path)), None)):
-        raise failure(None, f"'{path}' is the same file as '{same}', which would be lost", "replace the link with a copy")
+    if path.exists() and (
+        same := next((x for x in chain.plan.files.contents if x.exists() and x.samefile(path)), None)
+    ):
+        raise failure(
+            None, f"'{path}' is the same file as '{same}', which would be lost", "replace the link with a copy"
+        )
     if isinstance(order.out, Path):
         refuse_if_taken(order.out, chain.plan.world, ("study.json", FIGURES))
     order.stage("compiling the model")

@@ -153,7 +153,9 @@ class Links:
         tables, flow = self._tables, stock.through.flow * stock.step
         if (holding := tables.given("lanes", "holdingCost")[row]) is None:
             holding = stock.supplier.costs.holding / stock.supplier.step if stock.supplier else 0
-        time = tables.law(*(("lanes", "time", row) if tables.given("lanes", "time")[row] else ("stocks", "leadTime", stock.row)))
+        time = tables.law(
+            *(("lanes", "time", row) if tables.given("lanes", "time")[row] else ("stocks", "leadTime", stock.row))
+        )
         load = tables.column("items", "unitLoad")[tables.items[stock.row]]
         return float(flow * (holding * laws.points(time).mean + load * tables.column("lanes", "loadCost")[row]))
 

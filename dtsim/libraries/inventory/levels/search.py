@@ -103,7 +103,10 @@ class Search:
                 if length is long or not self._floored:
                     point = yield from self._descended(point, scales[-1:] if self._floored else scales)
         # The search chose what was lucky on its demand, so the floors are met, and the figures taken, on other demand.
-        self._length, self._seen = long._replace(first=long.first + 200, replications=_LAST_LOOK * long.replications), {}
+        self._length, self._seen = (
+            long._replace(first=long.first + 200, replications=_LAST_LOOK * long.replications),
+            {},
+        )
         point = yield from self._settled(point)
         found = Found({stock: each._replace(levels=point[stock]) for stock, each in self._proposals.items()}, {})
         if measured := (yield from self._measured(point)):

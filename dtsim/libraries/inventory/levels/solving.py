@@ -153,7 +153,9 @@ class Solver:
             )
             columns = (each.tolist() for each in (*costs, *search.pooled_fill(measured), measured.sales.sum(axis=0)))
             for stock, cost, margin, fill, error, sales in zip(piece.stocks, *columns, strict=True):
-                found[stock] = self._promise(stock, piece)._replace(cost=Interval(cost, margin * (margin > 1e-12 * cost)))
+                found[stock] = self._promise(stock, piece)._replace(
+                    cost=Interval(cost, margin * (margin > 1e-12 * cost))
+                )
                 if stock.demand and sales:
                     error = max(error, search.least_error(stock, fill, length))
                     found[stock] = found[stock]._replace(fill=Interval(fill, reach * error))
