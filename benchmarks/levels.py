@@ -137,7 +137,7 @@ def at_scale(folder: Path, count: int, every: int) -> bool:
         true, promised = np.array(pairs).T
         share, error = np.mean(true >= FILL - LEEWAY), np.abs(true - promised).mean()
         print(
-            f"{method:>10}: {len(true):6,} checked, {share:.1%} within a point or above, off by {100 * error:.2f} points"
+            f"{method:>10}: {len(true):6,} checked, {share:.1%} within a point or above, {100 * error:.2f} points off"
         )
     return share >= SHARE_WANTED and seconds <= SECONDS_WANTED
 

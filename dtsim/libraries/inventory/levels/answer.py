@@ -177,7 +177,8 @@ def words(optimized: Optimized, width: float, rule: str) -> Iterator[str]:
         Table(["in all", "scenario", "mean", level, "difference", level, "change", ""], 2, rows), width, rule
     )
     settings = run.scenarios[0].settings
-    length = f"{counted(int(settings['replications']), 'replication')} from time {settings['warmUp']:,.0f} to {settings['maxTime']:,.0f}"
+    length = counted(int(settings["replications"]), "replication")
+    length += f" from time {settings['warmUp']:,.0f} to {settings['maxTime']:,.0f}"
     if len(run.scenarios) > 1:
         yield f"Both had the same fresh demand, in {length}; * marks a difference whose interval leaves out 0."
     else:

@@ -57,7 +57,8 @@ class Owed(NamedTuple):
         if self.share == 1:
             return np.asarray(fft.rfft(self.chances, length))
         unit = 1 - self.share + self.share * np.exp(-2j * np.pi * np.arange(len(sizes)) / length)
-        return _mixed(self.chances, np.vander(unit, self.chances.shape[1], increasing=True).T.copy())
+        powers = np.vander(unit, self.chances.shape[1], increasing=True).T
+        return _mixed(self.chances, np.ascontiguousarray(powers, np.complex128))
 
 
 def _mixed(chances: Reals, transforms: Complexes) -> Complexes:
