@@ -229,7 +229,8 @@ class Optimization:
         inquiry, standing, space = self._inquiry, self._standing, self._space
         winner, own = standing.leaders[0]
         for point, samples in standing.rivals:
-            columns = np.column_stack((samples[:, 0] - own[: len(samples), 0], samples[:, 1:])).T
+            pairs = samples[: len(own)]
+            columns = np.column_stack((pairs[:, 0] - own[: len(pairs), 0], pairs[:, 1:])).T
             loss, *excesses = (estimate(each, inquiry.confidence) for each in columns)
             is_same = (np.abs(np.subtract(point, winner)) <= 1e-6 * space.width * space.is_real).all()
             is_broken = point == standing.lure and beyond is not None and beyond["feasible"] is False

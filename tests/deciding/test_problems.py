@@ -77,3 +77,11 @@ def test_only_a_ratio_is_known_until_a_third_figure_is_given():
     found = load("lines").calibrate(match={"call.lost": 0.110054, "lines.busy": 2.669837, "call.carried": 0.444973})
     assert (found.summary()["fits"], found.summary()["identified"]) == (True, True)
     assert found.parameters == pytest.approx({"g": 2, "h": 6}, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_small_budget_in_a_large_space_still_names_its_rivals():
+    model = dtsim.load(PROBLEMS["twenty"].world)
+    for seed in range(1, 11):
+        found = model.optimize(seed=seed, budget=2000, jobs=1).summary()
+        assert found["best"]["parameters"] not in [each["parameters"] for each in found["rivals"]]

@@ -2,6 +2,7 @@
 
 import csv
 import errno
+import html
 import json
 import signal
 import subprocess
@@ -49,7 +50,7 @@ def test_the_terminal_and_the_report_lead_with_the_answer(project, name):
     done = project.dtsim(*QUESTIONS[name], "--out", "out", "--report")
     answer = files_of(project, "out")["study.json"]["answer"]
     assert (done.exit_code, done.stderr, done.stdout.splitlines()[0]) == (0, "", answer[0])
-    page = Path("out/report.html").read_text("utf-8").partition("<body")[2]
+    page = html.unescape(Path("out/report.html").read_text("utf-8").partition("<body")[2])
     assert page.index(answer[0]) < page.index(answer[-1]) < page.index("<svg")
 
 

@@ -187,19 +187,22 @@ class Simulator:
         """With the rows that the instances come from, and what those lack of the values that a `check` shows."""
         for suspect in (each for each in suspects if each.identity >= 0):
             group, index = self.legend.texts.locate(suspect.identity)
-            rows = self.plan.populations[scenario].get(group)
+            rows, place = self.plan.populations[scenario].get(group), told.location
+            # What a library refuses is mended in the table or the world, and not in the library.
+            is_refusal = problem.labels is not None and any(
+                place and each.library and each.span.source.name == place.file for each in group.kind.lineage()
+            )
             if rows and index < len(rows.table):
                 line = rows.table.lines[index]
                 note = f"{rows.table.name}:{line}: {suspect} comes from row {line} of this table"
                 hint = told.hint or (
                     rows.lacking(group, index, problem.labels or ()) if suspect is suspects[0] else None
                 )
+                if is_refusal:
+                    told, note = replace(told, location=rows.table.at(index, 0)), f"this is checked at {place}"
                 told = replace(told, hint=hint, notes=(*told.notes, note))
-            elif group.count and problem.labels is not None and told.location:
-                # What a library refuses is mended in the world, and not in the library.
-                if any(x.library and x.span.source.name == told.location.file for x in group.kind.lineage()):
-                    note = f"this is checked at {told.location}"
-                    told = replace(told, location=group.span.location, notes=(*told.notes, note))
+            elif group.count and is_refusal:
+                told = replace(told, location=group.span.location, notes=(*told.notes, f"this is checked at {place}"))
         return told
 
     def failure(self, number: int, fault: decoding.Fault, scenario: Scenario) -> Failure:

@@ -87,7 +87,7 @@ def read_chain(
     settings: Mapping[str, int | float | str] | None = None,
 ) -> Chain:
     """Plans the shipped world on that folder or workbook. Later plans with the same `models` compile nothing more."""
-    if not os.path.exists(folder):
+    if not os.path.exists(folder) or (Path(folder).suffix.lower() == ".csv" and Path(folder).is_file()):
         hint = "it holds items.csv, places.csv and stocks.csv; a workbook with those sheets will do too"
         raise failure(None, f"there is no folder '{folder}'", hint)
     request = Request(

@@ -134,6 +134,28 @@ def test_one_target_or_budget_gives_what_brute_force_does(tmp_path, aim, wanted)
     assert [each["levels"]["S"] for each in best(tmp_path, FIVE, effort=0.01, **aim).values()] == wanted
 
 
+@pytest.mark.parametrize("budget", [150, 500, 1100])
+def test_a_tight_budget_shrinks_order_quantities_no_more_than_it_must(tmp_path, budget):
+    terms = {"a": (3, 5), "b": (1, 20)}
+    stocks = "place,item,policy,r,q,rate,unitCost,leadTime,holdingCost,backlogCost,orderCost\n"
+    stocks += "".join(f"Shop,{name},rq,1,1,{rate},{price},2,0.02,1,20\n" for name, (rate, price) in terms.items())
+    found = best(tmp_path, stocks, budget=budget, effort=0.01).values()
+
+    def least_by_top(rate, price):
+        demand, positions = np.arange(60), np.arange(-60, 240)
+        left = positions[:, None] - demand
+        sums = np.cumsum(np.maximum(0.02 * left, -left) @ stats.poisson.pmf(demand, 2 * rate))
+        costs = lambda top: [(20 * rate + sums[top + 60] - sums[top + 60 - q]) / q for q in range(1, top + 2)]  # noqa: E731
+        return np.array([min(costs(top)) + rate * price for top in range(221)])
+
+    first, second = (least_by_top(*each) for each in terms.values())
+    least = min(first[: (budget - 20 * top) // 5 + 1].min() + second[top] for top in range(budget // 20 + 1))
+    assert (
+        sum(x * (each["levels"]["r"] + each["levels"]["q"]) for each, x in zip(found, (5, 20), strict=True)) <= budget
+    )
+    assert sum(each["cost"]["promised"] for each in found) == pytest.approx(least, rel=0.002)
+
+
 @slow
 def test_one_target_over_two_thousand_items_is_between_the_bound_and_marginal_analysis(tmp_path):
     numbers = np.arange(1, 2001)

@@ -314,6 +314,8 @@ def test_a_facility_starts_nothing_while_it_is_down(chain):
     }
     results = chain.run(tables | stock(policy="baseStock", S=0) | history((1, 1), (2, 1)))
     assert firsts(results, "stocks.wait", "outages.down") == [(2 + 6) / 2, 0.4]
+    # The machine counts as there until it has finished the order that was under way.
+    assert results["facilities.utilisation"][0] == pytest.approx(4 / 7)
 
 
 def test_a_second_supplier_takes_the_orders_while_the_first_is_down(chain):
@@ -490,7 +492,7 @@ ASSEMBLY = PARTS | two_parts(4) | {"routings": "place,item\nShop,bolt"}
 @pytest.mark.parametrize(
     ("tables", "words", "place"),
     [
-        (ASSEMBLY | {"parts": "product,part\nbolt,A\nA,B\nB,A"}, "has a cycle", r"parts\.csv\D+3"),
+        (ASSEMBLY | {"parts": "product,part\nbolt,A\nA,B\nB,A"}, "has a cycle", r"parts\.csv\D+4"),
         (ASSEMBLY | {"parts": "product,part\nbolt,A\nB,B"}, "has a cycle", r"parts\.csv\D+3"),
         (ASSEMBLY | {"parts": "product,part,amount\nbolt,A,0"}, "above 0", r"parts\.csv\D+2"),
         (

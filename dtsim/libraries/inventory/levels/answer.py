@@ -49,6 +49,7 @@ class Optimized:
         self._aim, self._goal, self._table, self._run = aim, goal, table, run
         self._stocks = [_described(network, aim, x, each, cells.get(x.row)) for x, each in outcomes.items()]
         self._value = sum(stock.costs.unit * each.levels.top for stock, each in outcomes.items() if each.levels)
+        self._purchases = sum(stock.purchases for stock in outcomes if stock.is_used)
         self.levels: dict[str, Cells] = {each["name"]: each["levels"] for each in self._stocks}
         self.results = Results(run)
 
@@ -176,6 +177,9 @@ def words(optimized: Optimized, width: float, rule: str) -> Iterator[str]:
     yield from lines(
         Table(["in all", "scenario", "mean", level, "difference", level, "change", ""], 2, rows), width, rule
     )
+    if optimized._purchases > run.scenarios[-1].estimates["cost"].mean / 2:
+        purchases = number(optimized._purchases, optimized._purchases / 10)
+        yield f"About {purchases} of the cost is the price of the goods, which other levels do not save."
     settings = run.scenarios[0].settings
     length = counted(int(settings["replications"]), "replication")
     length += f" from time {settings['warmUp']:,.0f} to {settings['maxTime']:,.0f}"

@@ -29,6 +29,7 @@ class Customers(NamedTuple):
     takes_part: bool = True
     is_plain: bool = False
     is_unknown: bool = False
+    returned: float = 0.0
 
 
 class Tables:
@@ -99,7 +100,14 @@ def customers_of(tables: Tables) -> dict[int, list[Customers]]:
                     rate = 1 / law.values[0]
                 is_plain = is_plain and (gaps.is_constant or law.shape == "exponential")
             if not lineage[0] or (rate := rate * float(np.mean(season or 1))):
-                terms_kept = is_regular, waits is not False, takes_part is not False, is_plain, not lineage[0]
+                terms_kept = (
+                    is_regular,
+                    waits is not False,
+                    takes_part is not False,
+                    is_plain,
+                    not lineage[0],
+                    returned or 0.0,
+                )
                 found[stock].append(Customers(rate or 0.0, tables.law(group, "amount", row), *terms_kept))
     rates: dict[str, float] = {}
     for order, place, item, amount, rate, waits in tables.rows(
@@ -190,6 +198,7 @@ def describe(
             initial=None if initial is None or initial < 0 else round(initial / step),
             step=step,
             is_echelon="echelonStock" in tables.lineages("policies")[row],
+            returns=sum(each.rate * each.returned * _mean(each.amounts) for each in streams if each.returned) / step,
         )
         is_rounded = policy != "rq" and bool(least or form.pack) and spans != Spans(kept=1)
         is_mixed = len({each.waits for each in streams}) > 1 or (

@@ -208,6 +208,7 @@ class Links:
             settle(stock)
         for stock, row in self._lanes.items():
             self.bearers["lanes"][row].lane_cost += self._cost_on_the_way(stock, row) if stock.is_used else 0
+            stock.pays_freight = any(self._tables.column("lanes", name)[row] for name in ("truckCost", "loadCost"))
         for facility in self.facilities:
             self._make_room(facility)
         for stock, job in self._made.items():

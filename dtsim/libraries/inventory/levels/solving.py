@@ -168,7 +168,8 @@ class Solver:
         method: Method = "exact" if own.is_best and piece.is_plain else "formula"
         if stock in self._promised:
             method = "search" if stock in self._searched else "corrected"
-        cost += stock.lane_cost * (method != "search")
+        # The formulas only guess at a stock's share of the freight.
+        cost += 0 if method == "search" else math.nan if stock.pays_freight else stock.lane_cost
         return Outcome(method, own.levels, cost, fill if stock.demand else math.nan)
 
 

@@ -88,7 +88,8 @@ def blocks(study: Study) -> list[Block]:
         for (fill, cost), colour, marker in zip(marks.values(), COLOURS[1:], MARKERS, strict=False):
             across, up = np.nan_to_num([100 * fill[1], cost[1]])
             artists.append(axes.errorbar(100 * fill[0], cost[0], up, across, marker, color=colour, markersize=7))
-        axes.set_ylim(bottom=0)
+        # Purchases can be most of the cost, and would flatten the curve.
+        axes.set_ylim(bottom=0 if costs.min() < costs.max() / 2 else None)
         return artists
 
     legend = ["levels set for a fill rate", *marks]

@@ -17,7 +17,7 @@ from dtsim.support.text import listed
 STOCK_COSTS = {
     "holding": "holdingCost",
     "backlog": "backlogCost",
-    "ordering": "orderingCost",
+    "orders and purchases": "orderingCost",
     "lost sales": "lostSaleCost",
 }
 _COSTS = {

@@ -111,7 +111,7 @@ class SampledHub:
         counted = sizes * (self._times > sample.margin)
         self._weights = counted * (stock.through.flow / max(1, counted.sum()))
         self._requests = np.bincount(self._owners, counted > 0, len(streams))
-        self._ordering = stock.costs.order * len(self._due) / sample.horizon + stock.costs.unit * stock.through.flow
+        self._ordering = stock.costs.order * len(self._due) / sample.horizon + stock.purchases
 
     def _arrivals(self, tops: Integers, delays: Reals | None) -> Reals:
         """For each top, when each request's unit is there. Beyond the sample's ends, units come evenly."""

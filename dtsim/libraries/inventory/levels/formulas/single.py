@@ -206,7 +206,7 @@ class Single:
             on_hand, fill = fft.irfft(product, size)[:, :, widest : widest + width]
             below = (weights * np.arange(widest)).sum(axis=1)
         position = np.arange(width) - below[:, None]
-        fill, ordering = np.clip(fill, 0, 1), (costs.order * orders + costs.unit * flow)[:, None]
+        fill, ordering = np.clip(fill, 0, 1), (costs.order * orders + stock.purchases)[:, None]
         if not stock.loses_sales:
             backlog = np.maximum(on_hand - position + self._mean, 0)
             return Figures(costs.holding * on_hand + costs.backlog * backlog + ordering, fill, backlog)

@@ -119,6 +119,8 @@ class Stock:
     is_echelon: bool = False
     has_backup: bool = False
     is_made_here: bool = False
+    pays_freight: bool = False
+    returns: float = 0.0  # for each unit of time; the formulas count only the purchases that they save
     lane_cost: float = 0.0  # of the goods on the lanes that are counted with it, which no level changes
     supplier: "Stock | None" = field(default=None, repr=False)
     supplied: list["Stock"] = field(default_factory=list, repr=False)
@@ -152,6 +154,11 @@ class Stock:
     @property
     def sales(self) -> float:
         return self.demand.flow if self.demand else 0.0
+
+    @cached_property
+    def purchases(self) -> float:
+        """What it pays for goods in a unit of time, if it loses no sales."""
+        return self.costs.unit * (self.through.flow - sum(each.returns for each in self.family()))
 
     @property
     def passes_demand_on(self) -> bool:
