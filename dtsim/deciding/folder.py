@@ -16,7 +16,7 @@ from dtsim.support.diagnostics import failure
 from dtsim.support.resources import code_fingerprint
 from dtsim.version import __version__
 
-STUDY, POINTS, ENVIRONMENT, _WORK = "study.json", "points.csv", "best.environment", "searching"
+STUDY, POINTS, ENVIRONMENT, _WORK = "study.json", "points.csv", "best.environment", manifest.SEARCHING
 Stored = dict[str, Any]
 
 

@@ -25,6 +25,7 @@ from dtsim.support.resources import code_fingerprint
 from dtsim.version import __version__
 
 MANIFEST = "run.json"
+SEARCHING = "searching"  # where a study keeps its work, until it has finished
 Manifest = dict[str, Any]
 
 
@@ -123,6 +124,9 @@ def read_manifest(folder: Path) -> Manifest:
         stored: Manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8-sig"))
         newer = stored["format"] > FORMAT
     except OSError as error:
+        if (folder / SEARCHING).is_dir():
+            hint = "give its command again, with --resume"
+            raise failure(None, f"'{folder}' is a study that has not finished", hint) from None
         raise failure(None, f"'{folder}' is not a run folder: cannot read its {MANIFEST} ({error.strerror})") from None
     except (ValueError, KeyError, TypeError):
         raise failure(None, f"'{folder / MANIFEST}' is damaged, or is not dtsim's") from None

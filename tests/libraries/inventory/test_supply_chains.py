@@ -53,7 +53,7 @@ def test_every_batch_takes_a_set_up(chain):
 
 @pytest.mark.parametrize("q", [5, 8])
 def test_batches_that_overload_the_machine_get_a_warning(chain, q):
-    with pytest.warns(ModelWarning, match=r"(?s)overloaded.*facilities\.csv"):
+    with pytest.warns(ModelWarning, match=r"facilities\.csv:2:.*overloaded"):
         chain.settle(BATCHES | stock(policy="rq", r=12, q=q, rate=2), 2000)
 
 
