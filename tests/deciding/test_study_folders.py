@@ -108,7 +108,7 @@ def test_a_study_that_is_interrupted_then_killed_is_resumed_to_the_same_bytes(pr
             assert "still running" in second
             assert ("--out out --resume" in run.communicate()[1]) == (stop == signal.SIGINT)
         assert json.loads(Path("out/study.json").read_text("utf-8"))["state"] == "running"
-    for command in (("report", "out"), ("tree", "--run", "out"), ("explain", "out")):
+    for command in (("report", "out"), ("tree", "--run", "out"), ("explain", "out", "--instance", "market")):
         assert "--resume" in project.dtsim(*command).stderr
     with journal.open("ab") as file:
         file.write(b"B" + b"half a record" * 5)

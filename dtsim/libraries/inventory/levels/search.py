@@ -22,6 +22,8 @@ Steps = Generator[tuple[Point, Length], Measured | None, T]
 _MOST_SWEEPS, _MOST_SETTLING, _FEWEST_AT_ONCE, _LAST_LOOK = 4, 14, 3, 3
 _SURE = 0.995
 
+_CYCLES_TO_LOWER = 200
+
 
 class Found(NamedTuple):
     """`promised` has the cost and the fill of each stock whose figures are no longer the formulas'."""
@@ -40,8 +42,13 @@ def pooled_fill(measured: Measured) -> tuple[Reals, Reals]:
 
 def least_error(stock: Stock, fill: float, length: Length) -> float:
     """Replications that saw no shortage agree, but show no more than so many demands can."""
-    demands = max(1.0, stock.demand.rate * length.time * length.replications) if stock.demand else 1.0
+    demands = max(1.0, stock.demand.telling_rate * length.time * length.replications) if stock.demand else 1.0
     return math.sqrt(max(fill * (1 - fill), 1 / demands) / demands)
+
+
+def _longest_cycle(stock: Stock, proposals: Mapping[Stock, Proposal]) -> float:
+    own = max(stock.lead.mean, stock.cycle(proposals[stock].levels.span))
+    return max(own, _longest_cycle(above, proposals)) if (above := stock.supplier) and above in proposals else own
 
 
 def corrected(piece: Piece, proposals: Mapping[Stock, Proposal], goal: Goal, lengths: list[Length]) -> Steps[Found]:
@@ -56,7 +63,10 @@ def corrected(piece: Piece, proposals: Mapping[Stock, Proposal], goal: Goal, len
             if stock.demand and stock in proposals and not stock.has_backup:
                 own = found.proposals[stock]
                 promised = own.at(own.levels.top)[1]
-                if abs(fill - promised) > sure * max(error, least_error(stock, promised, length)):
+                # Shortages come in rare spells, so a short look often sees too few, and seldom too many.
+                cycles = length.time * length.replications / _longest_cycle(stock, found.proposals)
+                is_telling = fill < promised or cycles >= _CYCLES_TO_LOWER
+                if is_telling and abs(fill - promised) > sure * max(error, least_error(stock, promised, length)):
                     own = own.through(own.levels.top, min(fill, 1 - least_error(stock, 1, length)))
                     merits = own.merits(stock, goal)
                     # A hub's own figures do not show what its stock is worth to those below.

@@ -211,8 +211,9 @@ class Single:
             backlog = np.maximum(on_hand - position + self._mean, 0)
             return Figures(costs.holding * on_hand + costs.backlog * backlog + ordering, fill, backlog)
         # As with a backlog, given that it is less than one order. One for one, that is Erlang's loss formula.
-        ahead = np.minimum(np.arange(width) + np.maximum(np.round(flow / orders), 1).astype(int)[:, None], width - 1)
-        given = np.take_along_axis(fill, np.broadcast_to(ahead, fill.shape), axis=1)
+        owed = np.maximum(np.round(flow / orders - self._demand.size), 0).astype(int)[:, None]
+        ahead = np.broadcast_to(np.minimum(np.arange(width) + owed, width - 2), fill.shape)
+        given = np.take_along_axis(np.diff(on_hand, axis=1), ahead, axis=1)
         rough = np.clip(position / (self._mean + 1), 0, 1)
         fill = np.clip(np.divide(fill, given, out=rough, where=given > _ROUNDING), 0, 1)
         on_hand, lost = np.maximum(position - fill * self._mean, on_hand), flow * (1 - fill)

@@ -46,6 +46,11 @@ class Demand:
         return self.rate * max(0.0, square - self.is_regular * self.size**2)
 
     @cached_property
+    def telling_rate(self) -> float:
+        """The rate of equal demands that would vary as much. A few large ones tell as little as they are few."""
+        return self.rate * self.size**2 / float(self.sizes @ np.arange(len(self.sizes)) ** 2)
+
+    @cached_property
     def factor(self) -> int:
         """What every size is a multiple of."""
         return int(np.gcd.reduce(np.flatnonzero(self.sizes))) or 1
