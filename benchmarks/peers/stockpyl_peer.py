@@ -1,4 +1,4 @@
-"""stockpyl's own examples, for benchmarks/levels.py. Run it with a Python that has stockpyl.
+"""stockpyl's own examples, for benchmarks/levels.py. Run it with a Python that has stockpyl, and NumPy 1.
 
 With no input it prints each example as rows of a table of stocks. Given dtsim's levels as JSON on standard input, it
 prints the cost of stockpyl's levels and of those, both by stockpyl's own formula.

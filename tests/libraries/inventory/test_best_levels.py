@@ -227,3 +227,19 @@ def test_a_supplier_that_fails(tmp_path):
         return owed @ np.maximum(level - units, 19 * (units - level))
 
     assert math.isclose(cost(16), 22.6325, abs_tol=5e-5) and cost(level) < 1.01 * cost(16)
+
+
+@slow
+def test_a_line_with_a_normal_demand_each_period(tmp_path):
+    """Snyder and Shen's Example 6.1, whose echelon levels are 6.49, 12.02 and 22.71 on a coarser grid."""
+    stocks = """
+        place,item,policy,S,supplier,leadTime,holdingCost,backlogCost,gap,amount,amountShape
+        Shop,x,echelonStock,1,Hub,1,7,37.12,1,5|1,normal
+        Hub,x,echelonStock,1,A,1,4,,,,
+        A,x,echelonStock,1,Mill,2,2,,,,
+    """
+    found = best(tmp_path, stocks, {"items": "name,decimals\nx,2"})
+    assert levels(found, "x") == pytest.approx([6.49, 12.02, 22.71], abs=0.03)
+    assert_simulated(
+        [each["cost"] for each in found.values()], sum(each["cost"]["promised"] for each in found.values())
+    )

@@ -117,6 +117,9 @@ def _is_exact_tree(root: Stock) -> bool:
     is_line = all(_is_a_link(each) for each in family if each.supplied) and root.lead.is_constant
     size = root.through.flow * sum(each.lead.mean for each in family if each.supplied) + root.usual_span
     is_poisson = not any(each.direct.is_regular for each in family if each.direct)
+    beats = root.through.rate * np.array([each.lead.mean for each in family])
+    if is_line and np.allclose(beats, np.round(beats), rtol=0, atol=1e-9):
+        return True
     return is_poisson and (is_line or (root.through.is_unit_poisson and size < _WIDEST_EXACT_HUB))
 
 
