@@ -243,3 +243,16 @@ def test_a_line_with_a_normal_demand_each_period(tmp_path):
     assert_simulated(
         [each["cost"] for each in found.values()], sum(each["cost"]["promised"] for each in found.values())
     )
+
+
+@slow
+def test_a_line_whose_demands_are_thousands_of_the_smallest_amount(tmp_path):
+    """Snyder and Shen's Problem 6.1. The last stage's level is a newsvendor's, on a grid of whole units."""
+    stocks = """
+        place,item,policy,S,supplier,leadTime,holdingCost,backlogCost,gap,amount,amountShape
+        Shop,x,echelonStock,1,Hub,1,2,15,1,100|15,normal
+        Hub,x,echelonStock,1,Mill,1,1,,,,
+    """
+    found = best(tmp_path, stocks, {"items": "name,decimals\nx,2"})
+    assert {each["method"] for each in found.values()} == {"exact"}
+    assert levels(found, "x")[0] == pytest.approx(stats.norm.ppf(16 / 17, 100, 15), abs=0.5)

@@ -207,7 +207,7 @@ def describe(
         stock.is_plain = (
             all(kinds)
             and all(each.is_plain for each in streams)
-            and not (is_rounded or is_mixed or policy == "safety" or step != form.smallest)
+            and not (is_rounded or is_mixed or policy == "safety")
             and bool(waits and takes_part and (backlogs or streams))
         )
         stocks.append(stock)
