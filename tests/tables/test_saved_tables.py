@@ -369,7 +369,7 @@ def demand(amount, shape=""):
         ("demand", demand("10.3|2", "normal"), None),
         ("demand", demand("0.4", "poisson"), None),
         ("demand", "item,rate\nbolts,2", "the table has no column 'place'"),
-        ("history", "time,place,item,units\n1,New York,bolts,4\n2,New York,bolts,", "has no units.*row 3"),
+        ("history", "time,place,item,units\n1,New York,bolts,4\n2,New York,bolts,", "history.csv:3:1.*has no units"),
         ("history", "time,place,item\n1,New York,bolts", None),
         ("history", "time,place,item\n45993,New York,bolts", "after the end of the run"),
         ("history", "place,item,units\nNew York,bolts,4", "the table has no column 'time'"),
