@@ -58,13 +58,7 @@ model = together(
     console.kinds_option,
     console.plugin_option,
 )
-machines = together(
-    console.engine_option,
-    click.option(
-        "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Replications at once.  [default: all cores]"
-    ),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
-)
+machines = together(console.engine_option, console.jobs_option, console.scheduler_option)
 results = together(
     click.option("--out", type=FILE, metavar="DIR", help="The run folder.  [default: a new one under runs/]"),
     click.option("--resume", is_flag=True, help="Finish the run that was begun in --out."),

@@ -88,7 +88,7 @@ def callees(code: object) -> list[Routine]:
 
 def _own_effects(code: object) -> Iterator[Effect | Attribute | Variable]:
     for node in walk(code):
-        if isinstance(node, typed.Draw) and node.stream:
+        if isinstance(node, typed.Reseed) or (isinstance(node, typed.Draw) and node.stream):
             yield Effect.DRAWS
         elif _draws(node):
             yield from (Effect.DRAWS, Effect.USES_RUNNING_STREAM)

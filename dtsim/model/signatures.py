@@ -91,6 +91,7 @@ ACTIONS = {
     "grant": (("request",), 0),
     "preempt": (("request",), 0),
     "stop": ((), 0),
+    "reseed": (("stream", "number"), 0),
     "append": (("list", "item"), 0),
     "insert": (("list", "index", "item"), 0),
     "removeAt": (("list", "index"), 0),

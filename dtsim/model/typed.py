@@ -275,6 +275,12 @@ class Stop(Step):
 
 
 @node
+class Reseed(Step):
+    stream: Expression
+    number: Expression
+
+
+@node
 class Question(Step):
     """`label` is the one written, or else the source text of what is asked."""
 

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Literal
 
@@ -42,6 +42,10 @@ _CALENDAR_OPTIONS = (
     click.option("--start", metavar="DATE", help="The date of time 0.  [default: the earliest in the tables]"),
     click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Whether 01/02/2025 has the day first."),
 )
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Replications at once.  [default: all cores]"
+)
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 minimize_option = click.option("--minimize", metavar="NAME", help="Say which scenarios could have the least of this.")
 maximize_option = click.option("--maximize", metavar="NAME", help="Say which scenarios could have the most of this.")
 
@@ -63,6 +67,15 @@ def write_file(path: Path, content: bytes, inside: Path | None = None) -> None:
     if inside and not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(inside)):
         raise failure(None, f"'{path}' is a link to a place outside '{inside}'", "remove it, or give --out")
     writing.write_file(path, content)
+
+
+def write_report(run: Path | None, is_aside: bool) -> None:
+    """By way of `dtsim report`, which a library may not import. Its words go to standard error if `is_aside`."""
+    context = click.get_current_context()
+    root = context.find_root().command
+    assert isinstance(root, click.Group)
+    with redirect_stdout(sys.stderr) if is_aside else nullcontext():
+        context.invoke(root.commands["report"], run=run)
 
 
 def tell(message: Diagnostic) -> None:

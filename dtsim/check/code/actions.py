@@ -104,9 +104,20 @@ def _built_in(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:
         return waits.action(scope, node, word)
     if word == "cancelEvents":
         return _cancel(scope, node)
+    if word == "reseed":
+        return _reseed(scope, node)
     if word in ("remove", "stop"):
         return typed.Remove(node.span) if word == "remove" else typed.Stop(node.span)
     return _post(scope, node, word)
+
+
+def _reseed(scope: Scope, node: ast.Call) -> typed.Step | None:
+    stream = expressions.expect(scope, node.arguments[0], STREAM, "the stream")
+    number = expressions.expect(scope, node.arguments[1], INTEGER, "the number")
+    if stream.type is STREAM and not (isinstance(stream, typed.AttributeOf) and isinstance(stream.owner, typed.Self)):
+        scope.error(stream.span, "an instance can reseed only a stream that is its own attribute")
+        return None
+    return typed.Reseed(node.span, stream, number)
 
 
 def _post(scope: Scope, node: ast.Call, word: str) -> typed.Step | None:

@@ -76,6 +76,9 @@ class Reader:
             self.needed = self.position + word * _width(type_.item)
             if self.needed > len(self.words):
                 raise IndexError
+            if type_.item is REAL:
+                self.position += word
+                return self.reals[self.position - word : self.position]
             return [self.value(type_.item) for _ in range(word)]
         if isinstance(type_, Decision):
             shape = decision_trees.shape_of(type_, iter([self.word() for _ in range(2 * word)]))

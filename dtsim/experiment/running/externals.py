@@ -8,8 +8,10 @@ import traceback
 import types
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeGuard
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtsim.engines.interface import Words
 from dtsim.experiment.codec.decoding import Reader
@@ -17,9 +19,10 @@ from dtsim.experiment.planning.plan import Plan
 from dtsim.experiment.planning.values import as_type
 from dtsim.experiment.request import Plain
 from dtsim.lower.legend import REPLIES, SCRATCH_WORDS, Legend
+from dtsim.model.basic import REAL
 from dtsim.model.symbols import Routine
-from dtsim.model.types import described
-from dtsim.support.diagnostics import Location, Report, did_you_mean, failure
+from dtsim.model.types import described, item_of
+from dtsim.support.diagnostics import Location, ModelError, Report, did_you_mean, failure
 from dtsim.support.resources import LIBRARIES, of_library
 from dtsim.tables.cells import Unreadable
 
@@ -30,6 +33,11 @@ _ONE_AT_A_TIME = threading.RLock()
 
 def _describe(error: BaseException) -> str:
     return "".join(traceback.format_exception_only(error)).strip().splitlines()[-1]
+
+
+def _are_reals(given: object) -> TypeGuard[NDArray[np.float64]]:
+    """Such an array need not be looked at item by item."""
+    return type(given) is np.ndarray and given.ndim == 1 and given.dtype == np.float64 and not np.isnan(given).any()
 
 
 def _plugin(path: Path, source: bytes) -> dict[str, Function]:
@@ -78,7 +86,7 @@ class Calls:
     def __init__(self, legend: Legend, functions: list[Function], inputs: Words) -> None:
         self._legend, self._functions, self._inputs = legend, functions, inputs
         self._request: list[Words] = []
-        self._reply: list[int] = []
+        self._reply: Words = np.zeros(0, np.int64)
 
     def receive(self, words: Words) -> int:
         self._request.append(words)
@@ -91,21 +99,26 @@ class Calls:
             number = reader.word()
             routine = self._legend.externals[number]
             arguments = [reader.value(argument.type) for argument in routine.arguments]
-            self._reply = self._call(routine, self._functions[number], arguments)
+            self._reply = np.asarray(self._call(routine, self._functions[number], arguments), np.int64)
         page, self._reply = self._reply[:SCRATCH_WORDS], self._reply[SCRATCH_WORDS:]
         start = self._inputs[self._legend.inputs.number(REPLIES)]
         self._inputs[start : start + len(page)] = page
         return len(page)
 
-    def _call(self, routine: Routine, function: Function, arguments: list[object]) -> list[int]:
+    def _call(self, routine: Routine, function: Function, arguments: list[object]) -> list[int] | Words:
         assert routine.result
         try:
             with _ONE_AT_A_TIME:
                 given = function(*arguments)
         except (Exception, SystemExit) as error:
+            if isinstance(error, ModelError) and routine.owner.library:
+                first = error.diagnostics[0]
+                return self._error("; ".join(filter(None, (first.message, first.hint))))
             frames = traceback.extract_tb(error.__traceback__)[1:]
             where = f" at {frames[0].filename}:{frames[0].lineno}" if frames else ""
             return self._error(f"the Python function '{routine.name}' failed{where}: {_describe(error)}")
+        if item_of(routine.result) is REAL and _are_reals(given):
+            return np.concatenate(([0, len(given)], np.ascontiguousarray(given).view(np.int64)))
         try:
             value = as_type(given, routine.result)
         except Unreadable:

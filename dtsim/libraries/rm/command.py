@@ -3,38 +3,75 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from dtsim.experiment.request import shell_line, written
+from dtsim.libraries.rm.options import CALENDAR, COUNT, PATH, network_of, on_a_folder, seed_option
+from dtsim.support.diagnostics import ModelError, diagnostic
 from dtsim.support.stdout import printing_aside
 from dtsim.support.text import printable
-from dtsim.terminal.console import calendar_options, ending_cleanly, kinds_option, tell_all
+from dtsim.terminal import console
 
 if TYPE_CHECKING:
     from dtsim.libraries.rm.controls import Controls
     from dtsim.libraries.rm.network import Network
 
-_PATH = click.Path(path_type=Path)
-_COUNT = click.IntRange(1, 10**9)
-_CALENDAR = ("time_unit", "start", "date_order")
+
+def _share(text: str) -> float:
+    if not 0 < (share := float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)) < 1:
+        raise ValueError(f"{text} is not above 0 and below 1")
+    return share
+
+
+def _length(text: str) -> float:
+    if not 0 <= float(text) < float("inf"):
+        raise ValueError(f"{text} is not a length of time")
+    return float(text)
+
+
 _OPTIONS = {
-    "classes": click.option("--classes", type=_COUNT, metavar="N", help="The most virtual classes on a resource."),
-    "solves": click.option("--solves", type=_COUNT, metavar="N", default=1, help="Solve so many times in a run."),
-    "paths": click.option("--paths", type=_COUNT, metavar="N", default=2000, help="Sample paths to learn from."),
-    "seed": click.option("--seed", type=click.IntRange(0, 2**40), metavar="N", default=0, help="The random seed."),
+    "classes": click.option("--classes", type=COUNT, metavar="N", help="The most virtual classes on a resource."),
+    "nesting": click.option("--nesting", type=click.Choice(["theft", "standard"]), help="Of DAVN.  [default: theft]"),
+    "paths": click.option("--paths", type=COUNT, metavar="N", default=2000, help="Sample paths to learn from."),
+    "seed": seed_option,
+    "risk": click.option("--risk", type=_share, metavar="SHARE", help="The most chance of denying anyone."),
+    "denied_share": click.option("--denied-share", type=_share, metavar="SHARE", help="The most denied, of all shows."),
+    "review": click.option("--review", type=_length, metavar="TIME", help="Keep each price for so long."),
+    "only_down": click.option("--only-down", is_flag=True, help="Never raise a price."),
+    "solves": click.option(
+        "--solves", type=click.IntRange(1, 10**6), metavar="N", default=1, help="Solve so many times in a run."
+    ),
+    "forecasting": click.option(
+        "--forecasting", type=click.Choice(["naive", "em", "fixed"]), help="Learn the demand from earlier departures."
+    ),
+    "memory": click.option("--memory", type=COUNT, metavar="N", help="Forecast from only the last N departures."),
+    "firm": click.option("--firm", metavar="NAME", help="Only for this firm; its rivals keep their controls."),
 }
-# The function of dtsim.rm, its fixed arguments, its options, and what it does.
-_METHODS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...], str]] = {
-    "emsr-a": ("emsr", ("a",), (), "Nested booking limits by EMSR-a, for each resource by itself."),
-    "emsr-b": ("emsr", ("b",), (), "Nested booking limits by EMSR-b, for each resource by itself."),
-    "dlp": ("dlp", (), ("solves",), "Bid prices from the deterministic linear program."),
-    "cdlp": ("cdlp", (), (), "The choice-based bound on revenue, with its bid prices."),
-    "davn": ("davn", (), ("classes",), "Virtual classes by displacement-adjusted virtual nesting."),
-    "sg": ("stochastic_gradient", (), ("classes", "paths", "seed"), "DAVN's limits, tuned by a stochastic gradient."),
+_ANY, _FORECASTS = ("solves", "firm"), ("solves", "firm", "forecasting", "memory")
+
+
+class _Method(NamedTuple):
+    function: str  # of dtsim.rm
+    options: tuple[str, ...]
+    help: str
+    arguments: tuple[str, ...] = ()
+
+
+_METHODS = {
+    "emsr-a": _Method("emsr", _FORECASTS, "Nested booking limits by EMSR-a, for each resource by itself.", ("a",)),
+    "emsr-b": _Method("emsr", _FORECASTS, "Nested booking limits by EMSR-b, for each resource by itself.", ("b",)),
+    "dlp": _Method("dlp", _FORECASTS, "Bid prices from the deterministic linear program."),
+    "cdlp": _Method("cdlp", _FORECASTS, "The choice-based bound on revenue, with its bid prices."),
+    "davn": _Method("davn", ("classes", "nesting", *_FORECASTS), "Displacement-adjusted virtual nesting."),
+    "sg": _Method("stochastic_gradient", ("classes", "paths", "seed", *_ANY), "DAVN's limits, tuned by simulation."),
+    "decomposition": _Method("decomposition", _FORECASTS, "A dynamic program for each resource of a network."),
+    "dp": _Method("dp", _FORECASTS, "The best control of one resource, by dynamic programming."),
+    "overbook": _Method("overbook", ("risk", "denied_share", *_FORECASTS), "How many bookings each resource may hold."),
+    "price": _Method("price", ("review", "only_down", *_ANY), "The best prices, from each product's ladder or range."),
 }
 
 
@@ -43,103 +80,131 @@ def rm() -> None:
     """Compute revenue-management controls for a folder of tables, or a workbook of them."""
 
 
-def _on_a_folder(command: Callable[..., None], *options: str) -> Callable[..., None]:
-    shared: list[Callable[..., Any]] = [
-        click.argument("folder", type=_PATH),
-        *(_OPTIONS[name] for name in options),
-        calendar_options,
-        kinds_option,
-        click.option("--plugin", "plugins", multiple=True, type=_PATH, metavar="FILE.py", help="As for dtsim run."),
-        click.option("--json", "as_json", is_flag=True, help="Print the results as JSON."),
-    ]
-    for decorate in reversed(shared):
-        command = decorate(command)
-    return command
-
-
-def _network(given: dict[str, Any]) -> Network:
-    from dtsim.libraries.rm.network import Network
-
-    calendar = {name: given[name] for name in _CALENDAR}
-    network = Network(given["folder"], kinds=given["folders"], plugins=given["plugins"], **calendar)
-    tell_all(network.warnings)
-    return network
-
-
-def _controls(network: Network, method: str, given: dict[str, Any]) -> Controls:
+def _controls(network: Network, name: str, given: dict[str, Any]) -> Controls:
     from dtsim.libraries.rm import methods
 
-    function, fixed, options, _ = _METHODS[method]
-    controls: Controls = getattr(methods, function)(network, *fixed, **{name: given[name] for name in options})
+    if given.get("memory") and not given["forecasting"]:
+        raise click.UsageError("--memory needs --forecasting")
+    method = _METHODS[name]
+    options = {each: given[each] for each in method.options if given[each] is not None}
+    controls: Controls = getattr(methods, method.function)(network, *method.arguments, **options)
     return controls
 
 
+def _tell(remarks: Iterable[str]) -> None:
+    console.tell_all(diagnostic("note", None, each) for each in dict.fromkeys(remarks))
+
+
+def _brief(value: object) -> str:
+    return written(float(f"{value:.7g}") if isinstance(value, float) else value)
+
+
+def _words(controls: Controls) -> Iterator[str]:
+    for name, cells in controls.opening.items():
+        prices: Any = cells.get("prices", {})
+        parts = [f"{what} {_brief(cells[what])}" for what in ("limits", "bidPrice") if what in cells]
+        yield f"{name}: " + ", ".join([*parts, *(f"{product} at {_brief(x)}" for product, x in prices.items())])
+    if any(controls.rows[name].get("kind") in ("dynamic", "replannedNesting", "dlp") for name in controls.opening):
+        yield "These are for the first customer, and change as the selling goes on."
+    if controls.bound is not None:
+        yield f"bound: {controls.bound:,.2f}" + f", roughly: {controls.approximation}" * bool(controls.approximation)
+
+
 def _add_method(method: str) -> None:
-    @click.option("--out", type=_PATH, metavar="FILE", help=f"[default: FOLDER/controls-{method}.csv]")
+    @rm.command(method, help=_METHODS[method].help)
+    @on_a_folder(*(_OPTIONS[name] for name in _METHODS[method].options))
+    @click.option("--out", type=PATH, metavar="FILE", help=f"[default: FOLDER/controls-{method}.csv]")
     def optimise(**given: Any) -> None:
-        with ending_cleanly():
+        with console.ending_cleanly():
             with printing_aside(given["as_json"]):
-                controls = _controls(network := _network(given), method, given)
+                controls = _controls(network := network_of(given), method, given)
             controls.write(out := given["out"] or network.home / f"controls-{method}.csv")
+            _tell(controls.remarks)
             if given["as_json"]:
                 found = {"method": method, "bound": controls.bound, "controls": controls.rows, "file": str(out)}
-                click.echo(json.dumps(found, indent=1))
-                return
-            for name, cells in controls.rows.items():
-                what = "limits" if "limits" in cells else "bidPrice"
-                click.echo(printable(f"{name}: {what} {written(cells[what])}"))
-            if controls.bound is not None:
-                click.echo(f"bound: {controls.bound:,.2f}")
-            click.echo(printable(f"The controls are in {out}"))
-
-    rm.command(method, help=_METHODS[method][3])(_on_a_folder(optimise, *_METHODS[method][2]))
+                more = {name: getattr(controls, name) for name in ("opening", "remarks", "approximation")}
+                click.echo(json.dumps(found | more, indent=1))
+            else:
+                click.echo("\n".join(map(printable, [*_words(controls), f"The controls are in {out}"])))
 
 
 for _method in _METHODS:
     _add_method(_method)
 
 
-@click.option("--method", "methods", multiple=True, type=click.Choice(list(_METHODS)), help="[default: all]")
-@click.option("--replications", type=_COUNT, metavar="N", default=1000, show_default=True)
-@click.option("--out", type=_PATH, metavar="DIR", help="The run folder.  [default: a new one under runs/]")
+def _all_that_fit(network: Network, given: dict[str, Any]) -> dict[str, Controls]:
+    """A method that cannot solve the network is left out, with a note."""
+    from dtsim.libraries.rm.remarks import THEFT
+
+    outlook, found, is_known = network.outlook, {}, not given["forecasting"]
+    has_prices = any(network.tables.given("products", "ladder") + network.tables.given("products", "mostPrice"))
+    fits = {"dp": False, "overbook": outlook.is_fickle, "price": has_prices and is_known, "sg": is_known}
+    for name in (each for each in _METHODS if fits.get(each, True)):
+        try:
+            found[name] = _controls(network, name, given)
+            if THEFT in found[name].remarks:
+                found["davn-standard"] = _controls(network, name, given | {"nesting": "standard"})
+        except ModelError as error:
+            if not found:
+                raise
+            _tell([f"{name} is left out: {error.diagnostics[0].message}"])
+    return found
+
+
+@rm.command("compare")
+@on_a_folder(*_OPTIONS.values())
+@click.option("--method", "methods", multiple=True, type=click.Choice(list(_METHODS)), help="[default: all that fit]")
+@click.option("--today", is_flag=True, help="Also run the folder's own table of controls.")
+@click.option("--replications", type=COUNT, metavar="N", default=1000, show_default=True)
+@click.option("--departures", type=COUNT, metavar="N", default=1, help="Sell for so many, one after another.")
+@console.jobs_option
+@console.scheduler_option
+@click.option("--out", type=PATH, metavar="DIR", help="The run folder.  [default: a new one under runs/]")
+@click.option("--report", is_flag=True, help="Also write report.html in the run folder.")
 def _compare(**given: Any) -> None:
     """Compare the methods on the same customers, and against the choice-based bound."""
-    from dtsim.libraries.rm.comparing import comparison
+    from dtsim.experiment.running.runner import Options
+    from dtsim.libraries.rm.comparing import Trial, bound_for, comparison
+    from dtsim.libraries.rm.controls import Controls
     from dtsim.terminal.summary import show_against_bound
 
-    with ending_cleanly():
+    with console.ending_cleanly():
         with printing_aside(given["as_json"]):
-            network = _network(given)
-            controls = {method: _controls(network, method, given) for method in given["methods"] or _METHODS}
-            bound = (controls.get("cdlp") or _controls(network, "cdlp", given)).bound or 0.0
-            out: Any = given["out"] or "fresh"
-            run = comparison(network, controls, given["replications"], given["seed"], out, _typed(given))
+            network = network_of(given)
+            controls = {"today": Controls("today", network.controls_today())} if given["today"] else {}
+            controls |= {x: _controls(network, x, given) for x in given["methods"]} or _all_that_fit(network, given)
+            _tell(remark for each in controls.values() for remark in each.remarks)
+            bound = bound_for(network, controls, given["departures"])
+            trial = Trial(given["replications"], given["seed"], given["departures"], _typed(given))
+            options = Options(
+                jobs=given["jobs"], scheduler=given["scheduler"], out=given["out"] or "fresh", tell=console.tell
+            )
+            run = comparison(network, controls, trial, options, bound)
         if given["as_json"]:
             click.echo(json.dumps(run.summary() | {"bound": bound}, indent=1))
         else:
             show_against_bound(run, "revenue", bound)
+    if given["report"]:
+        console.write_report(run.folder, given["as_json"])
 
 
 def _typed(given: dict[str, Any]) -> str:
     words = ["dtsim", "rm", "compare", given["folder"]]
     for flag, name in (("--method", "methods"), ("--kinds", "folders"), ("--plugin", "plugins")):
         words += [word for value in given[name] for word in (flag, value)]
-    names = [name for name in ("replications", *_OPTIONS, *_CALENDAR) if given[name]]
-    words += [word for name in names for word in (f"--{name.replace('_', '-')}", given[name])]
+    for name in (each for each in ("today", "replications", "departures", *_OPTIONS, *CALENDAR) if given[each]):
+        words += [f"--{name.replace('_', '-')}", given[name]][: 1 if given[name] is True else 2]
     return shell_line(list(map(str, words)))
 
 
-rm.command("compare")(_on_a_folder(_compare, *_OPTIONS))
-
-
 @rm.command("import")
-@click.argument("file", type=_PATH)
-@click.argument("folder", type=_PATH)
+@click.argument("file", type=PATH)
+@click.argument("folder", type=PATH)
 def _import(file: Path, folder: Path) -> None:
     """Turn a hub-and-spoke benchmark FILE into tables, a world and an environment in FOLDER."""
     from dtsim.libraries.rm.hub_and_spoke import import_hub_and_spoke
 
-    with ending_cleanly():
+    with console.ending_cleanly():
         import_hub_and_spoke(file, folder)
         words = ["dtsim", "run", str(folder / "network.world"), str(folder / "network.environment")]
         click.echo(printable(f"To run it: {shell_line(words)}"))

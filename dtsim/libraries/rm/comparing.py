@@ -1,20 +1,30 @@
 """Runs several sets of controls on the same customers."""
 
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import NamedTuple
 
 from dtsim.engines import usable_engine
 from dtsim.experiment.planning.models import Models
 from dtsim.experiment.planning.planner import plan
 from dtsim.experiment.results.run import Results, Run
 from dtsim.experiment.running import runner
+from dtsim.libraries.rm import methods
 from dtsim.libraries.rm.controls import Controls
 from dtsim.libraries.rm.network import Network, world_here
+from dtsim.support.writing import write_file
 
-FCFS = "fcfs"
+FCFS, FINDINGS = "fcfs", "comparison.json"
+
+
+class Trial(NamedTuple):
+    replications: int
+    seed: int
+    departures: int
+    made_by: str
 
 
 def compare(
@@ -23,20 +33,26 @@ def compare(
     *,
     replications: int = 1000,
     seed: int = 0,
+    departures: int = 1,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Results:
     """A scenario for first come, first served, and one for each of `controls`, on common random numbers."""
-    made_by = f"dtsim.rm.compare(..., replications={replications}, seed={seed})"
-    return Results(comparison(network, controls, replications, seed, Path(out) if out else None, made_by))
+    trial = Trial(replications, seed, departures, f"dtsim.rm.compare(..., replications={replications}, seed={seed})")
+    options = runner.Options(jobs=jobs, scheduler=scheduler, out=Path(out) if out else None)
+    bound = bound_for(network, controls, departures) if out else None
+    return Results(comparison(network, controls, trial, options, bound))
+
+
+def bound_for(network: Network, controls: Mapping[str, Controls], departures: int) -> float:
+    """The choice-based bound holds at the products' own prices. The best prices may earn more."""
+    priced = [each.bound or 0.0 for each in controls.values() if each.method == "price"]
+    return departures * max([methods.bound(network), *priced])
 
 
 def comparison(
-    network: Network,
-    controls: Mapping[str, Controls],
-    replications: int,
-    seed: int,
-    out: Path | Literal["fresh"] | None,
-    made_by: str,
+    network: Network, controls: Mapping[str, Controls], trial: Trial, options: runner.Options, bound: float | None
 ) -> Run:
     # These files exist only in memory, and in the run folder's copy of the model, where it can be run again.
     beside = network.home.absolute()
@@ -47,11 +63,16 @@ def comparison(
         f'  "{name.replace(chr(34), chr(34) * 2)}" {{ controls = "{file}" }}\n' for name, file in files.items()
     )
     models, environment = Models(), beside / "comparison.environment"
-    models.fixed.provide(environment, f"Environment {{ Scenarios {{\n{scenarios}}} }}\n".encode())
+    text = f"Environment {{ Parameters {{ departures = {trial.departures} }} Scenarios {{\n{scenarios}}} }}\n"
+    models.fixed.provide(environment, text.encode())
     models.fixed.provide(world, world_here("." if network.home == network.folder else network.folder.name))
-    settings = {**network.request.settings, "seed": seed, "replications": replications}
+    settings = {**network.request.settings, "seed": trial.seed, "replications": trial.replications}
     request = replace(
-        network.request, world=world, environment=environment, settings=settings, parameters={}, made_by=made_by
+        network.request, world=world, environment=environment, settings=settings, parameters={}, made_by=trial.made_by
     )
-    options = runner.Options(usable_engine("native")[0], out=out, objective=("maximize", "revenue"))
-    return runner.run(plan(request, models, tables), options)
+    options = replace(options, engine=usable_engine("native")[0], objective=("maximize", "revenue"))
+    run = runner.run(plan(request, models, tables), options)
+    if run.folder:
+        found = {name: {"bound": x.bound, "opening": x.opening, "remarks": x.remarks} for name, x in controls.items()}
+        write_file(run.folder / FINDINGS, json.dumps({"bound": bound, "methods": found}, indent=1).encode())
+    return run

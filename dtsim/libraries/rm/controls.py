@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from dtsim.experiment.request import written
@@ -12,11 +12,18 @@ from dtsim.support.writing import write_file
 
 @dataclass(frozen=True)
 class Controls:
-    """`rows` has, for each resource, the cells of its row in a table of controls. `bound` is a program's value."""
+    """`rows` has, for each resource, the cells of its row in a table of controls. `bound` is a program's value.
+
+    `opening` has what each control amounts to at the start: `limits`, a `bidPrice`, or `prices` by product. `remarks`
+    say where the method does not fit the network, and `approximation` why its bound is not exact.
+    """
 
     method: str
     rows: dict[str, dict[str, object]]
     bound: float | None = None
+    opening: dict[str, dict[str, object]] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+    approximation: str | None = None
 
     def table(self) -> bytes:
         return as_table([{"resource": name, **cells} for name, cells in self.rows.items()], ["resource"])

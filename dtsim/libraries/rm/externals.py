@@ -4,9 +4,14 @@ import itertools
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from scipy.special import betainc
 
+from dtsim.libraries.rm.optimisers import unconstraining
+from dtsim.libraries.rm.optimisers.emsr import Reals
 from dtsim.libraries.rm.optimisers.linear import solve_dlp
+from dtsim.libraries.rm.plans import plan_of
+from dtsim.support.diagnostics import failure
 
 
 def dlp_bid_prices(
@@ -27,4 +32,24 @@ def beta_tail(a: float, b: float, point: float) -> float:
     return float(betainc(b, a, 1 - point))
 
 
-FUNCTIONS = {"dlpBidPrices": dlp_bid_prices, "betaTail": beta_tail}
+def plan(*arguments: Any) -> Reals:
+    try:
+        return plan_of(*arguments)
+    except ValueError as error:
+        raise failure(None, str(error)) from None
+
+
+def unconstrained(is_by_em: bool, forecasts: list[float], sales: list[float], was_shut: list[float]) -> Reals:
+    """While every record of a product is censored there is no estimate, and its forecast takes one step of EM."""
+    found, shape = [], (-1, len(forecasts))
+    for last, sold, flags in zip(forecasts, np.reshape(sales, shape).T, np.reshape(was_shut, shape).T, strict=True):
+        if not is_by_em:
+            found.append(sold.mean())
+        elif not flags.all():
+            found.append(unconstraining.poisson_mean(sold, flags))
+        else:
+            found.append(unconstraining.filled_in(last, sold[sold > 0]).mean() if sold.any() else last)
+    return np.array(found, np.float64)
+
+
+FUNCTIONS = {"dlpBidPrices": dlp_bid_prices, "betaTail": beta_tail, "planOf": plan, "unconstrained": unconstrained}

@@ -1,11 +1,9 @@
 """A network as the simulator sees it. The optimisers learn of it from there, so they work with users' own kinds."""
 
 import itertools
-import math
 import os
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,18 +12,23 @@ import numpy as np
 
 from dtsim.engines import usable_engine
 from dtsim.experiment.planning.calendar import calendar_settings
+from dtsim.experiment.planning.contents import Contents
 from dtsim.experiment.planning.models import Models
 from dtsim.experiment.planning.planner import plan
 from dtsim.experiment.request import Request
 from dtsim.experiment.running import runner
-from dtsim.libraries.rm.optimisers import gradient
-from dtsim.libraries.rm.optimisers.choice_based import Demand
+from dtsim.libraries.rm import tape
 from dtsim.libraries.rm.optimisers.emsr import Reals
-from dtsim.support.diagnostics import Diagnostic, failure
+from dtsim.libraries.rm.optimisers.outlook import Outlook
+from dtsim.model.symbols import ListOf
+from dtsim.model.types import is_number
+from dtsim.support.diagnostics import Diagnostic, did_you_mean, failure
 from dtsim.support.resources import shipped
 from dtsim.tables.reading import BOOK_ENDINGS
 
-_OBSERVER = 'Parameters { describes: boolean }  "rm/observer.kind": 1 instance with { describes = describes }\n}'
+_OBSERVER = """Parameters { describes: boolean  pricedFirm: integer }
+  "rm/observer.kind": 1 instance with { describes = describes; pricedFirm = pricedFirm }
+}"""
 _CUSTOMERS_AT_ONCE, _CUSTOMERS_TO_ESTIMATE, _MOST_PATHS_TO_ESTIMATE = 100_000, 100_000, 2000
 # Far from the seeds that people choose, so that controls are never judged on the paths that they were made from.
 _ESTIMATING_SEED = 7 << 40
@@ -44,18 +47,7 @@ class Product(NamedTuple):
     classes: list[int]
 
 
-@dataclass
-class _Segment:
-    products: list[int]
-    shares: list[float]
-    utilities: list[float]
-    mean_units: float
-    mean_square_units: float
-    variance: float
-    remaining: list[float]  # the mean number of customers from each time of the grid on
-
-
-class _Customer(NamedTuple):
+class Customer(NamedTuple):
     segment: int
     units: int
     time: float
@@ -65,7 +57,7 @@ class _Customer(NamedTuple):
 class Network:
     """The tables in a folder or a workbook, read and checked. The user's kinds are looked for there, and in `kinds`.
 
-    Demand is counted at each customer's first choice, with the prices and capacities of time 0.
+    `outlook` is that of one owner of all its firms, at time 0.
     """
 
     def __init__(
@@ -85,32 +77,38 @@ class Network:
             raise failure(None, f"there is no folder '{folder}'", hint)
         self.home = self.folder.parent if is_workbook else self.folder
         self.resources: list[str] = []
-        self.capacities: list[int] = []
-        self.class_counts: list[int] = []
-        self.products: list[Product] = []
+        self.firms: list[str] = []
         self.warnings: list[Diagnostic] = []
-        self._segments: list[_Segment] = []
-        self._grid: list[float] = []
-        self._paths: list[list[_Customer]] = []
+        self._product_names: list[str] = []
+        self._tape: Reals = np.zeros(0)
+        self._paths: list[list[Customer]] = []
         world = shipped("worlds") / "network.world"
         folders, settings = (self.home, *map(Path, kinds)), calendar_settings(time_unit, start, date_order)
         self.request = Request(
             world, None, folders, settings, {"folder": str(self.folder)}, plugins=tuple(map(Path, plugins))
         )
-        self._observed = Models()
+        self.models, self._observed = Models(), Models()
         self._observed.fixed.provide(world, world.read_bytes().rstrip().removesuffix(b"}") + _OBSERVER.encode())
         self._customers_a_path = max(1, len(self._observe(_ESTIMATING_SEED - 1, 1, describes=True)[0]))
-        self._estimate_unknown_arrivals()
+        self.outlook = seen = self._read()
+        self.capacities = [each.capacity for each in seen.resources]
+        self.legs, self.fares = seen.legs, seen.price_lists[0].prices
+        self.products = [
+            Product(name, price, each.legs, each.classes)
+            for name, price, each in zip(self._product_names, self.fares.tolist(), seen.products, strict=True)
+        ]
 
-    def _observe(self, seed: int, count: int, describes: bool = False) -> list[list[_Customer]]:
-        names = ("seeResource", "seeProduct", "seeSegment", "seeTimes", "seePath")
-        functions = (self._see_resource, self._see_product, self._see_segment, self._see_times, self._see_path)
+    def _observe(self, seed: int, count: int, describes: bool = False, priced_firm: int = -1) -> list[list[Customer]]:
+        wanted = {
+            "controls": "default" if self._needs_controls else "",
+            "describes": describes,
+            "pricedFirm": priced_firm,
+        }
         request = replace(
             self.request,
             settings={**self.request.settings, "seed": seed, "replications": count},
-            parameters=self.request.parameters
-            | {"controls": "default" if self._needs_controls else "", "describes": describes},
-            functions=dict(zip(names, functions, strict=True)),
+            parameters=self.request.parameters | wanted,
+            functions={"seeNetwork": self._see_network, "seePath": self._see_path},
         )
         planned, (engine, notices) = plan(request, self._observed), usable_engine("native")
         self.warnings, self._paths = [*planned.warnings, *notices], []
@@ -122,88 +120,79 @@ class Network:
     def _needs_controls(self) -> bool:
         """Controls change no customer's wishes, but a table of changes may refer to them."""
         planned = plan(replace(self.request, parameters=self.request.parameters | {"controls": ""}), self._observed)
-        return bool(planned.populations[0][planned.world.groups["changes"]].kinds)
+        changes = planned.populations[0][planned.world.groups["changes"]]
+        given = {use.name for use, values in changes.values.items() if any(each is not None for each in values)}
+        return not given.isdisjoint(("limit", "bidPrice"))
 
-    def _see_resource(self, name: str, capacity: int, classes: int) -> bool:
-        self.resources.append(name)
-        self.capacities.append(capacity)
-        self.class_counts.append(classes)
+    def _see_network(self, resources: list[str], products: list[str], firms: list[str], numbers: list[float]) -> bool:
+        self.resources, self._product_names, self.firms, self._tape = resources, products, firms, np.array(numbers)
         return True
-
-    def _see_product(self, *fields: Any) -> bool:
-        self.products.append(Product(*fields))
-        return True
-
-    def _see_segment(self, *fields: Any) -> bool:
-        self._segments.append(_Segment(*fields))
-        return True
-
-    def _see_times(self, times: list[float]) -> list[float]:
-        self._grid = sorted({0.0, *filter(math.isfinite, times)})
-        return self._grid
 
     def _see_path(self, segments: Any, units: Any, times: Any, lengths: Any, choices: Any, fares: Any) -> bool:
         pairs = list(zip(choices, fares, strict=True))
         preferences = (pairs[start:end] for start, end in itertools.pairwise(itertools.accumulate(lengths, initial=0)))
-        self._paths.append(list(map(_Customer, segments, units, times, preferences)))
+        self._paths.append(list(map(Customer, segments, units, times, preferences)))
         return True
 
     @cached_property
-    def _sample(self) -> list[list[_Customer]]:
+    def _sample(self) -> list[list[Customer]]:
         count = min(_MOST_PATHS_TO_ESTIMATE, max(20, _CUSTOMERS_TO_ESTIMATE // self._customers_a_path))
         return self._observe(_ESTIMATING_SEED, count)
 
-    def _estimate_unknown_arrivals(self) -> None:
-        for number, segment in enumerate(self._segments):
-            if segment.remaining[0] < 0:
-                times = [np.array([each.time for each in path if each.segment == number]) for path in self._sample]
-                segment.remaining = [float(np.mean([(each >= start).sum() for each in times])) for start in self._grid]
-                segment.variance = float(np.var([len(each) for each in times], ddof=1))
-
     @property
-    def legs(self) -> list[list[int]]:
-        return [product.resources for product in self.products]
+    def knows_its_arrivals(self) -> bool:
+        """Whether a planner could solve it during a run."""
+        return all(each.total >= 0 and each.end < np.inf for each in tape.read(self._tape).sources)
 
-    @property
-    def fares(self) -> Reals:
-        return np.array([product.price for product in self.products])
+    def _read(self) -> Outlook:
+        """The arrivals that do not say how many to expect are estimated from a sample."""
+        outlook = tape.read(self._tape)
+        sources, edges = list(outlook.sources), np.append(outlook.times, np.inf)
+        for number, source in enumerate(sources):
+            if source.total < 0:
+                times = [[each.time for each in path if each.segment == number] for path in self._sample]
+                counts = np.array([np.diff(np.searchsorted(each, edges)) for each in times])
+                totals = counts.sum(axis=1)
+                moments = {"total": float(totals.mean()), "variance": float(totals.var(ddof=1))}
+                sources[number] = source._replace(customers=counts.mean(axis=0), **moments)  # type: ignore[arg-type]
+        return replace(outlook, sources=sources).finely_cut()
 
-    def demand(self) -> tuple[Reals, Reals]:
-        """The mean and the variance of the units that are wanted of each product."""
-        means, variances = np.zeros((2, len(self.products)))
-        for each in self._segments:
-            customers, per_customer = each.remaining[0], np.array(each.shares) * each.mean_units
-            within = np.array(each.shares) * each.mean_square_units - per_customer**2
-            np.add.at(means, each.products, customers * per_customer)
-            np.add.at(variances, each.products, customers * within + each.variance * per_customer**2)
-        return means, np.maximum(variances, 0)
-
-    def choice_demands(self) -> list[Demand]:
-        """Each segment with how it chooses: exactly for a logit, and else from a sample of its rankings."""
-        found, rankings = [], [Counter[tuple[int, ...]]() for _ in self._segments]
-        for path in self._sample if any(self._is_sampled(each) for each in self._segments) else ():
-            for customer in path:
-                rankings[customer.segment][tuple(product for product, _ in customer.preferences)] += 1
-        for each, seen in zip(self._segments, rankings, strict=True):
-            units = -np.diff([*each.remaining, 0]) * each.mean_units
-            if self._is_sampled(each):
-                shares = [
-                    (count / seen.total(), list(map(each.products.index, order))) for order, count in seen.items()
-                ]
-                found.append(Demand(each.products, units, rankings=shares))
-            elif each.utilities:
-                found.append(Demand(each.products, units, np.array(each.utilities)))
-            else:
-                found.append(Demand(each.products, units, rankings=[(each.shares[0], [0])]))
+    def views(self, firm: str | None = None, chooses_prices: bool = False) -> list[Outlook]:
+        """That of each firm, or of the one named. Each takes its rivals' products to be always on offer."""
+        if firm is not None and firm not in self.firms:
+            hint = did_you_mean(firm, self.firms) or "firms are listed in firms.csv"
+            raise failure(None, f"there is no firm '{firm}' in '{self.folder}'", hint)
+        found = []
+        for number in range(len(self.firms) or 1) if firm is None else [self.firms.index(firm)]:
+            if chooses_prices:
+                self._observe(_ESTIMATING_SEED - 1, 1, describes=True, priced_firm=number)
+            found.append(replace(self._read() if chooses_prices else self.outlook, firm=number))
         return found
 
-    @staticmethod
-    def _is_sampled(segment: _Segment) -> bool:
-        return not segment.utilities and len(segment.products) > 1
+    @cached_property
+    def tables(self) -> Contents:
+        """With the folder's own table of controls."""
+        return Contents(plan(self.request, self.models))
 
-    def sample_paths(self, count: int, seed: int) -> Iterator[gradient.Path]:
+    def controls_today(self) -> dict[str, dict[str, object]]:
+        """The rows of the folder's own table of controls, by resource."""
+        found = {}
+        for row, leg in enumerate(self.tables.given("control", "resource")):
+            rows = self.tables.rows("control")
+            cells: dict[str, object] = {"kind": rows.kinds[row].name}
+            for use, values in rows.values.items():
+                if use.name != "resource" and values[row] is not None:
+                    is_plain = is_number(use.type) or (isinstance(use.type, ListOf) and is_number(use.type.item))
+                    cells[use.name] = values[row] if is_plain else str(rows.table.columns[rows.places[use]][row])
+            found[self.resources[leg]] = cells
+        return found
+
+    def demand(self) -> tuple[Reals, Reals]:
+        """The mean and the variance of the units that are wanted of each product, as a first choice."""
+        return self.outlook.wanted.sum(axis=0), self.outlook.variances
+
+    def sample_paths(self, count: int, seed: int) -> Iterator[list[Customer]]:
         """Customers as the simulator makes them, some paths at a time."""
         at_once = max(1, _CUSTOMERS_AT_ONCE // self._customers_a_path)
         for part, start in enumerate(range(0, count, at_once), 1):
-            for path in self._observe((_ESTIMATING_SEED + (seed << 20) + part) % 2**63, min(at_once, count - start)):
-                yield [(customer.units, customer.preferences) for customer in path]
+            yield from self._observe((_ESTIMATING_SEED + (seed << 20) + part) % 2**63, min(at_once, count - start))

@@ -14,7 +14,7 @@ from dtsim.lower.evolution import decisions
 from dtsim.lower.measures import breakdowns, statistics
 from dtsim.lower.population import indexes
 from dtsim.lower.problems import Problem
-from dtsim.lower.runtime import arithmetic, lists, streams
+from dtsim.lower.runtime import arithmetic, instances, lists, streams
 from dtsim.lower.runtime.faults import fail, fail_if, warn
 from dtsim.lower.time import clock, events, lifecycle, scheduling
 from dtsim.lower.tracing import branches, logs, trace
@@ -53,6 +53,9 @@ def _step(b: Code, node: typed.Step) -> None:
             b.set(events.leaving(b, b.myself, b.kind), TRUE)
         case typed.Stop():
             b.set(events.STOPPED, TRUE)
+        case typed.Reseed():
+            holder, number = map(b.let, ex.operands(b, (node.stream, node.number)))
+            streams.seed(b, instances.STREAM_STATE.of(holder), streams.mix(b, const(0), "reseed", number))
         case typed.Edit():
             _edit(b, node)
             _changed(b, node.items)

@@ -311,8 +311,9 @@ def test_the_methods_on_the_small_network(project, generic):
         project.dtsim("rm", "compare", "air", "--paths", 1000, "--replications", 2000, "--json").stdout
     )
     revenue = {each["name"]: each["statistics"]["revenue"]["mean"] for each in compared["scenarios"]}
-    assert (compared["best"]["candidates"], compared["bound"]) == (["sg"], pytest.approx(40_400))
-    assert 0.99 * 38_480 < revenue["sg"] < compared["bound"]
+    assert (compared["best"]["candidates"], compared["bound"]) == (["decomposition"], pytest.approx(40_400))
+    assert 0.99 * 38_480 < revenue["sg"] < revenue["decomposition"] < compared["bound"]
+    assert list(revenue) == ["fcfs", "emsr-a", "emsr-b", "dlp", "cdlp", "davn", "sg", "decomposition"]
     assert revenue["fcfs"] < revenue["emsr-b"] == revenue["davn"]
 
 

@@ -4,7 +4,6 @@ import json
 import math
 import shutil
 import sys
-from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +32,7 @@ def _share(text: str) -> float:
 @console.calendar_options
 @console.kinds_option
 @console.plugin_option
-@click.option("--jobs", type=click.IntRange(1, 4096), metavar="N", help="Replications at once.  [default: all cores]")
+@console.jobs_option
 @click.option("--out", type=_PATH, metavar="DIR", help="The run folder.  [default: a new one under runs/]")
 @click.option("--report", is_flag=True, help="Also write the report of the comparison.")
 @click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
@@ -77,16 +76,7 @@ def optimize_command(**given: Any) -> None:
             click.echo(printable(f"The new table of stocks is {table}"))
             click.echo(printable(f"Results are in {run}"))
     if given["report"]:
-        with redirect_stdout(sys.stderr) if given["as_json"] else nullcontext():
-            _report(run)
-
-
-def _report(run: Path | None) -> None:
-    """By way of `dtsim report`, which a library may not import."""
-    context = click.get_current_context()
-    root = context.find_root().command
-    assert isinstance(root, click.Group)
-    context.invoke(root.commands["report"], run=run)
+        console.write_report(run, given["as_json"])
 
 
 def _typed(given: dict[str, Any]) -> str:

@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.csgraph import connected_components
 
 from dtsim.libraries.rm.optimisers.emsr import Reals
-from dtsim.libraries.rm.optimisers.linear import Legs, Solution, incidence, maximise
+from dtsim.libraries.rm.optimisers.linear import Legs, Relief, Solution, incidence, maximise
 from dtsim.support.stdout import silenced
 
 Offers = NDArray[np.bool_]
@@ -134,10 +134,19 @@ def _markets(demands: Sequence[Demand], products: int) -> list[_Market]:
     return [_Market([demands[each] for each in np.flatnonzero(labels == label).tolist()]) for label in range(count)]
 
 
-def solve_cdlp(capacities: ArrayLike, fares: ArrayLike, legs: Legs, demands: Sequence[Demand]) -> Solution:
+def solve_cdlp(
+    capacities: ArrayLike,
+    fares: ArrayLike,
+    legs: Legs,
+    demands: Sequence[Demand],
+    takes: Reals | None = None,
+    reliefs: Sequence[Relief] = (),
+) -> Solution:
     limits, prices = np.asarray(capacities, dtype=np.float64), np.asarray(fares, dtype=np.float64)
-    uses = incidence(legs, len(limits))
-    stretches = [(market, mix) for market in _markets(demands, len(prices)) for mix in market.mixes]
+    uses = incidence(legs, len(limits), takes)
+    stretches = [
+        (market, mix) for market in (_markets(demands, len(prices)) if demands else ()) for mix in market.mixes
+    ]
     columns: list[Any] = []
     owners: list[list[int]] = []
     bound, duals, sales = 0.0, np.zeros(len(limits) + len(stretches)), np.zeros(len(prices))
@@ -152,5 +161,8 @@ def solve_cdlp(capacities: ArrayLike, fares: ArrayLike, legs: Legs, demands: Seq
             return Solution(bound, duals[: len(limits)], sales)
         offers = sparse.hstack(columns, format="csc")
         matrix = sparse.vstack((uses @ offers, incidence(owners, len(stretches))))
-        bound, duals, lengths = maximise(offers.T @ prices, matrix, np.concatenate((limits, np.ones(len(stretches)))))
-        sales = offers @ lengths
+        values = np.append(offers.T @ prices, [-each.cost for each in reliefs])
+        if reliefs:
+            matrix = sparse.hstack((matrix, -incidence([each.legs for each in reliefs], matrix.shape[0])))
+        bound, duals, lengths = maximise(values, matrix, np.concatenate((limits, np.ones(len(stretches)))))
+        sales = offers @ lengths[: len(columns)]

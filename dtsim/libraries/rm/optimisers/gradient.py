@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 
 # A customer is the units wanted, and each product that they would buy, best first, with its fare.
 Path = Sequence[tuple[float, Sequence[tuple[int, float]]]]
-# For each product, each of its resources with its class there. Class 0 is the highest.
+# For each product, the row of levels of each of its resources, with its class there. Class 0 is the highest.
 Classes = Sequence[Sequence[tuple[int, int]]]
 # For each resource and class, the units that the class may not have. The first is 0.
+# If levels change over time, the rows of each stretch follow those of the last, and each has products of its own.
 Levels = list[list[float]]
 
 _NOTHING, _NUDGE = 1e-9, 1e-3
@@ -21,18 +22,18 @@ _FIRST_STEP, _HALF_LIFE = 0.085, 200
 def revenue_and_gradient(
     path: Path, capacities: Sequence[int], classes: Classes, levels: Levels
 ) -> tuple[float, Levels]:
-    left, revenue = list(map(float, capacities)), 0.0
+    left, revenue, count = list(map(float, capacities)), 0.0, len(capacities)
     sales: list[tuple[bool, int, float, tuple[int, int] | None]] = []
     for wanted, preferences in path:
         is_first = True
         for product, fare in preferences:
             units, limit = wanted, None
             for leg, level in classes[product]:
-                if (room := left[leg] - levels[leg][level]) < units:
+                if (room := left[leg % count] - levels[leg][level]) < units:
                     units, limit = room, (leg, level)
             if units > _NOTHING:
                 for leg, _ in classes[product]:
-                    left[leg] -= units
+                    left[leg % count] -= units
                 revenue += fare * units
                 sales.append((is_first, product, fare, limit))
                 is_first, wanted = False, wanted - units
@@ -43,11 +44,11 @@ def revenue_and_gradient(
     for is_first, product, fare, limit in reversed(sales):
         margin = fare - want_value
         for leg, _ in classes[product]:
-            margin -= seat_values[leg]
+            margin -= seat_values[leg % count]
         if limit is None:
             want_value += margin
         else:
-            seat_values[limit[0]] += margin
+            seat_values[limit[0] % count] += margin
             gradient[limit[0]][limit[1]] -= margin
         if is_first:
             want_value = 0.0
@@ -86,13 +87,14 @@ def tune(
     """The best of the whole-number levels met on the way, the start among them, as judged on separate paths."""
     fares = [preferences[0][1] for path in judging for _, preferences in path if preferences]
     typical_fare = sum(fares) / len(fares) if any(fares) else 1.0
+    sizes = list(capacities) * (len(start) // len(capacities))
     levels, candidates, recent = start, [start], list[Levels]()
     for step, path in enumerate(training):
         size = _FIRST_STEP * _HALF_LIFE / (step + _HALF_LIFE) / typical_fare
-        gradient = revenue_and_gradient(path, capacities, classes, list(map(_nudged, levels, capacities)))[1]
+        gradient = revenue_and_gradient(path, capacities, classes, list(map(_nudged, levels, sizes)))[1]
         levels = [
             _projected([level + size * capacity * slope for level, slope in zip(own, slopes, strict=True)], capacity)
-            for own, slopes, capacity in zip(levels, gradient, capacities, strict=True)
+            for own, slopes, capacity in zip(levels, gradient, sizes, strict=True)
         ]
         recent.append(levels)
         if len(recent) >= steps / _CHECKPOINTS:

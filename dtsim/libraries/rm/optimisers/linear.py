@@ -22,11 +22,19 @@ class Solution(NamedTuple):
     sales: Reals
 
 
-def incidence(legs: Legs, resources: int) -> Any:
+class Relief(NamedTuple):
+    """A unit of each of some resources can be freed at a cost, as by denying a customer."""
+
+    cost: float
+    legs: Sequence[int]
+
+
+def incidence(legs: Legs, resources: int, amounts: Reals | None = None) -> Any:
     """A sparse matrix with a row for each resource and a column for each product."""
     rows = [leg for used in legs for leg in used]
     columns = [product for product, used in enumerate(legs) for _ in used]
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(resources, len(legs)))
+    cells = np.ones(len(rows)) if amounts is None else amounts[columns]
+    return sparse.csr_array((cells, (rows, columns)), shape=(resources, len(legs)))
 
 
 def maximise(values: Reals, matrix: Any, limits: Reals, most: Reals | None = None) -> tuple[float, Reals, Reals]:
@@ -52,10 +60,21 @@ def maximise(values: Reals, matrix: Any, limits: Reals, most: Reals | None = Non
     return value, duals, solved.x
 
 
-def solve_dlp(capacities: ArrayLike, fares: ArrayLike, demands: ArrayLike, legs: Legs) -> Solution:
-    """`legs` has, for each product, the numbers of its resources."""
+def solve_dlp(
+    capacities: ArrayLike,
+    fares: ArrayLike,
+    demands: ArrayLike,
+    legs: Legs,
+    takes: Reals | None = None,
+    reliefs: Sequence[Relief] = (),
+) -> Solution:
+    """`legs` has, for each product, the numbers of its resources. A sale `takes` so much of a unit of each, or all."""
     limits, values, most = (np.asarray(each, dtype=np.float64) for each in (capacities, fares, demands))
-    return Solution(*maximise(values, incidence(legs, len(limits)), limits, most))
+    amounts = np.append(np.ones(len(legs)) if takes is None else takes, [-1.0] * len(reliefs))
+    uses = incidence([*legs, *(each.legs for each in reliefs)], len(limits), amounts)
+    values, most = np.append(values, [-each.cost for each in reliefs]), np.append(most, [most.sum()] * len(reliefs))
+    bound, duals, sales = maximise(values, uses, limits, most)
+    return Solution(bound, duals, sales[: len(legs)])
 
 
 def virtual_classes(values: Reals, weights: Reals, most: int) -> list[int]:

@@ -1,0 +1,118 @@
+"""Cancellations, no-shows, denials and closures, against exact values."""
+
+import pytest
+from sellers import TWO_LEGS, Sellers, assert_close
+
+from dtsim import rm
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    return Sellers(tmp_path_factory.mktemp("sellers"))
+
+
+def flight(case, refund=200, demand="normalCount,150,"):
+    return case(
+        resources="name,capacity,deniedCost\nL,100,600",
+        products=f"name,resources,price,refund\nseat,L,200,{refund}",
+        segments=f"products,showUp,end,arrivals,customers,rate\nseat,0.9,1,{demand}",
+    )
+
+
+def limit(number):
+    return f"resource,kind,limits\nL,theftNesting,{number}"
+
+
+@pytest.mark.parametrize(
+    ("refund", "demand", "best", "revenue"),
+    [
+        (200, "normalCount,150,", 109, 19_328.50),
+        (200, "poisson,,112", 109, 18_911.06),
+        (0, "normalCount,150,", 110, 21_524.73),
+    ],
+)
+def test_the_most_profitable_limit(case, refund, demand, best, revenue):
+    one = flight(case, refund, demand)
+    controls = rm.overbook(one.network)
+    assert controls.rows["L"]["limits"] == [best]
+    one.earns(revenue, controls)
+
+
+def test_other_limits_and_who_is_denied(case):
+    one = flight(case)
+    assert not one.earns(18_000)["segments.denied"].any()
+    one.earns(19_259.81, limit(111))
+    results = one.run(limit(109))
+    assert_close(results["segments.denied"], 0.4858, 5e-5)
+    assert_close(results["load"], (109 * 0.9 - 0.4858) / 100, 1e-6)
+    assert results["load"].max() == 1
+
+
+@pytest.mark.parametrize(("service", "best"), [({"risk": 0.05}, 106), ({"denied_share": 0.002}, 107)])
+def test_a_limit_by_service_level(case, service, best):
+    one = flight(case)
+    controls = rm.overbook(one.network, **service)
+    assert controls.rows["L"]["limits"] == [best]
+    denied = one.run(controls, replications=60_000)["segments.denied"]
+    assert_close(*((1.0 * (denied > 0), 0.0398) if "risk" in service else (denied / (0.9 * best), 0.001435)), 5e-7)
+
+
+CANCELLING = {
+    "resources": "name,capacity,deniedCost\nL,10,450",
+    "products": "name,resources,price,refund\nflexible,L,300,300\nsaver,L,140,0",
+    "segments": "products,arrivals,rate,end,showUp,cancelRate\nflexible,poisson,0.4,20,0.9,0.02\nsaver,poisson,0.9,20,0.9,0.02",
+}
+
+
+def test_cancellations_under_the_best_control(case):
+    """Subramanian, Stidham and Lautenbacher's model, in continuous time."""
+    one = case(CANCELLING)
+    controls = rm.dp(one.network)
+    assert controls.bound == pytest.approx(2345.43, abs=0.01)
+    one.earns(2345.43, controls)
+    one.earns(2345.43, rm.dp(one.network, solves=3), replications=2000)
+
+
+def test_cancellations_under_fixed_limits(case):
+    one = case(CANCELLING)
+    assert rm.overbook(one.network).rows["L"]["limits"] == [11]
+    one.earns(2144.00, limit(11))
+    one.earns(2065.09, limit(10))
+    results = one.run(limit(1000))
+    held = results["segments.units"] - results["segments.cancelled"]
+    for found, truth in ((results["segments.units"], 26), (held, 21.429), (held - results["segments.absent"], 19.286)):
+        assert_close(found, truth, 5e-4)
+    assert_close(results["segments.denied"], 9.299, 5e-4)
+
+
+BUYING_UP = {
+    "resources": "name,capacity\nL,20",
+    "products": "name,resources,price\nhigh,L,300\nlow,L,120",
+    "segments": "products,arrivals,rate,end\nhigh,poisson,1,10\nlow,poisson,1.5,10\nlow|high,poisson,0.5,10",
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "revenue"),
+    [
+        ("10,low,,no,", 3591.09),
+        ("4,low,,no,7", 4030.82),
+        ("4,low,,no,\n7,low,,yes,", 4030.82),
+        ("4,low,,no,6\n5,low,,no,7", 4030.82),
+        ("4,low,,no,", 4157.82),
+        ("1,low,,no,", 4448.92),
+        ("2,,L,no,6", 3078.38),
+    ],
+)
+def test_closures(case, changes, revenue):
+    case(BUYING_UP, changes=f"time,product,resource,open,until\n{changes}").earns(revenue)
+
+
+def test_the_optimisers_see_a_closure(case):
+    one = case(TWO_LEGS, changes="time,resource,until\n8,two,14")
+    one.earns(1353.81)
+    controls = rm.dp(one.network)
+    assert controls.bound == pytest.approx(1538.82, abs=0.005)
+    one.earns(1538.82, controls)
