@@ -7,6 +7,7 @@ from dtsim.libraries.rm.methods import cdlp, davn, decomposition, dlp, dp, emsr,
 from dtsim.libraries.rm.network import Network
 from dtsim.libraries.rm.optimisers.emsr import booking_limits, emsr_a, emsr_b
 from dtsim.libraries.rm.optimisers.linear import solve_dlp
+from dtsim.libraries.rm.rivalry import equilibrium
 
 __all__ = [
     "Controls",
@@ -21,6 +22,7 @@ __all__ = [
     "emsr",
     "emsr_a",
     "emsr_b",
+    "equilibrium",
     "import_hub_and_spoke",
     "overbook",
     "price",

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dtsim import rm
-from validation.rows import EXACT, ROOT, SEED, Row, Table, computed, run, same, simulated, spread
+from dtsim.libraries.rm.optimisers.nesting import nests
+from validation.rows import ROOT, SEED, Table, computed, run, same, simulated, spread
 
 AIRLINE = ROOT / "worlds/airline"
 PAPER, PAPER_SIZE = "published, Bijvank et al.", 1000
@@ -18,6 +19,8 @@ HUB_AND_SPOKE = {
     "rm_200_4_1.0_4.0.txt": ("21,530.98", "19,367", "19,416", 53),
     "rm_200_4_1.6_8.0.txt": ("30,569.77", "23,573", "24,020", 91),
 }
+# The decomposition's bound, and its independently simulated revenue with the standard error.
+DECOMPOSED = {"rm_200_4_1.0_4.0.txt": ("21,289.44", "20,118", 5), "rm_200_4_1.6_8.0.txt": ("30,306.48", "28,918", 10)}
 
 
 @contextmanager
@@ -42,23 +45,28 @@ def airline() -> Table:
     }
     # Only the paper gives the loads' standard deviations, so they serve both sources.
     load_deviations = {"davn": (0.0096, 0.076, 0.074), "sg": (0.066, 0.070, 0.069)}
-    sizes, names = {INDEPENDENT: INDEPENDENT_SIZE, PAPER: PAPER_SIZE}, {"davn": "DAVN", "sg": "gradient"}
-    results = run("worlds/airline.world", "environments/airline.environment", replications=AIRLINE_SIZE)
+    sizes, names = {INDEPENDENT: INDEPENDENT_SIZE, PAPER: PAPER_SIZE}, {"davn": "DAVN", "sg": "their gradient"}
+    limits = {f"limit{leg}": cells["limits"][1] for leg, cells in rm.davn(rm.Network(AIRLINE)).rows.items()}
+    theirs = {"limitAB": 32, "limitAC": 58, "limitCB": 57}
+    results = {
+        scenario: run("worlds/airline.world", parameters=parameters, replications=AIRLINE_SIZE)
+        for scenario, parameters in (("davn", limits), ("sg", theirs))
+    }
     rows = []
     for (scenario, source), (mean, deviation, *loads) in references.items():
-        name, size, revenue = names[scenario], sizes[source], results["revenue", scenario]
+        name, size, revenue = names[scenario], sizes[source], results[scenario]["revenue"]
         rows.append(simulated(f"{name}: revenue", mean, revenue, source, _error(deviation, size)))
         rows.append(spread(f"{name}: its standard deviation", deviation, revenue, source, size))
         for leg, load, its_deviation in zip(("AB", "AC", "CB"), loads, load_deviations[scenario], strict=True):
-            sample = results[f"load{leg}", scenario]
+            sample = results[scenario][f"load{leg}"]
             rows.append(simulated(f"{name}: load of {leg}", load, sample, source, _error(its_deviation, size)))
-    gain = 100 * (results["revenue", "sg"] / results["revenue", "davn"] - 1)
+    gain = 100 * (results["sg"]["revenue"] / results["davn"]["revenue"] - 1)
     for source, mean, deviation in ((INDEPENDENT, "19.9", "7.0"), (PAPER, "20.11", "6.90")):
         rows.append(simulated("paired gain, in %", mean, gain, source, _error(deviation, sizes[source])))
         rows.append(spread("its standard deviation", deviation, gain, source, sizes[source]))
     setting = (
-        "The network of Bijvank, L'Ecuyer and Marcotte, under their low-fare limits from DAVN (71, 91, 91) and from\n"
-        "a stochastic gradient (32, 58, 57). Their Table 4 has 1,000 replications, and the independent one 20,000."
+        "The network of Bijvank, L'Ecuyer and Marcotte, under the limits that dtsim's DAVN finds, and under those\n"
+        "of their gradient (32, 58, 57). Their Table 4 has 1,000 replications, and the independent one 20,000."
     )
     return Table("The small airline network", setting, rows)
 
@@ -66,15 +74,12 @@ def airline() -> Table:
 def airline_optimisers() -> Table:
     network, legs = rm.Network(AIRLINE), ("AB", "AC", "CB")
     prices, limits = rm.dlp(network).rows, rm.davn(network).rows
-    # `davn` gives only rounded limits, so its last step is repeated here on the virtual classes: fares, then demands.
-    # The low class of AC and of CB pools 20 customers at 100 with 20 at 130.
-    classes = ([300, 180], [30, 90]), ([200, 115], [10, 40]), ([200, 115], [10, 40])
+    found = nests(network.outlook, "davn", (0, 0, 0), (0, 0, 0))
     exact = ("180.00", "28.61", "71"), ("0.00", "9.40", "91"), ("0.00", "9.40", "91")
     rows = []
-    for leg, (fares, means), (price, level, limit) in zip(legs, classes, exact, strict=True):
+    for leg, nest, (price, level, limit) in zip(legs, found, exact, strict=True):
         rows.append(computed(f"{leg}: DLP's bid price", price, prices[leg]["bidPrice"]))
-        protected = rm.emsr_b(fares, means, [math.sqrt(mean) for mean in means], 100)[0]
-        rows.append(computed(f"{leg}: EMSR-b's level for the virtual classes", level, protected))
+        rows.append(computed(f"{leg}: DAVN's protection level, before rounding", level, nest.levels[1]))
         rows.append(same(f"{leg}: DAVN's low-fare limit", limit, str(limits[leg]["limits"][1]), PAPER))
     with _folder() as folder:
         rm.stochastic_gradient(network, seed=SEED).write(folder / "tuned.csv")
@@ -122,22 +127,24 @@ def one_leg() -> Table:
         for number, (reference, level) in enumerate(zip(references, rule(*example), strict=True), 1)
     ]
     setting = (
-        "Talluri and van Ryzin's example with four fares. dtsim does not compute the optimal levels, which are 16.72,\n"
-        "42.49 and 72.71."
+        "Talluri and van Ryzin's example with four fares. The optimal levels for its normal demands are 16.72, 42.49\n"
+        "and 72.71."
     )
     return Table("One leg", setting, rows)
 
 
 def linear_programs() -> Table:
     fares, demands = [800, 500, 580, 350, 120, 450, 380, 400, 250, 100], [6, 4, 5, 4, 3, 15, 14, 8, 11, 5]
-    solution = rm.solve_dlp([10, 10, 8], fares, demands, [[0, 1], [0], [1], [1, 2], [2]] * 2)
-    first, second, third = solution.bid_prices.tolist()
+    legs = [[0, 1], [0], [1], [1, 2], [2]] * 2
+    solution, less, more = (rm.solve_dlp([10, 10, seats], fares, demands, legs) for seats in (8, 7.5, 8.5))
+    first, second, _ = solution.bid_prices.tolist()
     rows = [
         computed("DLP: value", "10,140.00", solution.bound),
         computed("DLP: bid price of leg 1", "380.00", first),
         computed("DLP: bid price of leg 2", "420.00", second),
-        # Every price in this range is optimal, and which of them comes back is up to the solver.
-        Row("DLP: bid price of leg 3", "0 to 100", EXACT, f"{third:.3f}", "none", 0 <= round(third, 6) <= 100),
+        # At 8 seats the value has a corner, and leg 3 has no one price. It has on either side.
+        computed("DLP: bid price of leg 3, with 7.5 seats", "100.00", less.bid_prices[2]),
+        computed("DLP: bid price of leg 3, with 8.5 seats", "0.00", more.bid_prices[2]),
     ]
     products = [f"p{number},leg{number // 2},{fare}" for number, fare in enumerate((400, 800, 500, 1000, 300, 600))]
     segments = [
@@ -163,17 +170,34 @@ def hub_and_spoke(files: Path) -> Table:
         name = f"`{file.removesuffix('.txt')}`"
         with _folder() as folder:
             rm.import_hub_and_spoke(files / file, folder)
-            rows.append(computed(f"{name}: DLP bound", bound, rm.dlp(rm.Network(folder)).bound))
+            network, (least, mean, its_error) = rm.Network(folder), DECOMPOSED[file]
+            controls = rm.decomposition(network)
+            earned = rm.compare(network, {"it": controls}, replications=10_000, seed=SEED)["revenue", "it"]
+            rows.append(computed(f"{name}: decomposition's bound", least, controls.bound))
+            rows.append(simulated(f"{name}: decomposition's revenue", mean, earned, INDEPENDENT, its_error))
+            rows.append(computed(f"{name}: DLP bound", bound, rm.dlp(network).bound))
             # Each path solves five programs, and more paths would gain little against the references' own errors.
             revenue = run(str(folder / "network.world"), replications=600)["revenue"]
-        rows.append(simulated(f"{name}: revenue", independent, revenue, INDEPENDENT, error))
+        rows.append(simulated(f"{name}: DLP's revenue", independent, revenue, INDEPENDENT, error))
         # The published mean has no error beside it. It has a quarter of the paths, and so twice the error.
-        rows.append(simulated(f"{name}: revenue", published, revenue, "published, Topaloglu", 2 * error))
+        rows.append(simulated(f"{name}: DLP's revenue", published, revenue, "published, Topaloglu", 2 * error))
     setting = (
-        "Two of Topaloglu's (2009) test problems, under bid prices from a DLP that is solved five times. The\n"
-        "published revenues are means of 100 paths, and the independent ones of 400."
+        "Two of Topaloglu's (2009) test problems, under a decomposition that is solved once and a DLP that is solved\n"
+        "five times. The DLP's published revenues are means of 100 paths, and its independent ones of 400. His\n"
+        "Lagrangian policy earns 20,018 and 28,381."
     )
     return Table("Hub and spoke", setting, rows)
 
 
-CASES = airline, airline_optimisers, nesting, one_leg, linear_programs
+def learning_to_price() -> Table:
+    gain = run("validation/learning-to-price.world", replications=100)["gain"]
+    # The published mean is of 1,000 runs.
+    rows = [simulated("profit gain", "0.849", gain, "published, Calvano et al.", _error(float(gain.std()), 1000))]
+    setting = (
+        "Two sellers who Q-learn their prices (Calvano, Calzolari, Denicolò and Pastorello, 2020). The gain is 0 at\n"
+        "the Nash profit, and 1 at one owner's."
+    )
+    return Table("Learning to price", setting, rows)
+
+
+CASES = airline, airline_optimisers, nesting, one_leg, linear_programs, learning_to_price

@@ -197,6 +197,40 @@ def _typed(given: dict[str, Any]) -> str:
     return shell_line(list(map(str, words)))
 
 
+_OUTCOMES = {
+    "settled": "No firm is shown to gain by changing one of these alone.",
+    "cycles": "The replies go round in a cycle, and do not settle from this start.",
+    "unfinished": "The firms are still moving: give more --rounds.",
+}
+
+
+@rm.command("equilibrium")
+@on_a_folder(seed_option, console.jobs_option)
+@click.option("--replications", type=click.IntRange(2, 10**7), metavar="N", default=10_000, show_default=True)
+@click.option("--rounds", type=COUNT, metavar="N", default=20, show_default=True, help="The most rounds of replies.")
+def _equilibrium(**given: Any) -> None:
+    """Let each firm reply to its rivals with its best limits and prices, until none moves."""
+    from dtsim.experiment.results.wording import number, plus_minus
+    from dtsim.libraries.rm.rivalry import equilibrium
+
+    with console.ending_cleanly():
+        with printing_aside(given["as_json"]):
+            options = {name: given[name] for name in ("replications", "rounds", "seed", "jobs")}
+            found = equilibrium(network_of(given), **options)
+    if given["as_json"]:
+        profits = {firm: {"mean": each.mean, "halfWidth": each.half_width} for firm, each in found.profits.items()}
+        click.echo(json.dumps(vars(found) | {"profits": profits}, indent=1))
+        return
+    for count, setting in enumerate(found.rounds):
+        cells = "  ".join(f"{cell}={written(value)}" for cell, value in setting.items())
+        click.echo(printable(f"{f'round {count}' if count else 'today'}: {cells}"))
+    click.echo(_OUTCOMES[found.outcome])
+    for firm, profit in found.profits.items():
+        click.echo(
+            printable(f"{firm}: profit {number(profit.mean, profit.half_width)} {plus_minus(profit.half_width)}")
+        )
+
+
 @rm.command("import")
 @click.argument("file", type=PATH)
 @click.argument("folder", type=PATH)

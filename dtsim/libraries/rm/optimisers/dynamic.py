@@ -5,6 +5,7 @@ Several programs are worked as one array of states, since the time goes on calls
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,7 @@ class _Solver:
             self._alone += [(program, each) for each in sorted(users) if is_alone[each]]
             self._markets += [(program, x) for x in self._selling.markets if not users.isdisjoint(x.products)]
         self._ceilings = np.array([each.ceilings for each in spans.values()]).reshape(-1, len(outlook.times)).T
+        self._takings: dict[int, tuple[Reals, list[Reals]]] = {}
         self._moves: dict[bytes, tuple[Places, list[Places]]] = {}
         # For each request for a product that is alone, in each state: the state, and the size and the product as one.
         requests = [(n, program, x) for n in range(len(self._selling.sizes)) for program, x in self._alone]
@@ -132,7 +134,9 @@ class _Solver:
                 found.append(size * (menu.sales * net).sum(axis=1, keepdims=True))
             return fares, found
 
-        fixed = None if outlook.has_cancellations else takings(0.0)
+        fixed = None if outlook.has_cancellations else self._takings.get(phase) or takings(0.0)
+        if fixed and not self._markets:
+            self._takings[phase] = fixed
 
         def gain(time: float, values: Reals) -> Reals:
             (fares, revenues), ended = fixed or takings(time), np.append(values, _FORBIDDEN)
@@ -203,8 +207,8 @@ def _solved(
     """With the value of each part."""
     spans = {leg: recursion.span_of(outlook, leg, allowances[leg], held[leg]) for legs in parts for leg in legs}
     solver = _Solver(outlook, parts, spans, duals)
-    # Only the first solve is shared between replications.
-    times, rows, values = solver.solve(lasts, recursion.QUICK if any(held) else recursion.EXACT)
+    # Only the first solve on known demand is shared between replications.
+    times, rows, values = solver.solve(lasts, recursion.QUICK if any(held) or outlook.is_forecast else recursion.EXACT)
     columns, worth = dict[int, Columns](), list[float]()
     for program in solver.programs:
         columns |= {leg: Columns(program.first, x, *spans[leg][:2]) for leg, x in program.strides.items()}
@@ -213,6 +217,7 @@ def _solved(
     return Table(times, rows, columns, sum(worth)), worth
 
 
+@lru_cache(maxsize=64)
 def _networks(outlook: Outlook) -> list[list[int]]:
     """The seller's resources, grouped where they share products or customers."""
     sold = selling(outlook)

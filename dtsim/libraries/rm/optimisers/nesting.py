@@ -1,12 +1,12 @@
 """Classes and protection levels for each resource, by EMSR alone or after displacement (DAVN)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dtsim.libraries.rm.optimisers import fluid
-from dtsim.libraries.rm.optimisers.emsr import Reals, booking_limits, emsr_a, emsr_b
+from dtsim.libraries.rm.optimisers.emsr import Reals, booking_limits, levels_by
 from dtsim.libraries.rm.optimisers.linear import virtual_classes
 from dtsim.libraries.rm.optimisers.outlook import Outlook
 
@@ -32,6 +32,7 @@ class _Wanted(NamedTuple):
     fares: Reals
     means: Reals
     variances: Reals
+    is_poisson: bool
 
 
 def _wanted(outlook: Outlook, rooms: Sequence[int]) -> _Wanted:
@@ -45,20 +46,19 @@ def _wanted(outlook: Outlook, rooms: Sequence[int]) -> _Wanted:
     variances = share**2 * outlook.variances + share * (1 - share) * whole
     fare = fares[0] + ((fares - fares[0]) * kept).sum(axis=0) / np.maximum(means, 1e-300)
     has_room = np.array([all(rooms[leg] > 0 for leg in legs) for legs in outlook.legs])
-    return _Wanted(np.maximum(fare, 0), means * has_room, variances * has_room)
+    return _Wanted(np.maximum(fare, 0), means * has_room, variances * has_room, outlook.is_forecast)
 
 
-def _nest(
-    products: list[int], values: Reals, groups: list[int], wanted: _Wanted, room: int, rule: Callable[..., Reals]
-) -> Nest:
+def _nest(products: list[int], values: Reals, groups: list[int], wanted: _Wanted, room: int, variant: str) -> Nest:
     """Pool the products into their groups, order those by value, and protect each against those below."""
     which = np.unique(groups, return_inverse=True)[1]
-    means, variances = (np.bincount(which, each[products]) for each in wanted[1:])
+    means, variances = (np.bincount(which, each[products]) for each in (wanted.means, wanted.variances))
     # A class with no demand takes the plain mean of its values.
     weights = np.where(means[which] > 0, wanted.means[products], 1.0)
     fares = np.bincount(which, weights * values) / np.bincount(which, weights)
     ranks = np.argsort(np.argsort(-fares, kind="stable"))
-    return Nest(products, ranks[which].tolist(), [0.0, *rule(fares, means, np.sqrt(variances), room).tolist()], room)
+    levels = levels_by(variant, (fares, means, np.sqrt(variances)), room, wanted.is_poisson)
+    return Nest(products, ranks[which].tolist(), [0.0, *levels.tolist()], room)
 
 
 def nests(
@@ -82,5 +82,5 @@ def nests(
         else:
             values = wanted.fares[products] / [len(each.legs) for each in own]
             groups = [each.classes[each.legs.index(leg)] for each in own] if count else products
-        found.append(_nest(products, values, groups, wanted, rooms[leg], emsr_a if method == "emsr-a" else emsr_b))
+        found.append(_nest(products, values, groups, wanted, rooms[leg], "a" if method == "emsr-a" else "b"))
     return found

@@ -105,6 +105,7 @@ class Outlook:
     price_lists: list[PriceList]
     firm: int | None = None
     rivals_offer: tuple[bool, ...] = ()
+    is_forecast: bool = False
 
     def cut_at(self, more: Iterable[float]) -> "Outlook":
         """With more stretches. A request that comes by period comes at the start of its own."""
@@ -133,7 +134,8 @@ class Outlook:
                 end = max(each.end for each in own)
                 sources.append(Source([number], {1: 1.0}, forecast * shape, forecast, forecast, end, False, *behaviour))
         tastes = [[Taste(np.ones(1), None, [(1.0, [0])])]] * len(sources)
-        return replace(self, sources=sources, price_lists=[x._replace(tastes=tastes) for x in self.price_lists])
+        price_lists = [each._replace(tastes=tastes) for each in self.price_lists]
+        return replace(self, sources=sources, price_lists=price_lists, is_forecast=True)
 
     @cached_property
     def legs(self) -> list[list[int]]:
