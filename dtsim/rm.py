@@ -2,6 +2,7 @@
 
 from dtsim.libraries.rm.comparing import compare
 from dtsim.libraries.rm.controls import Controls
+from dtsim.libraries.rm.estimating.driver import estimate
 from dtsim.libraries.rm.hub_and_spoke import import_hub_and_spoke
 from dtsim.libraries.rm.methods import cdlp, davn, decomposition, dlp, dp, emsr, overbook, price, stochastic_gradient
 from dtsim.libraries.rm.network import Network
@@ -21,6 +22,7 @@ __all__ = [
     "emsr",
     "emsr_a",
     "emsr_b",
+    "estimate",
     "import_hub_and_spoke",
     "overbook",
     "price",

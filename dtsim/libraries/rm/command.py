@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from dtsim.experiment.request import shell_line, written
+from dtsim.libraries.rm.estimating.command import estimate_command
 from dtsim.libraries.rm.options import CALENDAR, COUNT, PATH, network_of, on_a_folder, seed_option
 from dtsim.support.diagnostics import ModelError, diagnostic
 from dtsim.support.stdout import printing_aside
@@ -210,4 +211,5 @@ def _import(file: Path, folder: Path) -> None:
         click.echo(printable(f"To run it: {shell_line(words)}"))
 
 
+rm.add_command(estimate_command)
 command = rm

@@ -1,0 +1,1 @@
+"""Takes past bookings and closures, and gives a table of segments. docs/estimating.md describes it."""
