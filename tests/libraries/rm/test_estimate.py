@@ -42,7 +42,7 @@ def estimate(project, history, *options, closures=None):
 
 
 def simulated(departures, form="%Y-%m-%d %H:%M:%S"):
-    """The saver closes for good after 30 bookings, and everything after 44. Cancellations free nothing."""
+    """The saver closes for good after 45 bookings in all, and everything after 50. Cancellations free nothing."""
     random, log, closures = (
         np.random.default_rng(0),
         ["departure,product,booked,cancelled,no-show"],
@@ -62,12 +62,12 @@ def simulated(departures, form="%Y-%m-%d %H:%M:%S"):
         ]
         sold = 0
         for time, product in sorted(customers):
-            if sold < (30 if product == "saver" else 44):
+            if sold < (45 if product == "saver" else 50):
                 sold, ends = sold + 1, time + random.exponential(1 / 0.02)
                 fate = f"{at(ends)}," if ends < 30 else f",{random.random() < 0.1}"
                 log.append(f"{date:%Y-%m-%d},{product},{at(time)},{fate}")
-                if sold in (30, 44):
-                    closures.append(f"{date:%Y-%m-%d},{'saver' * (sold == 30)},{at(time)},")
+                if sold in (45, 50):
+                    closures.append(f"{date:%Y-%m-%d},{'saver' * (sold == 45)},{at(time)},")
     return "\n".join(log), "\n".join(closures)
 
 
@@ -130,7 +130,7 @@ def test_unequal_stretches_however_they_are_written(project, early, late):
 
 def test_a_stretch_that_was_never_open_is_not_zero_demand(project):
     found = estimate(project, "date,start,end,sold,closed\n1,0,4,8,no\n1,4,6,0,yes\n")
-    assert found["segments"][0]["rate"] == [2, 2, 2] and "never open from 4 to 6" in found["warnings"][0]
+    assert found["segments"][0]["rate"] == [2, 2, 2] and "open from time 4 to 6" in found["warnings"][0]
     assert found["products"]["all"]["standardError"] == pytest.approx(1.5 * math.sqrt(8))
 
 
@@ -160,6 +160,12 @@ def test_a_rate_is_bookings_over_open_time(project, closures, days_open):
     found = estimate(project, LOG, closures=NO_CLOSURES + closures)
     assert (found["horizon"], found["departures"]) == (10, 2)
     assert found["products"]["Q"]["demand"] == pytest.approx(10 / days_open)
+
+
+def test_a_moment_of_being_open_makes_no_rate(project):
+    log, closures = "departure,lead\n1,7.5\n1,4.99\n2,6.5\n", "departure,from,until\n1,4.99,0\n2,5,0\n"
+    found = estimate(project, log, "--checkpoints=5", "--horizon=10", closures=closures)
+    assert found["segments"][0]["rate"] == [0.2, 0.2] and "hardly ever open from time 5 to 10" in found["warnings"][0]
 
 
 def test_a_departure_with_no_bookings_and_a_booking_while_closed(project):
@@ -270,6 +276,11 @@ def test_only_an_earlier_estimate_is_replaced(project):
     assert [run(project, summary(*each)).exit_code for each in (POISSON, NORMAL)] == [0, 0]
 
 
+def test_names_that_look_alike(project):
+    found = estimate(project, LOG + "2025-03-11,Q.,2025-03-03", closures=NO_CLOSURES)
+    assert list(found["products"]) == ["Y", "Q", "Q."] and "'Q.' looks like 'Q'" in found["warnings"][0]
+
+
 def test_a_name_stays_text(project):
     done = run(project, "date,class,sold,closed\n1,=2+2\x1b[2J,3,no\n")
     assert done.exit_code == 0 and "\x1b" not in done.stdout
@@ -295,7 +306,7 @@ def test_a_workbook_from_python(project):
 def test_the_segments_run_as_they_stand(project, is_log):
     project.write(
         {
-            "resources.csv": "name,capacity,expiry,classes\nleg,44,30,full|saver\n",
+            "resources.csv": "name,capacity,expiry,classes\nleg,50,30,full|saver\n",
             "products.csv": "name,resources,classes,price\n" + "full,leg,full,300\n" * is_log + "saver,leg,saver,100\n",
         }
     )

@@ -15,6 +15,7 @@ from dtsim.tables.large.arrays import Reals
 from dtsim.tables.large.texts import Integers
 
 _MOST_STRETCHES, _BOOKINGS_A_RATE, _FEWEST_STEPS = 8, 20, 20
+_LEAST_SHARE = 0.05  # of the time open, against that of the stretch that was open most
 
 
 def estimates(sheet: Sheet, closing: Sheet | None, request: Request) -> Estimates:
@@ -40,7 +41,7 @@ def estimates(sheet: Sheet, closing: Sheet | None, request: Request) -> Estimate
     groups = np.split(order, np.searchsorted(bookings.products.codes[order], np.arange(1, len(closures.products))))
     for number, (product, rows) in enumerate(zip(closures.products, groups, strict=True)):
         counts = np.bincount(stretch_of[rows[~is_covered[rows]]], minlength=len(lengths))
-        weights = lengths / np.where(days_open[number] > MINUTE / 60, days_open[number], np.nan)
+        weights = _weights(lengths, days_open[number])
         figures = times[:-1], times[1:], (counts * weights).tolist(), (np.sqrt(counts) * weights).tolist()
         where = sheet.at("product", int(rows[0])) if len(rows) else (closing or sheet).at("product")
         if whole := completed(list(map(Stretch, *figures)), product, where, sheet.report):
@@ -52,6 +53,13 @@ def estimates(sheet: Sheet, closing: Sheet | None, request: Request) -> Estimate
             demands.append(Demand(product, *records, sales, customers * size, error, stretches, more=more))
     sheet.report.raise_errors()
     return Estimates(closures.departures, float(edges[0]), demands)
+
+
+def _weights(lengths: Reals, days_open: Reals) -> Reals:
+    """The customers that one booking stands for. NaN where a moment of being open would make a wild rate."""
+    shares = days_open / lengths
+    tells = (days_open > MINUTE / 60) & (shares >= min(1, _LEAST_SHARE * shares.max()))
+    return 1 / np.where(tells, shares, np.nan)
 
 
 def _edges(bookings: Bookings, request: Request) -> Reals:

@@ -82,8 +82,8 @@ def completed(
         weights[nearest] += (ratio := (each.end - each.start) / (nearest.end - nearest.start))
         found.append(each._replace(customers=nearest.customers * ratio, error=nearest.error * ratio))
     if unknown := [each for each in stretches if each not in weights]:
-        when = ", ".join(f"from {each.start:g} to {each.end:g}" for each in unknown)
-        message = f"{called(product)} was never open {when} in the model's time, and is given the nearest known rate"
+        when = ", ".join(f"from time {each.start:g} to {each.end:g}" for each in unknown)
+        message = f"{called(product)} was never or hardly ever open {when}, so it is given the nearest known rate"
         report.warn(where, message, "if it is never to be sold then, make those rates 0")
     return found, math.hypot(*(weight * each.error for each, weight in weights.items()))
 

@@ -1,6 +1,7 @@
 """A table whose columns are read by their roles, with every fault at its cell."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -149,7 +150,13 @@ class Sheet:
         """With no column there is one, which has no name."""
         if "product" not in self:
             return Names([""], np.zeros(len(self), np.int64))
-        found = self.required_names("product")
+        found, seen = self.required_names("product"), dict[str, str]()
+        for code, name in enumerate(found.names):
+            if (
+                other := seen.setdefault(loose_code(unicodedata.normalize("NFKC", name).rstrip(".,;:*")), name)
+            ) != name:
+                message = f"'{name}' looks like '{other}', but is kept apart"
+                self.warn("product", found.codes == code, message, "if they are one, spell them alike")
         self.refuse(
             "product", np.array(["|" in x for x in found.names])[found.codes], "has a |, which would make it a list"
         )
