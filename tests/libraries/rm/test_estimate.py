@@ -281,6 +281,12 @@ def test_names_that_look_alike(project):
     assert list(found["products"]) == ["Y", "Q", "Q."] and "'Q.' looks like 'Q'" in found["warnings"][0]
 
 
+def test_columns_that_only_seem_to_have_a_role(project):
+    history = "Date,From,To,Fare,Lead time,Booked,Sold out?\n1,LHR,JFK,99,12,4,\n2,LHR,JFK,89,10,6,open\n"
+    found = estimate(project, history, *(f"--column={role}=none" for role in ("start", "end", "product")))
+    assert found["form"] == "summary" and found["products"]["all"]["demand"] == 5
+
+
 def test_a_name_stays_text(project):
     done = run(project, "date,class,sold,closed\n1,=2+2\x1b[2J,3,no\n")
     assert done.exit_code == 0 and "\x1b" not in done.stdout

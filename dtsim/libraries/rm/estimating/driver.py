@@ -101,13 +101,14 @@ def _sheets(request: Request, report: Report) -> tuple[Sheet, Sheet | None, bool
     if not len(table):
         raise failure(table.at(None, 0), "there are no bookings in this table")
     is_log = other is not None or _is_log(table, named)
-    roles = LOG if is_log else SUMMARY
-    if unused := [role for role in named if role not in (*roles, *CLOSURES * (other is not None))]:
+    own_roles = LOG if is_log else SUMMARY
+    roles = own_roles if other is None else (*LOG, *CLOSURES)
+    if unused := [role for role in named if headers.is_named(role, named) and role not in roles]:
         raise failure(
             table.at(None, 0),
             f"this is read as a {'log' if is_log else 'summary'}, which has no column for {unused[0]}",
         )
-    sheet = Sheet(table, roles, named, request.date_order, report)
+    sheet = Sheet(table, own_roles, named, request.date_order, report)
     if other is None:
         if is_log:
             report.warn(table.at(None, 0), "with no --closures, every product is taken to have been always open")
@@ -120,7 +121,9 @@ def _sheets(request: Request, report: Report) -> tuple[Sheet, Sheet | None, bool
         )
     # The closures need not have the log's headers.
     own = {
-        role: each for role, each in named.items() if role not in LOG or any(other.find(x) is not None for x in each)
+        role: each
+        for role, each in named.items()
+        if role not in LOG or all(x == "none" or other.find(x) is not None for x in each)
     }
     closing = Sheet(other, CLOSURES, own, request.date_order, report)
     _warn_of_missing_columns(closing, sheet)
@@ -144,12 +147,14 @@ def _is_log(table: Table, named: Mapping[str, Sequence[str]]) -> bool:
     """`Booked` may be a date or a number of units, so it decides only if nothing else does."""
 
     def ranks(*roles: str) -> set[int | None]:
-        return {headers.likeness(role, header) for role in roles for header in table.headers} - {None}
+        likenesses = {headers.likeness(x, header) for x in roles if x not in named for header in table.headers}
+        return likenesses - {None}
 
-    if named.keys() & {"booked", "lead", "closed", "limit"}:
-        return bool(named.keys() & {"booked", "lead"})
-    if 0 in ranks("booked", "lead"):
-        return True
+    for is_log, roles in ((True, ("booked", "lead")), (False, ("closed", "limit"))):
+        if any(headers.is_named(role, named) for role in roles):
+            return is_log
+    if 0 in ranks("closed", "limit", "booked", "lead"):
+        return 0 not in ranks("closed", "limit")
     return not ranks("closed", "limit") and "booked" in headers.columns_for(table, LOG, named)
 
 

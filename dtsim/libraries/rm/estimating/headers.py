@@ -60,8 +60,8 @@ def likeness(role: str, header: str) -> int | None:
 
 def columns_for(table: Table, roles: Iterable[str], named: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
     """A column has one role: that which it is named for, or else the first that it suits."""
-    found = {role: [_named(table, header) for header in named[role]] for role in roles if named.get(role)}
-    for role in (each for each in roles if each not in found):
+    found = {role: [_named(table, header) for header in named[role]] for role in roles if is_named(role, named)}
+    for role in (each for each in roles if not named.get(each)):
         taken = {column for columns in found.values() for column in columns}
         ranks = {n: likeness(role, header) for n, header in enumerate(table.headers) if n not in taken}
         if (best := min((rank for rank in ranks.values() if rank is not None), default=None)) is not None:
@@ -72,6 +72,11 @@ def columns_for(table: Table, roles: Iterable[str], named: Mapping[str, Sequence
                     table.at(None, found[role][1]), f"the column for {role} could be {headers}", how_to_name(role)
                 )
     return found
+
+
+def is_named(role: str, named: Mapping[str, Sequence[str]]) -> bool:
+    """`none` says that no column has the role, whatever the headers suggest."""
+    return list(named.get(role, ())) not in ([], ["none"])
 
 
 def how_to_name(role: str) -> str:
