@@ -2,6 +2,7 @@
 
 from dtsim.libraries.rm.comparing import compare
 from dtsim.libraries.rm.controls import Controls
+from dtsim.libraries.rm.estimating.driver import estimate
 from dtsim.libraries.rm.hub_and_spoke import import_hub_and_spoke
 from dtsim.libraries.rm.methods import cdlp, davn, decomposition, dlp, dp, emsr, overbook, price, stochastic_gradient
 from dtsim.libraries.rm.network import Network
@@ -23,6 +24,7 @@ __all__ = [
     "emsr_a",
     "emsr_b",
     "equilibrium",
+    "estimate",
     "import_hub_and_spoke",
     "overbook",
     "price",

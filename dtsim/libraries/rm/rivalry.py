@@ -129,7 +129,7 @@ def equilibrium(
         raise failure(None, "no firm has a limit or a price to choose", hint)
     market, history = _Market(network, replications, seed, jobs), [{lever.cell: value for lever, value in levers}]
     while len(history) <= rounds and history[-1] not in history[:-1]:
-        replies = dict[str, Setting].fromkeys(network.firms, history[-1])
+        replies = dict[str, Setting](dict.fromkeys(network.firms, history[-1]))
         for lever, _ in levers:
             replies[lever.firm] = market.reply(lever, replies[lever.firm])
         history.append({lever.cell: replies[lever.firm][lever.cell] for lever, _ in levers})
