@@ -17,7 +17,7 @@ from dtsim.model.signatures import ACTIONS, BREEDERS, FUNCTIONS, QUERIES, SAMPLE
 from dtsim.syntax.mistakes import RESERVED
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
-LONG = ("deciding.md", "studies.md", "fitting.md", "planning.md")
+LONG = ("deciding.md", "studies.md", "fitting.md", "planning.md", "selling.md")
 BLOCKS = {
     name: re.findall(r"^```(dtsim|csv|console|python) ?(.*)\n((?:.*\n)*?)```", path.read_text("utf-8"), flags=re.M)
     for name, path in PAGES.items()
