@@ -265,7 +265,7 @@ TraceEntry = (
 
 @dataclass(frozen=True)
 class Watch:
-    """Attributes of a kind's instances: scalars and references to tell `at_first`, and numbers `over_time`."""
+    """Attributes of a kind's instances: scalars, references and lists to tell `at_first`, and numbers `over_time`."""
 
     kind: Kind
     at_first: tuple[Attribute, ...]

@@ -37,16 +37,20 @@ def intervals(study: Study) -> Iterator[Chart]:
             yield _across_sweep(study, statistic, study.swept) if study.swept else _by_scenario(study, statistic)
 
 
+def draw_in_rows(axes: Axes, names: list[str], means: Reals, margins: Reals) -> Any:
+    artist = axes.errorbar(means, range(len(names)), xerr=margins, fmt="o", capsize=4, color=COLOURS[0])
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.margins(x=0.12)
+    return artist
+
+
 def _by_scenario(study: Study, statistic: str) -> Chart:
     scenarios = study.featured(_MOST_ROWS)
     names = [wrapped(each.name, 20) for each in scenarios]
 
     def draw(axes: Axes) -> list[Any]:
-        means, margins = _means(scenarios, statistic)
-        axes.errorbar(means, range(len(names)), xerr=margins, fmt="o", capsize=4, color=COLOURS[0])
-        axes.set_yticks(range(len(names)), names)
-        axes.set_ylim(len(names) - 0.5, -0.5)
-        axes.margins(x=0.12)
+        draw_in_rows(axes, names, *_means(scenarios, statistic))
         return []
 
     rows = max(6, len(names) * (max(name.count("\n") for name in names) + 2))

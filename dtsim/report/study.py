@@ -6,7 +6,7 @@ from dtsim.experiment.planning.empty_groups import statistics_of_empty_groups
 from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.store.stored_run import StoredRun
 from dtsim.model import typed
-from dtsim.model.symbols import Statistic
+from dtsim.model.symbols import Kind, Statistic
 from dtsim.support.nodes import walk
 
 _MOST_HEADLINES, _HEADLINES_WITH_NO_OUTPUTS = 12, 6
@@ -63,6 +63,19 @@ class Study:
         }
         best = max(sizes, key=sizes.__getitem__, default=None)
         return best if best and sizes[best] > 1 else None
+
+    def kind_called(self, library: str, name: str) -> Kind | None:
+        return next((each for each in self.world.kinds if (each.library, each.name) == (library, name)), None)
+
+    def groups_of(self, library: str, *kinds: str) -> list[str]:
+        """The groups of those kinds, or of ones that extend them, that ever have a member."""
+        wanted = [kind for name in kinds if (kind := self.kind_called(library, name))]
+        return [
+            name
+            for name, group in self.world.groups.items()
+            if any(map(group.kind.extends, wanted))
+            and not any(f"{name}.{statistic}" in self.of_empty_groups for statistic in group.statistics)
+        ]
 
     def statistic(self, result: str) -> Statistic:
         group, _, name = result.rpartition(".")

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from dtsim.experiment.analysis.intervals import Reals
 from dtsim.experiment.request import written
 from dtsim.experiment.watching import Course
-from dtsim.libraries.inventory.report.figures import share
 from dtsim.libraries.inventory.report.groups import groups_of
 from dtsim.libraries.inventory.report.ledger import Ledger, Stock
+from dtsim.report.answers.figures import share
 from dtsim.report.answers.page import Block, Choice, Note
 from dtsim.report.charts import COLOURS, Chart
 from dtsim.report.series import time_axis, time_label

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from dtsim.libraries.inventory.chain import Chain
 from dtsim.libraries.inventory.levels.curve import CurvePoint, cost_curve
-from dtsim.libraries.inventory.report.figures import amount, share
 from dtsim.libraries.inventory.report.groups import groups_of
 from dtsim.libraries.inventory.report.totals import STOCK_COSTS, Totals, period
+from dtsim.report.answers.figures import amount, share
 from dtsim.report.answers.page import Block, Note
 from dtsim.report.charts import COLOURS, MARKERS, Chart
 from dtsim.report.study import Study

@@ -1,6 +1,5 @@
 """Each stock of a run: its figures from details.csv, and where it stands from a replay of the first instant."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -8,10 +7,12 @@ from functools import cache
 from dtsim.experiment.analysis.comparison import Interval
 from dtsim.experiment.codec.decoding import Who
 from dtsim.experiment.results.run import ScenarioResults
-from dtsim.experiment.watching import Census, Watcher
-from dtsim.libraries.inventory.report.groups import groups_of, kind_called
+from dtsim.experiment.watching import Census, Watcher, watch_of
+from dtsim.libraries.inventory.chain import LIBRARY
+from dtsim.libraries.inventory.report.groups import groups_of
 from dtsim.libraries.inventory.report.totals import STOCK_COSTS
 from dtsim.lower.legend import Watch
+from dtsim.report.details import Details
 from dtsim.report.study import Study
 from dtsim.support.diagnostics import ModelError
 
@@ -25,25 +26,6 @@ _AT_FIRST = {
     "secondSupplier": ("place", "supplier"),
 }
 _OVER_TIME = {"stock": ("onHand", "unitsSetAside", "backlog")}
-_UNKNOWN = (math.nan, math.nan)
-
-
-class Details:
-    def __init__(self, scenario: ScenarioResults) -> None:
-        found = scenario.details()
-        self.intervals: dict[str, Interval] = dict(
-            zip(found.names, map(tuple, found.table[:, [1, 3]].tolist()), strict=True)
-        )
-
-    def __getitem__(self, name: str) -> Interval:
-        return self.intervals.get(name, _UNKNOWN)
-
-    def members(self, groups: list[str], statistic: str) -> Iterator[tuple[str, str]]:
-        """What the statistics of each named instance start with, and its name."""
-        starts, end = tuple(f"{group}[" for group in groups), f"].{statistic}"
-        for name in self.intervals:
-            if name.endswith(end) and name.startswith(starts):
-                yield name[: 1 - len(end)], name[name.index("[") + 1 : -len(end)]
 
 
 @dataclass
@@ -88,9 +70,8 @@ class Ledger:
 
     def _watches(self) -> Iterator[Watch]:
         for name, at_first in _AT_FIRST.items():
-            if groups_of(self.study, name) and (kind := kind_called(self.study, name)):
-                lists = (at_first, _OVER_TIME.get(name, ()))
-                yield Watch(kind, *(tuple(kind.attributes[x] for x in each if x in kind.attributes) for each in lists))
+            if groups_of(self.study, name) and (kind := self.study.kind_called(LIBRARY, name)):
+                yield watch_of(kind, at_first, _OVER_TIME.get(name, ()))
 
     def _take_census(self, scenario: ScenarioResults) -> dict[str, Census]:
         try:

@@ -9,9 +9,9 @@ from statistics import fmean
 from dtsim.drawing import canvas, palette
 from dtsim.drawing.canvas import Font, Picture
 from dtsim.experiment.results.run import ScenarioResults
-from dtsim.libraries.inventory.report.figures import amount, share
 from dtsim.libraries.inventory.report.ledger import Ledger, Stock
 from dtsim.libraries.inventory.report.tables import for_scenarios
+from dtsim.report.answers.figures import amount, share
 from dtsim.report.answers.page import Block, Note, Table
 from dtsim.report.traffic import as_drawn
 from dtsim.support.graphs import prerequisites_first

@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable
 
 from dtsim.experiment.results.run import ScenarioResults
-from dtsim.libraries.inventory.report.figures import amount, share, share_with_interval, with_interval
 from dtsim.libraries.inventory.report.groups import groups_of
 from dtsim.libraries.inventory.report.ledger import Ledger
 from dtsim.libraries.inventory.report.totals import STOCK_COSTS, period
+from dtsim.report.answers.figures import amount, share, share_with_interval, with_interval
 from dtsim.report.answers.page import Block, Choice, Note, Table
 from dtsim.support.text import counted
 

@@ -8,8 +8,8 @@ import numpy as np
 from dtsim.experiment.analysis.comparison import Interval
 from dtsim.experiment.analysis.intervals import Reals, estimate
 from dtsim.experiment.results.run import ScenarioResults
-from dtsim.libraries.inventory.report.figures import amount, share, share_with_interval, with_interval
 from dtsim.libraries.inventory.report.groups import groups_of
+from dtsim.report.answers.figures import amount, share, share_with_interval, with_interval
 from dtsim.report.answers.page import Block, Note, Table
 from dtsim.report.study import Study
 from dtsim.support.text import listed

@@ -1,4 +1,4 @@
-"""How a planner's figures are written. One that is not known is left empty."""
+"""How a library's figures are written. One that is not known is left empty."""
 
 import math
 
