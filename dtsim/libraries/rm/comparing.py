@@ -17,7 +17,7 @@ from dtsim.libraries.rm.controls import Controls
 from dtsim.libraries.rm.network import Network, world_here
 from dtsim.support.writing import write_file
 
-FCFS, FINDINGS = "fcfs", "comparison.json"
+FCFS, TODAY, WORLD, FINDINGS = "fcfs", "today", "comparison.world", "comparison.json"
 
 
 class Trial(NamedTuple):
@@ -56,7 +56,7 @@ def comparison(
 ) -> Run:
     # These files exist only in memory, and in the run folder's copy of the model, where it can be run again.
     beside = network.home.absolute()
-    world = beside / "comparison.world"
+    world = beside / WORLD
     tables = {beside / f"controls-{number}.csv": each.table() for number, each in enumerate(controls.values())}
     files = {FCFS: ""} | {name: path.name for name, path in zip(controls, tables, strict=True)}
     scenarios = "".join(
