@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from dtsim.experiment.analysis.comparison import Interval, could_be_least
-from dtsim.experiment.results.run import ScenarioResults
+from dtsim.experiment.analysis.comparison import Interval, could_be_least, paired
+from dtsim.experiment.results.run import Comparison, ScenarioResults
+from dtsim.experiment.results.wording import against_baseline
 from dtsim.libraries.rm.comparing import FCFS, TODAY
 from dtsim.libraries.rm.report.book import Book
 from dtsim.report.answers.figures import amount, share, share_with_interval, with_interval
@@ -29,11 +30,10 @@ def _baselines(book: Book) -> list[ScenarioResults]:
 
 
 def _gain(book: Book, scenario: ScenarioResults, baseline: ScenarioResults) -> tuple[Interval, str]:
-    """The paired difference, and that as a share of the baseline's mean."""
-    shared = min(len(scenario.replications), len(baseline.replications))
-    own, theirs = (book.revenues(each)[:shared] for each in (scenario, baseline))
-    gain, base = book.interval(own - theirs), book.interval(theirs)[0]
-    return gain, f"{gain[0] / base:+.1%}" if base > 0 else ""
+    """The paired difference, and the change as the command gives it."""
+    own, theirs = (book.revenues(each)[:, None] for each in (scenario, baseline))
+    ((gain, change),) = paired(own, theirs, book.study.run.confidence)
+    return gain, against_baseline(Comparison(scenario.name, baseline.name, "revenue", gain, change))[2]
 
 
 def _of_bound(book: Book, scenario: ScenarioResults) -> str:
@@ -82,7 +82,7 @@ def _chart(book: Book) -> Chart:
         return [dots, axes.axvline(bound, color=COLOURS[1], linestyle="--")] if bound else []
 
     title = f"Each {book.noun} against the bound" if bound else f"Revenue by {book.noun}"
-    legend = [f"mean, {book.study.level} interval", f"bound: {amount(bound)}"] if bound else []
+    legend = [f"mean, {book.study.level} interval", "bound"] if bound else []
     rows = max(6, round(len(names) * (max(name.count("\n") for name in names) + 1.4)))
     return Chart(title, "revenue", "", draw, legend, rows)
 
@@ -102,12 +102,12 @@ def against_the_bound(book: Book) -> list[Block]:
             gain, part = _gain(book, each, baseline)
             row += ["", ""] if each is baseline else [with_interval(*gain, "+"), part]
         rows.append(row)
-    notes.append("Differences are on the same customers, and a change is that of the means.")
+    notes.append("Differences are on the same customers, and a change is the mean of each replication's own.")
     notes += [f"{FCFS} is {_IN_WORDS[FCFS]}."] * book.findings.is_comparison
     if bound:
         notes.append(
-            f"The bound, {amount(bound)}, is what could be earned if demand came just as expected; "
-            "chance keeps even the best control below it."
+            f"The bound, {amount(bound)}, is a ceiling on what any control earns in the long run. "
+            "Even the best may fall well short of it, and the mean of a short run may pass it by chance."
         )
     notes += [f"There is no bound, because {book.findings.lack}."] * bool(book.findings.lack)
     if len(rows) < len(study.run.scenarios):
@@ -131,8 +131,13 @@ def firms(book: Book) -> list[Block]:
     for firm, name in book.members(book.scenarios[0], "firm", "profit").items():
         profits = {each: book.figure(each, firm, "profit") for each in book.scenarios}
         ranked = sorted(profits, key=lambda each: -np.nan_to_num(profits[each][0], nan=-np.inf))
-        best.add(len(rows))
-        words.append(f"{name} has its greatest mean profit under {_called(book, ranked[0])}.")
+        tops = [each.name for each in ranked if profits[each][0] == profits[ranked[0]][0]]
+        best.update(range(len(rows), len(rows) + len(tops)))
+        words.append(
+            f"{name}'s mean profit is greatest under {listed(tops, most=_MOST_IN_WORDS)}."
+            if 0 < len(tops) < len(ranked)
+            else f"The {book.noun} makes no difference to {name}."
+        )
         for each in ranked:
             figures = (with_interval(*book.figure(each, firm, statistic)) for statistic in ("profit", "revenue"))
             load = share_with_interval(*book.figure(each, firm, "load"))
