@@ -24,6 +24,7 @@ class Controls:
     opening: dict[str, dict[str, object]] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
     approximation: str | None = None
+    classes: dict[str, dict[str, int]] = field(default_factory=dict)  # of each resource's products, for `opening`
 
     def table(self) -> bytes:
         return as_table([{"resource": name, **cells} for name, cells in self.rows.items()], ["resource"])

@@ -53,7 +53,7 @@ def _controls(
         message, _, hint = str(error).partition("; ")
         raise failure(None, message, hint or None) from None
     in_run: Cells = {"solves": solves} | {name: x for name in ("forecasting", "memory") if (x := solving.get(name))}
-    rows, opening = dict[str, Cells](), dict[str, Cells]()
+    rows, opening, classes = dict[str, Cells](), dict[str, Cells](), dict[str, dict[str, int]]()
     if solving.get("firm") is not None:
         own = [network.resources[leg] for leg in views[0].own_resources]
         rows = {name: cells for name, cells in network.controls_today().items() if name not in own}
@@ -67,10 +67,12 @@ def _controls(
             opening[network.resources[leg]] = {
                 name: cells[name] for name in ("limits", "bidPrice", "prices") if name in cells
             }
+            columns: Any = cells.get("products", ()), cells.get("productClasses", ())
+            classes[network.resources[leg]] = dict(zip(*columns, strict=True))
             rows[network.resources[leg]] = found.planned | in_run if found.planned else cells
     value = all_found[0].bound if len(network.firms) < 2 else None
     said = dict.fromkeys([*remarks.on(network, views, method), *(each.remark for each in all_found if each.remark)])
-    return Controls(method, rows, value, opening, tuple(said), remarks.on_the_bound(network.outlook, method))
+    return Controls(method, rows, value, opening, tuple(said), remarks.on_the_bound(network.outlook, method), classes)
 
 
 def _nothing_held(outlook: Outlook) -> tuple[int, ...]:
