@@ -73,6 +73,7 @@ def comparison(
     options = replace(options, engine=usable_engine("native")[0], objective=("maximize", "revenue"))
     run = runner.run(plan(request, models, tables), options)
     if run.folder:
-        found = {name: {"bound": x.bound, "opening": x.opening, "remarks": x.remarks} for name, x in controls.items()}
+        parts = ("bound", "opening", "classes", "remarks")
+        found = {name: {part: getattr(each, part) for part in parts} for name, each in controls.items()}
         write_file(run.folder / FINDINGS, json.dumps({"bound": bound, "methods": found}, indent=1).encode())
     return run

@@ -2,7 +2,6 @@
 
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -20,13 +19,13 @@ LIBRARY = "rm"
 _MOST_SCENARIOS = 14
 _AT_FIRST = {
     "resource": ("capacity", "expiry", "classes", "control"),
-    "product": ("resources", "classes", "number"),
+    "product": ("resources", "classes"),
     "series": ("length", "departures"),
     "partitioned": ("limits", "products", "productClasses"),
     "standardNesting": (),
     "theftNesting": (),
     "virtualNesting": ("laterTimes",),
-    "replannedNesting": ("nesting", "classes", "forecasting"),
+    "replannedNesting": ("nesting", "forecasting"),
     "bidPrice": ("bidPrice",),
     "dlp": ("forecasting",),
     "dynamic": ("forecasting",),
@@ -93,7 +92,7 @@ class Book:
             self.obstacle = error.diagnostics[0].message
         return found
 
-    def _users(self, scenario: ScenarioResults) -> dict[Who, dict[Who, dict[str, Any]]]:
+    def _users(self, scenario: ScenarioResults) -> dict[Who, Census]:
         """The products of each resource."""
         census = self.census(scenario)
         found: dict[Who, Census] = {who: {} for who in census["resource"]}

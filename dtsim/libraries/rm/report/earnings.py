@@ -45,7 +45,7 @@ def _rivals(book: Book) -> tuple[list[ScenarioResults], list[ScenarioResults]]:
     """Those that earn the same as the best in every replication, and the others that could be the best."""
     best, run = book.ranked[0], book.study.run
     revenues = {each: book.revenues(each) for each in book.measured}
-    same = [x for x in book.ranked[1:] if np.array_equal(revenues[x], revenues[best], equal_nan=True)]
+    same = [x for x in revenues if x is not best and np.array_equal(revenues[x], revenues[best], equal_nan=True)]
     kept = could_be_least([-each for each in revenues.values()], run.confidence)
     close = [each for each, keep in zip(revenues, kept, strict=True) if keep and each not in (best, *same)]
     return same, [] if run.is_certain else close

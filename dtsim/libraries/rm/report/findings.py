@@ -11,11 +11,15 @@ from dtsim.tables.reading import MAX_TABLE_BYTES
 
 
 class Opening(NamedTuple):
-    """What a resource's control amounts to for the first customer."""
+    """What a resource's control amounts to for the first customer. `classes` are its products', from 1."""
 
     limits: list[float]
     bid_price: float | None
     prices: dict[str, float]
+    classes: dict[str, float]
+
+
+UNKNOWN = Opening([], None, {}, {})
 
 
 class Findings(NamedTuple):
@@ -34,10 +38,12 @@ def _number(value: Any) -> float:
     return float(value)
 
 
-def _opening(cells: Any) -> Opening:
-    prices = {product: _number(price) for product, price in cells.get("prices", {}).items()}
+def _opening(method: Any, resource: str) -> Opening:
+    cells = method["opening"][resource]
+    by_product = cells.get("prices", {}), method.get("classes", {}).get(resource, {})
+    prices, classes = ({product: _number(x) for product, x in each.items()} for each in by_product)
     bid_price = _number(cells["bidPrice"]) if "bidPrice" in cells else None
-    return Opening(list(map(_number, cells.get("limits", ()))), bid_price, prices)
+    return Opening(list(map(_number, cells.get("limits", ()))), bid_price, prices, classes)
 
 
 def _texts(given: Any) -> list[str]:
@@ -53,7 +59,7 @@ def read(study: Study) -> Findings:
     try:
         found = json.loads(Files().read(path, None, MAX_TABLE_BYTES))
         methods = found["methods"].items()
-        openings = {name: {leg: _opening(x) for leg, x in each["opening"].items()} for name, each in methods}
+        openings = {name: {leg: _opening(each, leg) for leg in each["opening"]} for name, each in methods}
         remarks = {name: _texts(each["remarks"]) for name, each in methods}
         bound = None if found["bound"] is None else _number(found["bound"])
     except (ModelError, ValueError, LookupError, TypeError, AttributeError, RecursionError):

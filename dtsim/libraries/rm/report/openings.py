@@ -9,12 +9,12 @@ from dtsim.experiment.results.run import ScenarioResults
 from dtsim.experiment.watching import Census
 from dtsim.libraries.rm.comparing import FCFS
 from dtsim.libraries.rm.report.book import Book
-from dtsim.libraries.rm.report.findings import Opening
+from dtsim.libraries.rm.report.findings import UNKNOWN, Opening
 from dtsim.libraries.rm.report.usage import FEW_ROWS
 from dtsim.report.answers.page import Block, Choice, Note, Table
 from dtsim.support.text import listed
 
-_MOST_ROWS, _MOST_PRODUCTS = 2000, 6
+_MOST_ROWS, _MOST_PRODUCTS = 2000, 8
 _PLANNED = ("replannedNesting", "dlp", "dynamic")
 _RULES = {
     "theft": "The limits are nested by theft: a class is open while all bookings together are below its limit.",
@@ -30,42 +30,33 @@ def _rule(census: dict[str, Census], control: Who) -> str:
     return _RULES["theft" if is_theft else "standard" if is_nested else "partitioned"]
 
 
-def _as_replayed(census: dict[str, Census], control: Who) -> Opening:
+def _as_replayed(book: Book, census: dict[str, Census], control: Who) -> Opening:
     """A control that is solved during the run may not have been solved yet, so nothing is told of it."""
     if any(control in census[each] for each in _PLANNED):
-        return Opening([], None, {})
-    limits, bid_price = (census[kind].get(control, {}) for kind in ("partitioned", "bidPrice"))
-    return Opening(limits.get("limits", []), bid_price.get("bidPrice"), {})
+        return UNKNOWN
+    nest, bid_price = (census[kind].get(control, {}) for kind in ("partitioned", "bidPrice"))
+    classes = dict(zip(map(book.name, nest.get("products", ())), nest.get("productClasses", ()), strict=True))
+    return Opening(nest.get("limits", []), bid_price.get("bidPrice"), {}, classes)
 
 
-def _booking_class(product: dict[str, Any], resource: Who) -> str:
+def _booking_class(product: dict[str, Any], resource: Who | None) -> str:
     classes = product["classes"]
     return str(classes[min(product["resources"].index(resource), len(classes) - 1)]) if classes else ""
 
 
-def _classes(book: Book, scenario: ScenarioResults, resource: Who | None, limits: list[float]) -> list[tuple[str, str]]:
+def _classes(book: Book, scenario: ScenarioResults, resource: Who | None, opening: Opening) -> list[tuple[str, str]]:
     """The name of each limit's class and, unless those are the booking classes, its products."""
-    census, numbered = book.census(scenario), [(str(number), "") for number in range(1, len(limits) + 1)]
-    if resource is None:
-        return numbered
-    seen, users = census["resource"][resource], book.users(scenario)[resource]
-    own, replanned = (census[each].get(seen["control"], {}) for each in ("partitioned", "replannedNesting"))
-    places = {who: place - 1 for who, place in zip(own.get("products", ()), own.get("productClasses", ()), strict=True)}
-    if replanned and len(set(limits)) > 1:
-        places = {who: replanned["classes"][each["number"]] for who, each in users.items()}
-        if len(own["limits"]) != len(limits) or len(set(places.values())) == 1:
-            return numbered
-    if not places:
-        names = seen["classes"] or ["all"]
-        return [(name, "") for name in names] if len(names) == len(limits) else numbered
-    members = [[who for who in users if places.get(who) == place] for place in range(len(limits))]
-    booking = [{_booking_class(users[who], resource) for who in each} for each in members]
-    if all(len(each) == 1 and "" not in each for each in booking) and len(set().union(*booking)) == len(limits):
+    numbers = range(1, len(opening.limits) + 1)
+    if not opening.classes:
+        names = (book.census(scenario)["resource"][resource]["classes"] or ["all"]) if resource else []
+        return [(str(name), "") for name in (names if len(names) == len(numbers) else numbers)]
+    members = [[product for product, own in opening.classes.items() if own == number] for number in numbers]
+    users = book.users(scenario)[resource] if resource else {}
+    booked_in = {book.name(who): _booking_class(each, resource) for who, each in users.items()}
+    booking = [{booked_in.get(product, "") for product in each} for each in members]
+    if all(len(each) == 1 and "" not in each for each in booking) and len(set().union(*booking)) == len(numbers):
         return [(each.pop(), "") for each in booking]
-    return [
-        (f"virtual {number}", listed(map(book.name, each), most=_MOST_PRODUCTS))
-        for number, each in enumerate(members, 1)
-    ]
+    return [(f"virtual {number}", listed(each, most=_MOST_PRODUCTS)) for number, each in enumerate(members, 1)]
 
 
 def _table(headers: list[str], rows: list[list[str]], names: int) -> Iterator[Block]:
@@ -82,7 +73,7 @@ def _notes(census: dict[str, Census], control: Who, opening: Opening) -> Iterato
     if opening.limits:
         yield _rule(census, control)
     planned = next((census[each][control] for each in _PLANNED if control in census[each]), None)
-    if planned is not None and opening == Opening([], None, {}):
+    if planned is not None and opening == UNKNOWN:
         yield "What is solved during the run is not shown."
     elif planned is not None and planned.get("forecasting"):
         yield "These are for the true demand. In the run, the seller works out its own from its forecasts."
@@ -92,16 +83,17 @@ def _notes(census: dict[str, Census], control: Who, opening: Opening) -> Iterato
 
 def _of_scenario(book: Book, scenario: ScenarioResults) -> list[Block]:
     census, told = book.census(scenario), book.findings.openings.get(scenario.name, {})
+    # Two groups may each have a resource of one name.
     counts = Counter(map(book.name, census["resource"]))
     resources = {book.name(who) if counts[book.name(who)] == 1 else who.label: who for who in census["resource"]}
     limits, bid_prices, prices, notes = [], [], [], list[str]()
     for name in dict.fromkeys([*resources, *told]):
-        opening, capacity = told.get(name, Opening([], None, {})), ""
+        opening, capacity = told.get(name, UNKNOWN), ""
         if who := resources.get(name):
             control, capacity = census["resource"][who]["control"], f"{census['resource'][who]['capacity']:,}"
-            opening = told.get(name) or _as_replayed(census, control)
+            opening = told.get(name) or _as_replayed(book, census, control)
             notes += _notes(census, control, opening)
-        classes = _classes(book, scenario, who, opening.limits) if opening.limits else []
+        classes = _classes(book, scenario, who, opening)
         limits += [[name, *each, f"{x:,.0f}", capacity] for each, x in zip(classes, opening.limits, strict=True)]
         bid_prices += [[name, f"{x:z,.2f}", capacity] for x in [opening.bid_price] if x is not None]
         prices += [[name, product, f"{price:,.2f}"] for product, price in opening.prices.items()]
@@ -120,8 +112,8 @@ def blocks(book: Book) -> list[Block]:
     options = [(name, each) for name, each in found.items() if each]
     bare = [name for name, each in found.items() if not each and not (name == FCFS and book.findings.is_comparison)]
     notes: list[Block] = []
-    if bare and book.obstacle:
-        notes.append(Note(f"{'Some' if options else 'These'} are not shown, because {book.obstacle}."))
+    if book.obstacle:
+        notes.append(Note(f"{'Some of these' if options else 'These'} are not shown, because {book.obstacle}."))
     elif bare and options:
         notes.append(Note(f"There are no limits or bid prices under {listed(bare)}."))
     if len(found) > 1 and options:

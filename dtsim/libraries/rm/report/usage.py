@@ -8,9 +8,10 @@ from dtsim.experiment.results.run import ScenarioResults
 from dtsim.libraries.rm.report.book import Book
 from dtsim.report.answers.figures import amount, share, share_with_interval, with_interval
 from dtsim.report.answers.page import Block, Choice, Note, Table
-from dtsim.support.text import counted, listed
+from dtsim.support.text import listed
 
 _LOAD, _REFUSED, _DENIED = "load", "refused when booking", "denied at the gate"
+_TURNED_AWAY = "turned away when booking"
 _AFTER_BOOKING = {_DENIED: "denied", "cancelled": "cancelled", "no-shows": "absent"}
 _MOST_ROWS, FEW_ROWS = 2000, 24
 
@@ -33,7 +34,7 @@ def _worth_showing(found: Iterable[Figures]) -> list[str]:
 
 def _in_all(book: Book, scenario: ScenarioResults) -> Figures:
     groups = book.groups("resource")
-    counts = {"customers": "arrived", "booked": "served", "turned away when booking": "turnedAway"} | _AFTER_BOOKING
+    counts = {"customers": "arrived", "booked": "served", _TURNED_AWAY: "turnedAway"} | _AFTER_BOOKING
     found = {_LOAD: book.figure(scenario, groups[0], "load")} if len(groups) == 1 else {}
     return found | {name: book.interval(book.total(scenario, "segment", x)) for name, x in counts.items()}
 
@@ -44,16 +45,15 @@ def in_all(book: Book) -> list[Block]:
         return []
     rows = [[name, *(_written(each, figures[each]) for each in measures)] for name, figures in found.items()]
     notes = ["Load is the share of capacity that is used in the end."] * (_LOAD in measures)
-    notes.append("A customer who is turned away would have bought something, but none of it was on sale.")
-    notes.append(
-        "Those denied at the gate had a booking and came, but found no room."
-        if _DENIED in measures
-        else "Nobody with a booking was denied at the gate."
-    )
-    if units := [each for each in measures if each in _AFTER_BOOKING]:
+    if _TURNED_AWAY in measures:
+        notes.append("A customer who is turned away would have bought something, but none of it was on sale.")
         notes.append(
-            f"The last {counted(len(units), 'column').removeprefix('1 ')} count{'s' * (len(units) == 1)} units."
+            "Those denied at the gate had a booking and came, but found no room."
+            if _DENIED in measures
+            else "Nobody with a booking was denied at the gate."
         )
+    if not _AFTER_BOOKING.keys().isdisjoint(measures):
+        notes.append("What becomes of bookings is counted in units, such as seats or rooms.")
     notes += [f"The counts are totals{book.sold_for()}."] * bool(book.sold_for())
     return [Table([book.noun, *measures], rows), Note(" ".join(notes))]
 
@@ -104,7 +104,8 @@ def by_resource(book: Book) -> list[Block]:
         "A customer is refused on each resource of a first choice that is not on sale, and may then buy something else."
     ] * (_REFUSED in measures)
     notes += ["One who is denied counts on one resource only."] * (_DENIED in measures)
-    notes.append("A product's price is shared equally between its resources. details.csv has the intervals.")
+    notes.append("A product's price is shared equally between its resources.")
+    notes += ["details.csv has the intervals."] * isinstance(blocks[-1], Choice)
     notes += [f"These are the first {len(shown):,} of {len(names):,}."] * (len(shown) < len(names))
     return [*blocks, Note(" ".join(notes))]
 
