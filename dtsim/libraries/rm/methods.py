@@ -47,6 +47,8 @@ def _controls(
     if solves < 1:
         raise ValueError("solves must be 1 or more")
     views = network.views(solving.get("firm"), chooses_prices=method == "price")
+    if is_forecast := bool(solving.get("forecasting")):
+        views = [each.with_forecasts(network.tables.column("products", "forecast")) for each in views]
     try:
         all_found = list(map(solve, views))
     except ValueError as error:
@@ -70,7 +72,7 @@ def _controls(
             columns: Any = cells.get("products", ()), cells.get("productClasses", ())
             classes[network.resources[leg]] = dict(zip(*columns, strict=True))
             rows[network.resources[leg]] = found.planned | in_run if found.planned else cells
-    value = all_found[0].bound if len(network.firms) < 2 else None
+    value = all_found[0].bound if len(network.firms) < 2 and not is_forecast else None
     said = dict.fromkeys([*remarks.on(network, views, method), *(each.remark for each in all_found if each.remark)])
     return Controls(method, rows, value, opening, tuple(said), remarks.on_the_bound(network.outlook, method), classes)
 

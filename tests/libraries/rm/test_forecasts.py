@@ -88,3 +88,9 @@ def test_the_forecast_knows_only_sales_and_only_those_of_its_memory(case):
     forecasts, sold = (table[each][table["product"] == "high"].reshape(2, 8) for each in ("forecast", "sold"))
     assert (forecasts[:, 0] == 12).all() and (forecasts[:, 1] == sold[:, 0]).all()
     assert (forecasts[:, 2:] == (sold[:, :-2] + sold[:, 1:-1]) / 2).all()
+
+
+def test_the_opening_limits_come_from_the_forecast_and_not_from_the_true_demand(case):
+    controls = rm.dp(censored(case, forecast=4).network, forecasting="naive")
+    assert controls.bound is None
+    assert rm.emsr(censored(case, forecast=4).network, forecasting="naive").opening["L"]["limits"] == [30, 27]

@@ -76,7 +76,7 @@ def _notes(census: dict[str, Census], control: Who, opening: Opening) -> Iterato
     if planned is not None and opening == UNKNOWN:
         yield "What is solved during the run is not shown."
     elif planned is not None and planned.get("forecasting"):
-        yield "These are for the true demand. In the run, the seller works out its own from its forecasts."
+        yield "These are for the first departure. For each later one, the seller works them out from its sales so far."
     elif planned is not None or census["virtualNesting"].get(control, {}).get("laterTimes"):
         yield "These are for the first customer, and may change as the selling goes on."
 
