@@ -77,6 +77,18 @@ def test_absent_keys_are_made_up_with_zeros():
     assert moments.table(0.95, zeros_up_to=5)[0] == pytest.approx(estimate(np.array([3.0, 5, 0, 0, 0]), 0.95))
 
 
+@pytest.mark.parametrize("odd", [0.5, math.inf, math.nan])
+def test_adding_whole_rows_changes_no_bit(odd):
+    rows, which = np.random.default_rng(0).lognormal(0, 5, (500, 3)), np.array([2, 0, 3])
+    rows[300, 1] = odd
+    singly, together = Moments(), Moments()
+    singly.grow(4), together.grow(4)
+    singly.add(np.tile(which, 500), rows.ravel())
+    for part in (rows[:3], rows[3:200], rows[200:]):
+        together.add_rows(which, part)
+    assert singly.table(0.95).tobytes() == together.table(0.95).tobytes()
+
+
 def test_the_candidates_hold_the_best_as_often_as_they_claim():
     """Ten equal scenarios is the worst case. Tests with no allowance for their number keep the first about 76%."""
     generator, trials = np.random.default_rng(0), 700

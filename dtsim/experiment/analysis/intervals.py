@@ -66,6 +66,21 @@ class Moments:
         np.minimum.at(least, which, values)
         np.maximum.at(most, which, values)
 
+    def add_rows(self, which: Integers, rows: Reals) -> None:
+        """The same to the bit, but faster, for rows that each have a value for every one of `which`, all different."""
+        if len(rows) < 8 or len(which) < 2 or np.isnan(rows).any():
+            self.add(np.tile(which, len(rows)), rows.ravel())
+            return
+        self.add(which, rows[0])
+        count, origin, total, squares, least, most = self._sums
+        with np.errstate(all="ignore"):
+            differences = rows - origin[which]
+            for sums, terms in ((squares, differences * differences), (total, differences)):
+                terms[0] = sums[which]
+                sums[which] = np.add.accumulate(terms, out=terms)[-1]
+        count[which] += len(rows) - 1
+        least[which], most[which] = np.minimum(least[which], rows.min(0)), np.maximum(most[which], rows.max(0))
+
     def table(self, confidence: float, zeros_up_to: int | Integers = 0) -> Reals:
         """A row for each value, with the fields of an Estimate. Those seen less often are made up with zeros."""
         count, origin, total, squares, least, most = self._sums[:, : self.size]
@@ -91,8 +106,7 @@ def estimates(values: Reals, confidence: float) -> list[Estimate]:
     moments, width = Moments(), values.shape[1]
     moments.grow(width)
     for start in range(0, len(values), 1 << 14):
-        part = values[start : start + (1 << 14)]
-        moments.add(np.tile(np.arange(width), len(part)), part.ravel())
+        moments.add_rows(np.arange(width), values[start : start + (1 << 14)])
     return [Estimate(int(n), *rest) for n, *rest in moments.table(confidence).tolist()]
 
 

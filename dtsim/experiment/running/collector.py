@@ -38,7 +38,12 @@ class _Tally:
         numbers = np.array([self.labels.setdefault(label, len(self.labels)) for label in labels], np.int64)
         width = len(self.columns)
         self.moments.grow(len(self.labels) * width)
-        self.moments.add((numbers[label_of_row, None] * width + np.arange(width)).ravel(), values.ravel())
+        count, turn = len(label_of_row) // max(1, len(labels)), label_of_row[: len(labels)]
+        # Usually every replication has the same instances, in the same order.
+        if count and len(np.unique(numbers[turn])) == len(turn) and np.array_equal(label_of_row, np.tile(turn, count)):
+            self.moments.add_rows((numbers[turn, None] * width + np.arange(width)).ravel(), values.reshape(count, -1))
+        else:
+            self.moments.add((numbers[label_of_row, None] * width + np.arange(width)).ravel(), values.ravel())
 
 
 class _Standing(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -167,6 +168,7 @@ def _compare(**given: Any) -> None:
     from dtsim.experiment.running.runner import Options
     from dtsim.libraries.rm.comparing import Trial, bound_for, comparison
     from dtsim.libraries.rm.controls import Controls
+    from dtsim.terminal.progress import ProgressBar
     from dtsim.terminal.summary import show_against_bound
 
     with console.ending_cleanly():
@@ -180,7 +182,8 @@ def _compare(**given: Any) -> None:
             options = Options(
                 jobs=given["jobs"], scheduler=given["scheduler"], out=given["out"] or "fresh", tell=console.tell
             )
-            run = comparison(network, controls, trial, options, bound)
+            with ProgressBar() as bar:
+                run = comparison(network, controls, trial, replace(options, progress=bar.update), bound)
         if given["as_json"]:
             click.echo(json.dumps(run.summary() | {"bound": bound}, indent=1))
         else:
