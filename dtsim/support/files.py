@@ -88,8 +88,11 @@ class Files:
         return self.contents[path]
 
     def beside(self, folder: Path, suffix: str) -> list[Path]:
-        """The files of a folder with that ending, for suggestions."""
+        """The files of a folder with that ending. With no disk, those that were read."""
+        if not self._on_disk:
+            known = (each for each in self._found if os.path.normpath(each.parent) == os.path.normpath(folder))
+            return sorted({folder / each.name for each in known if each.name.endswith(suffix)})
         try:
-            return sorted(folder.glob(f"*{suffix}")) if self._on_disk else []
+            return sorted(folder.glob(f"*{suffix}"))
         except OSError:
             return []

@@ -82,7 +82,7 @@ def show_answer(finished: Finished, request: Request) -> None:
         console.print(printable(f"To run the answer: {again.command()}"))
 
 
-def show_against_bound(run: Run, statistic: str, bound: float) -> None:
+def show_against_bound(run: Run, statistic: str, bound: float | None) -> None:
     console, level, rows = _console(), f"{100 * run.confidence:g}%", []
     comparisons = {each.scenario: each for each in run.comparisons if each.statistic == statistic}
     for scenario in run.scenarios:
@@ -94,8 +94,10 @@ def show_against_bound(run: Run, statistic: str, bound: float) -> None:
         )
         rows.append([scenario.name, *cells, *against_baseline(comparisons.get(scenario.name))])
     console.print(heading(run), "", sep="\n")
-    _print_table(console, Table(["method", statistic, level, "of bound", "difference", level, "change", ""], 1, rows))
-    remark = f"The bound is {bound:,.2f}. Differences are paired with '{run.scenarios[0].name}'."
+    headers = ["method", statistic, level, "" if bound is None else "of bound", "difference", level, "change", ""]
+    _print_table(console, Table(headers, 1, rows))
+    remark = "" if bound is None else f"The bound is {bound:,.2f}. "
+    remark += f"Differences are paired with '{run.scenarios[0].name}'."
     for line in (remark, verdict(run) or "", f"Results are in {run.folder}"):
         console.print(printable(line))
 

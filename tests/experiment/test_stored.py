@@ -101,3 +101,17 @@ def test_a_study_is_read_reported_and_replayed_and_its_answer_runs(project):
     assert (story.exit_code, story.stderr, "Is there enough?" in story.stdout) == (0, "", True)
     again = dtsim.load(old / "model/paper.world").run(old / "best.environment", engine="interpreter")
     assert again["profit"].tolist() == results["profit", "best"].tolist()
+
+
+def test_a_kind_that_a_table_spells_loosely_is_found_again_in_a_replay(project):
+    project.write(
+        {
+            "shop.kind": "Kind shop { Attributes { size: integer } }",
+            "bigShop.kind": 'Kind bigShop extends "shop.kind" { }',
+            "shops.csv": "name,kind,size\nLeeds,Big shop,3",
+            "a.world": 'World { "shop.kind": instances from "shops.csv" as shops }',
+        }
+    )
+    project.json("a.world", "--engine", "interpreter", "--out", "out")
+    story = project.dtsim("explain", "out", "--instance", "shops[Leeds]", "--engine", "interpreter")
+    assert (story.exit_code, story.stderr) == (0, "")

@@ -26,7 +26,7 @@ from dtsim.tables.units import SECONDS, is_unit, scale_in, time_unit_in
 
 # A name's last word says that it is no share and no time. In a user's kind, a rate or an amount may well be one.
 _AMOUNT = re.compile(r"(?:^|[a-z_])(?:[Pp]rices?|[Cc]osts?|[Ff]ares?|[Cc]apacity|[Ll]imits?)$")
-_AMOUNTS_IN_A_LIBRARY = ("rate", "amount")
+_AMOUNTS_IN_A_LIBRARY = ("rate", "amount", "refund", "ladder")
 _FROM_A_DATE_CELL = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d")
 
 

@@ -101,6 +101,8 @@ class Calls:
             arguments = [reader.value(argument.type) for argument in routine.arguments]
             self._reply = np.asarray(self._call(routine, self._functions[number], arguments), np.int64)
         page, self._reply = self._reply[:SCRATCH_WORDS], self._reply[SCRATCH_WORDS:]
+        if not len(self._reply):
+            self._reply = self._reply.copy()  # an empty view would keep the whole reply alive
         start = self._inputs[self._legend.inputs.number(REPLIES)]
         self._inputs[start : start + len(page)] = page
         return len(page)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from dtsim.experiment.request import shell_line, written
+from dtsim.libraries.rm.equilibrium_command import equilibrium_command
 from dtsim.libraries.rm.estimating.command import estimate_command
 from dtsim.libraries.rm.options import CALENDAR, COUNT, PATH, network_of, on_a_folder, seed_option
 from dtsim.support.diagnostics import ModelError, diagnostic
@@ -30,9 +33,10 @@ def _share(text: str) -> float:
 
 
 def _length(text: str) -> float:
-    if not 0 <= float(text) < float("inf"):
-        raise ValueError(f"{text} is not a length of time")
-    return float(text)
+    with suppress(ValueError):
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    raise ValueError(f"{text!r} is not a plain number of units of time, such as 7")
 
 
 _OPTIONS = {
@@ -139,7 +143,7 @@ def _all_that_fit(network: Network, given: dict[str, Any]) -> dict[str, Controls
     from dtsim.libraries.rm.remarks import THEFT
 
     outlook, found, is_known = network.outlook, {}, not given["forecasting"]
-    has_prices = any(network.tables.given("products", "ladder") + network.tables.given("products", "mostPrice"))
+    has_prices = any(network.of_products("ladder")) or min(network.of_products("mostPrice")) < math.inf
     fits = {"dp": False, "overbook": outlook.is_fickle, "price": has_prices and is_known, "sg": is_known}
     for name in (each for each in _METHODS if fits.get(each, True)):
         try:
@@ -165,6 +169,7 @@ def _all_that_fit(network: Network, given: dict[str, Any]) -> dict[str, Controls
 @click.option("--report", is_flag=True, help="Also write report.html in the run folder.")
 def _compare(**given: Any) -> None:
     """Compare the methods on the same customers, and against the choice-based bound."""
+    from dtsim.experiment.results.caveats import caveats
     from dtsim.experiment.running.runner import Options
     from dtsim.libraries.rm.comparing import Trial, bound_for, comparison
     from dtsim.libraries.rm.controls import Controls
@@ -177,17 +182,23 @@ def _compare(**given: Any) -> None:
             controls = {"today": Controls("today", network.controls_today())} if given["today"] else {}
             controls |= {x: _controls(network, x, given) for x in given["methods"]} or _all_that_fit(network, given)
             _tell(remark for each in controls.values() for remark in each.remarks)
+            if given["forecasting"] in ("naive", "em") and given["departures"] == 1:
+                _tell(["one departure gives nothing to learn from: give --departures"])
             bound = bound_for(network, controls, given["departures"])
-            trial = Trial(given["replications"], given["seed"], given["departures"], _typed(given))
+            trial = Trial(given["replications"], given["seed"], given["departures"], _typed(given), given["firm"])
             options = Options(
                 jobs=given["jobs"], scheduler=given["scheduler"], out=given["out"] or "fresh", tell=console.tell
             )
             with ProgressBar() as bar:
                 run = comparison(network, controls, trial, replace(options, progress=bar.update), bound)
+        said = set(map(str, network.warnings))
+        console.tell_all(each for each in caveats(run) if str(each) not in said)
         if given["as_json"]:
             click.echo(json.dumps(run.summary() | {"bound": bound}, indent=1))
         else:
-            show_against_bound(run, "revenue", bound)
+            show_against_bound(run, trial.objective, bound if trial.firm is None else None)
+            if len(network.firms) > 1 and trial.firm is None:
+                _tell(["this is all the firms' revenue together; --firm NAME compares one firm's profit"])
     if given["report"]:
         console.write_report(run.folder, given["as_json"])
 
@@ -199,40 +210,6 @@ def _typed(given: dict[str, Any]) -> str:
     for name in (each for each in ("today", "replications", "departures", *_OPTIONS, *CALENDAR) if given[each]):
         words += [f"--{name.replace('_', '-')}", given[name]][: 1 if given[name] is True else 2]
     return shell_line(list(map(str, words)))
-
-
-_OUTCOMES = {
-    "settled": "No firm is shown to gain by changing one of these alone.",
-    "cycles": "The replies go round in a cycle, and do not settle from this start.",
-    "unfinished": "The firms are still moving: give more --rounds.",
-}
-
-
-@rm.command("equilibrium")
-@on_a_folder(seed_option, console.jobs_option)
-@click.option("--replications", type=click.IntRange(2, 10**7), metavar="N", default=10_000, show_default=True)
-@click.option("--rounds", type=COUNT, metavar="N", default=20, show_default=True, help="The most rounds of replies.")
-def _equilibrium(**given: Any) -> None:
-    """Let each firm reply to its rivals with its best limits and prices, until none moves."""
-    from dtsim.experiment.results.wording import number, plus_minus
-    from dtsim.libraries.rm.rivalry import equilibrium
-
-    with console.ending_cleanly():
-        with printing_aside(given["as_json"]):
-            options = {name: given[name] for name in ("replications", "rounds", "seed", "jobs")}
-            found = equilibrium(network_of(given), **options)
-    if given["as_json"]:
-        profits = {firm: {"mean": each.mean, "halfWidth": each.half_width} for firm, each in found.profits.items()}
-        click.echo(json.dumps(vars(found) | {"profits": profits}, indent=1))
-        return
-    for count, setting in enumerate(found.rounds):
-        cells = "  ".join(f"{cell}={written(value)}" for cell, value in setting.items())
-        click.echo(printable(f"{f'round {count}' if count else 'today'}: {cells}"))
-    click.echo(_OUTCOMES[found.outcome])
-    for firm, profit in found.profits.items():
-        click.echo(
-            printable(f"{firm}: profit {number(profit.mean, profit.half_width)} {plus_minus(profit.half_width)}")
-        )
 
 
 @rm.command("import")
@@ -249,4 +226,5 @@ def _import(file: Path, folder: Path) -> None:
 
 
 rm.add_command(estimate_command)
+rm.add_command(equilibrium_command)
 command = rm

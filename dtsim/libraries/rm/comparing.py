@@ -25,6 +25,11 @@ class Trial(NamedTuple):
     seed: int
     departures: int
     made_by: str
+    firm: str | None = None  # whose profit decides, while its rivals keep their controls
+
+    @property
+    def objective(self) -> str:
+        return "revenue" if self.firm is None else f"firms[{self.firm}].profit"
 
 
 def compare(
@@ -59,6 +64,9 @@ def comparison(
     world = beside / WORLD
     tables = {beside / f"controls-{number}.csv": each.table() for number, each in enumerate(controls.values())}
     files = {FCFS: ""} | {name: path.name for name, path in zip(controls, tables, strict=True)}
+    if trial.firm is not None and (rivals := network.controls_of_rivals(trial.firm)):
+        files[FCFS] = "controls-rivals.csv"
+        tables[beside / files[FCFS]] = Controls(FCFS, rivals).table()
     scenarios = "".join(
         f'  "{name.replace(chr(34), chr(34) * 2)}" {{ controls = "{file}" }}\n' for name, file in files.items()
     )
@@ -70,7 +78,7 @@ def comparison(
     request = replace(
         network.request, world=world, environment=environment, settings=settings, parameters={}, made_by=trial.made_by
     )
-    options = replace(options, engine=usable_engine("native")[0], objective=("maximize", "revenue"))
+    options = replace(options, engine=usable_engine("native")[0], objective=("maximize", trial.objective))
     run = runner.run(plan(request, models, tables), options)
     if run.folder:
         parts = ("bound", "opening", "classes", "remarks")

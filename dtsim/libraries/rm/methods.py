@@ -48,7 +48,7 @@ def _controls(
         raise ValueError("solves must be 1 or more")
     views = network.views(solving.get("firm"), chooses_prices=method == "price")
     if is_forecast := bool(solving.get("forecasting")):
-        views = [each.with_forecasts(network.tables.column("products", "forecast")) for each in views]
+        views = [each.with_forecasts(network.of_products("forecast")) for each in views]
     try:
         all_found = list(map(solve, views))
     except ValueError as error:
@@ -56,9 +56,8 @@ def _controls(
         raise failure(None, message, hint or None) from None
     in_run: Cells = {"solves": solves} | {name: x for name in ("forecasting", "memory") if (x := solving.get(name))}
     rows, opening, classes = dict[str, Cells](), dict[str, Cells](), dict[str, dict[str, int]]()
-    if solving.get("firm") is not None:
-        own = [network.resources[leg] for leg in views[0].own_resources]
-        rows = {name: cells for name, cells in network.controls_today().items() if name not in own}
+    if (firm := solving.get("firm")) is not None:
+        rows = network.controls_of_rivals(firm)
     for found in all_found:
         if found.planned and not network.knows_its_arrivals:
             hint = "give each an end, and override 'expected' in your own"
@@ -73,7 +72,9 @@ def _controls(
             classes[network.resources[leg]] = dict(zip(*columns, strict=True))
             rows[network.resources[leg]] = found.planned | in_run if found.planned else cells
     value = all_found[0].bound if len(network.firms) < 2 and not is_forecast else None
-    said = dict.fromkeys([*remarks.on(network, views, method), *(each.remark for each in all_found if each.remark)])
+    said = dict.fromkeys(
+        [*remarks.on(network, views, method, is_forecast), *(each.remark for each in all_found if each.remark)]
+    )
     return Controls(method, rows, value, opening, tuple(said), remarks.on_the_bound(network.outlook, method), classes)
 
 
@@ -100,6 +101,7 @@ def _limits(network: Network, kind: str, nests: list[nesting.Nest]) -> dict[int,
 
 def _nested(network: Network, method: str, rule: str, classes: int | None, solves: int, solving: Solving) -> Controls:
     def solve(outlook: Outlook) -> _Found:
+        outlook = outlook.as_counts if _is_replanned(solves, solving) else outlook
         nests = nesting.nests(outlook, method, overbooking.allowances(outlook), _nothing_held(outlook), classes or 0)
         planned: Cells = {"kind": "replannedNesting", "method": method, "nesting": rule}
         planned |= {"classCount": classes} if classes else {}
@@ -134,7 +136,7 @@ def _bid_prices(network: Network, method: str, solves: int, solving: Solving) ->
     def solve(outlook: Outlook) -> _Found:
         held, by_choice = _nothing_held(outlook), method == "cdlp"
         solution = fluid.of_bookings(outlook, overbooking.allowances(outlook), held, by_choice)
-        is_plain = not outlook.is_fickle and not any(x.overbook or x.unit_cost for x in outlook.resources)
+        is_plain = not any(outlook.may_deny(leg) or x.unit_cost for leg, x in enumerate(outlook.resources))
         bound = (solution if is_plain else fluid.of_boardings(outlook, held, by_choice)).bound
         prices = solution.bid_prices.tolist()
         opening: dict[int, Cells] = {x: {"kind": "bidPrice", "bidPrice": prices[x]} for x in outlook.own_resources}
@@ -238,7 +240,11 @@ def _dynamic(network: Network, method: str, solves: int, solving: Solving, **set
             raise ValueError("no product has prices to choose from; give it a ladder, or a leastPrice and a mostPrice")
         table = plans.table_for(outlook, question, plans.allowances_for(outlook, question))
         planned: Cells = {"kind": "dynamic", "method": method} | {name: x for name, x in settings.items() if x}
-        return _Found(_opening(network, outlook, table, any(question.settings)), planned, table.value)
+        return _Found(
+            _opening(network, outlook, table, any(question.settings)),
+            planned,
+            None if math.isnan(table.value) else table.value,
+        )
 
     return _controls(network, method, solving, solve, solves)
 

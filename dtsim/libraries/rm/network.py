@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -22,7 +23,7 @@ from dtsim.libraries.rm.optimisers.emsr import Reals
 from dtsim.libraries.rm.optimisers.outlook import Outlook
 from dtsim.model.symbols import ListOf
 from dtsim.model.types import is_number
-from dtsim.support.diagnostics import Diagnostic, did_you_mean, failure
+from dtsim.support.diagnostics import Diagnostic, ModelError, did_you_mean, failure
 from dtsim.support.resources import shipped
 from dtsim.tables.reading import BOOK_ENDINGS
 
@@ -32,6 +33,7 @@ _OBSERVER = """Parameters { describes: boolean  pricedFirm: integer }
 _CUSTOMERS_AT_ONCE, _CUSTOMERS_TO_ESTIMATE, _MOST_PATHS_TO_ESTIMATE = 100_000, 100_000, 2000
 # Far from the seeds that people choose, so that controls are never judged on the paths that they were made from.
 _ESTIMATING_SEED = 7 << 40
+_UNREAD_CONTROLS = re.compile(r"(?i)^of its sheets.* and not 'controls?'$")
 
 
 def world_here(folder: str = ".") -> bytes:
@@ -89,7 +91,7 @@ class Network:
         )
         self.models, self._observed = Models(), Models()
         self._observed.fixed.provide(world, world.read_bytes().rstrip().removesuffix(b"}") + _OBSERVER.encode())
-        self._customers_a_path = max(1, len(self._observe(_ESTIMATING_SEED - 1, 1, describes=True)[0]))
+        self.customers_a_path = max(1, len(self._observe(_ESTIMATING_SEED - 1, 1, describes=True)[0]))
         self.outlook = seen = self._read()
         self.capacities = [each.capacity for each in seen.resources]
         self.legs, self.fares = seen.legs, seen.price_lists[0].prices
@@ -111,10 +113,20 @@ class Network:
             functions={"seeNetwork": self._see_network, "seePath": self._see_path},
         )
         planned, (engine, notices) = plan(request, self._observed), usable_engine("native")
-        self.warnings, self._paths = [*planned.warnings, *notices], []
-        # One job, so that the paths come in order.
-        runner.run(planned, runner.Options(engine, jobs=1))
+        self._planned, self._paths = planned, []
+        # The table of controls is left out here, which is not the user's doing.
+        warnings = [each for each in planned.warnings if not _UNREAD_CONTROLS.search(each.message)]
+        try:
+            # One job, so that the paths come in order.
+            run = runner.run(planned, runner.Options(engine, jobs=1))
+        except ModelError as error:
+            raise ModelError([*warnings, *error.diagnostics]) from None
+        self.warnings = list({str(x): x for x in (*self.warnings, *warnings, *notices, *run.warnings)}.values())
         return self._paths
+
+    def of_products(self, name: str) -> list[Any]:
+        """A column of their table, with its default in each empty cell."""
+        return Contents(self._planned).column("products", name)
 
     @cached_property
     def _needs_controls(self) -> bool:
@@ -136,7 +148,7 @@ class Network:
 
     @cached_property
     def _sample(self) -> list[list[Customer]]:
-        count = min(_MOST_PATHS_TO_ESTIMATE, max(20, _CUSTOMERS_TO_ESTIMATE // self._customers_a_path))
+        count = min(_MOST_PATHS_TO_ESTIMATE, max(20, _CUSTOMERS_TO_ESTIMATE // self.customers_a_path))
         return self._observe(_ESTIMATING_SEED, count)
 
     @property
@@ -187,12 +199,16 @@ class Network:
             found[self.resources[leg]] = cells
         return found
 
+    def controls_of_rivals(self, firm: str) -> dict[str, dict[str, object]]:
+        owners = dict(zip(self.resources, (self.firms[each.firm] for each in self.outlook.resources), strict=True))
+        return {name: cells for name, cells in self.controls_today().items() if owners[name] != firm}
+
     def demand(self) -> tuple[Reals, Reals]:
         """The mean and the variance of the units that are wanted of each product, as a first choice."""
         return self.outlook.wanted.sum(axis=0), self.outlook.variances
 
     def sample_paths(self, count: int, seed: int) -> Iterator[list[Customer]]:
         """Customers as the simulator makes them, some paths at a time."""
-        at_once = max(1, _CUSTOMERS_AT_ONCE // self._customers_a_path)
+        at_once = max(1, _CUSTOMERS_AT_ONCE // self.customers_a_path)
         for part, start in enumerate(range(0, count, at_once), 1):
             yield from self._observe((_ESTIMATING_SEED + (seed << 20) + part) % 2**63, min(at_once, count - start))

@@ -66,14 +66,15 @@ class _Plan:
 
 
 def _add_markets(plan: _Plan, outlook: Outlook, places: Reals, lasts: float) -> None:
-    sold = selling(outlook)
+    """Requests that come by period have menus of their own, under the negative of their size."""
+    sold, is_by_period = selling(outlook), np.array([each.is_by_period for each in outlook.sources], bool)
+    sizes = [*sold.sizes, *(-size for size in sold.sizes)]
+    requests = np.concatenate((sold.customers * ~is_by_period, sold.customers * is_by_period), axis=1)
     for market in sold.markets:
         entries, known, last = list[float](), dict[bytes, int](), dict[int, int]()
         for place, phase in enumerate(outlook.phases):
-            for time, all_customers in zip(
-                outlook.times[phase.stretches], sold.customers[phase.stretches], strict=True
-            ):
-                for size, customers in zip(sold.sizes, all_customers, strict=True):
+            for time, all_customers in zip(outlook.times[phase.stretches], requests[phase.stretches], strict=True):
+                for size, customers in zip(sizes, all_customers, strict=True):
                     if time <= lasts and (total := customers[market.sources].sum()):
                         options = np.hstack(market.menu(place, np.round(customers / total, 12)))
                         if (key := options.tobytes()) not in known:
@@ -90,7 +91,7 @@ def _parts(plan: _Plan, outlook: Outlook, question: Question, allowances: Sequen
     if method not in DYNAMIC:
         return [
             [len(x.levels), *x.limits, 2 * len(x.products), *np.array([x.products, x.classes]).T.ravel()]
-            for x in nesting.nests(outlook, method, allowances, held, int(settings[0]))
+            for x in nesting.nests(outlook.as_counts, method, allowances, held, int(settings[0]))
         ]
     table = table_for(outlook, question, allowances)
     plan.add([*table.rows.shape, *table.times])

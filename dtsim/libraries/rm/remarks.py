@@ -15,15 +15,22 @@ THEFT = (
     "higher fares book early here, and under DAVN's theft nesting each such sale also shuts out a lower fare, "
     "so units go unsold; use --nesting standard, or --solves 5 or more"
 )
-_MUCH_OF_CAPACITY = 0.03
+_MUCH_OF_CAPACITY, _FEW_SHOW_UP = 0.03, 0.3
 
 
 def _named(network: Network, legs: list[int]) -> str:
     return listed([f"'{network.resources[each]}'" for each in legs], most=3)
 
 
-def on(network: Network, views: list[Outlook], method: str) -> Iterator[str]:
+def on(network: Network, views: list[Outlook], method: str, is_forecast: bool) -> Iterator[str]:
     outlook = network.outlook
+    if is_forecast and not any(network.of_products("forecast")):
+        yield (
+            "no product has a forecast, so the first departure is first come, first served, and a fare that is sold "
+            "out before its customers come may never be learnt; give the products a column 'forecast'"
+        )
+    if any(each.show_up < _FEW_SHOW_UP for each in outlook.sources):
+        yield "most bookings of some segment never show up; showUp is the chance of coming, and not of a no-show"
     is_cut = outlook.capacities[-1] < outlook.capacities.max(axis=0)
     if cut := [leg for leg, each in enumerate(outlook.resources) if is_cut[leg] and each.denied_cost is None]:
         yield (

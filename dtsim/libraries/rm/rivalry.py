@@ -1,7 +1,7 @@
 """Iterates the firms' best replies, on one fixed sample of customers, until none can gain by moving alone."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from dtsim.libraries.rm.optimisers.emsr import Reals
 from dtsim.support.diagnostics import failure
 
 Setting = Mapping[str, Any]  # by cell
-_CONFIDENCE, _STEPS, _STEPS_OF_A_RANGE = 0.95, 8, 1000
+_CONFIDENCE, _STEPS, _STEPS_OF_A_RANGE, _CUSTOMERS = 0.95, 8, 1000, 300_000
 
 
 class _Lever(NamedTuple):
@@ -117,9 +117,25 @@ class _Market:
 
 
 def equilibrium(
-    network: Network, *, replications: int = 10_000, rounds: int = 20, seed: int = 0, jobs: int | None = None
+    network: Network, *, replications: int | None = None, rounds: int = 20, seed: int = 0, jobs: int | None = None
 ) -> Equilibrium:
     """From the folder's own limits and prices. In a round, every firm replies to what the others did in the last."""
+    return replies(network, lambda *_: None, replications, rounds, seed, jobs)
+
+
+def replies(
+    network: Network,
+    show: Callable[[int, dict[str, Any]], None],
+    replications: int | None,
+    rounds: int,
+    seed: int,
+    jobs: int | None,
+) -> Equilibrium:
+    """`show` is given each round's setting as soon as it is known."""
+    if replications is None:
+        replications = max(
+            100, min(20_000, round(_CUSTOMERS / max(1, sum(each.total for each in network.outlook.sources))))
+        )
     if replications < 2 or rounds < 1:
         raise ValueError("replications must be 2 or more, and rounds 1 or more")
     if not network.firms:
@@ -129,11 +145,14 @@ def equilibrium(
         raise failure(None, "no firm has a limit or a price to choose", hint)
     market, history = _Market(network, replications, seed, jobs), [{lever.cell: value for lever, value in levers}]
     while len(history) <= rounds and history[-1] not in history[:-1]:
-        replies = dict[str, Setting](dict.fromkeys(network.firms, history[-1]))
+        show(len(history) - 1, history[-1])
+        moves = dict[str, Setting](dict.fromkeys(network.firms, history[-1]))
         for lever, _ in levers:
-            replies[lever.firm] = market.reply(lever, replies[lever.firm])
-        history.append({lever.cell: replies[lever.firm][lever.cell] for lever, _ in levers})
+            moves[lever.firm] = market.reply(lever, moves[lever.firm])
+        history.append({lever.cell: moves[lever.firm][lever.cell] for lever, _ in levers})
     outcome = "settled" if history[-1] == history[-2] else "cycles" if history[-1] in history[:-1] else "unfinished"
+    if outcome != "settled":
+        show(len(history) - 1, history[-1])
     (fresh,) = market.profits(history[-1:], is_fresh=True)
     profits = {firm: estimate(each, _CONFIDENCE) for firm, each in fresh.items()}
     return Equilibrium(outcome, history[-1], history[:-1] if outcome == "settled" else history, profits)

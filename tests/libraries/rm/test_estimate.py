@@ -323,3 +323,8 @@ def test_the_segments_run_as_they_stand(project, is_log):
     done = project.dtsim("rm", "compare", ".", "--method", "emsr-b", "--replications", 50, "--json")
     assert done.exit_code == 0 and "warning" not in done.stderr
     assert json.loads(done.stdout)["scenarios"][0]["statistics"]["revenue"]["mean"] > 1500
+
+
+def test_segments_for_a_dated_departure(project):
+    found = estimate(project, summary(*POISSON), "--horizon", "45", "--departure", "2027-03-06")
+    assert [found["segments"][0][each] for each in ("start", "end")] == ["2027-01-20", "2027-03-06"]

@@ -97,7 +97,7 @@ BUYING_UP = {
 @pytest.mark.parametrize(
     ("changes", "revenue"),
     [
-        ("10,low,,no,", 3591.09),
+        ("4,low,,no,4.000001", 3591.09),
         ("4,low,,no,7", 4030.82),
         ("4,low,,no,\n7,low,,yes,", 4030.82),
         ("4,low,,no,6\n5,low,,no,7", 4030.82),
@@ -116,3 +116,54 @@ def test_the_optimisers_see_a_closure(case):
     controls = rm.dp(one.network)
     assert controls.bound == pytest.approx(1538.82, abs=0.005)
     one.earns(1538.82, controls)
+
+
+def test_a_class_of_one_resource_is_closed_and_the_optimisers_know(case):
+    tables = BUYING_UP | {
+        "resources": "name,capacity,classes\nL,20,H|Y",
+        "products": "name,resources,classes,price\nhigh,L,H,300\nlow,L,Y,120",
+    }
+    by_class = case(tables, changes="time,resource,class,until\n4,L,Y,7")
+    by_class.earns(4030.82)
+    assert rm.dp(by_class.network).bound == rm.dp(case(tables, changes="time,product,until\n4,low,7").network).bound
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"changes": "time,product,open\n2,low,no\n3,low,no\n5,low,yes"}, "it stays closed"),
+        ({"changes": "time,product,open\n46000,low,no"}, "starts when the selling is over"),
+        ({"segments": "products,arrivals,rate,end,cancelRate\nlow,poisson,1,30,20%"}, "not a share of bookings"),
+        ({"products": "name,resources,price,refund\nhigh,L,300,100%\nlow,L,120,"}, "a percentage is only a number"),
+        ({"products": 'name,resources,ladder\nhigh,L,"99,129,149"\nlow,L,1|2'}, "only one price"),
+    ],
+)
+def test_a_likely_misreading_is_warned_of(case, project, tables, words):
+    done = project.dtsim("rm", "dlp", case(BUYING_UP | tables).folder)
+    assert done.exit_code == 0 and done.stderr.count("warning:") == 1 and words in done.stderr
+
+
+def test_overlapping_closures_that_are_each_opened_get_no_warning(case):
+    case(BUYING_UP, changes="time,product,open\n4,low,no\n5,low,no\n6,low,yes\n7,low,yes").earns(4030.82)
+
+
+def test_a_limit_where_hardly_anyone_shows_up(case):
+    one = case(
+        resources="name,capacity,deniedCost\nL,5,500",
+        products="name,resources,price,refund\nseat,L,200,200",
+        segments="products,showUp,end,arrivals,rate\nseat,0.005,1,poisson,5",
+    )
+    found = [
+        rm.overbook(one.network, **each).rows["L"]["limits"] for each in ({}, {"risk": 0.3}, {"denied_share": 0.05})
+    ]
+    assert found == [[830], [903], [623]]
+
+
+def test_the_bound_holds_where_capacity_falls_and_a_denial_is_cheap(case):
+    one = case(
+        resources="name,capacity,deniedCost\nL,10,60",
+        products="name,resources,price\nseat,L,100",
+        segments="products,arrivals,rate,end\nseat,poisson,2,10",
+        changes="time,resource,capacity\n8,L,4",
+    )
+    assert rm.cdlp(one.network).bound > rm.dp(one.network).bound > one.run()["revenue"].mean() - 1 > 630

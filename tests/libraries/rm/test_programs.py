@@ -3,6 +3,7 @@
 import pytest
 from sellers import ONE_LEG, TWO_LEGS, Sellers
 
+import dtsim
 from dtsim import rm
 
 pytestmark = pytest.mark.slow
@@ -66,7 +67,7 @@ def test_two_legs(case):
 )
 def test_solving_again(case, solves, davn, dlp):
     one = case(TWO_LEGS)
-    one.earns(davn, rm.davn(one.network, solves=solves))
+    one.earns(davn, rm.davn(one.network, solves=solves), replications=40_000)
     one.earns(dlp, rm.dlp(one.network, solves=solves))
 
 
@@ -117,3 +118,28 @@ def test_prices_from_a_ladder(case, options, value, first):
 @pytest.mark.parametrize(("price", "revenue"), [(200, 1390.11), (100, 1199.87)])
 def test_a_rung_that_is_held(case, price, revenue):
     case(LADDER).earns(revenue, parameters={"products.price": price})
+
+
+def test_requests_by_period_and_a_stream_in_one_market(case):
+    one = case(
+        resources="name,capacity\nL,6",
+        products="name,resources,price\nh,L,300\nl,L,200",
+        segments="products,arrivals,rate,probability,end\nl|h,onePerPeriod,,0.3,10\nl,poisson,1,,10",
+    )
+    assert_optimal(one, rm.dp(one.network), 1451.14, 2)
+
+
+def test_solving_again_changes_no_price_between_reviews(case):
+    one = case(LADDER)
+    results = one.run(rm.price(one.network, review=100, solves=4), replications=200)
+    assert (results["revenue"] == 150 * results["segments.units"]).all()
+    one.earns(1697.01, rm.price(one.network, review=5, solves=3), replications=3000)
+
+
+def test_reviews_give_no_bound_for_a_part_of_the_products_and_refuse_a_change_of_price(case):
+    more = {"resources": "\nM,5", "products": "\nother,M,"}
+    tables = {name: text + more.get(name, "") for name, text in LADDER.items()}
+    tables["products"] = "name,resources,ladder,price\nseat,L,200|150|100,\nother,M,,10"
+    assert rm.price(case(tables).network, review=5).bound is None
+    with pytest.raises(dtsim.ModelError, match="cannot also be in the table of changes"):
+        rm.price(case(LADDER, changes="time,product,price\n12,seat,100").network, review=5)

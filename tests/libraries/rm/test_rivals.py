@@ -3,8 +3,10 @@
 import json
 
 import pytest
+from conftest import ROOT
 from sellers import Sellers, assert_close
 
+import dtsim
 from dtsim import rm
 
 pytestmark = pytest.mark.slow
@@ -88,3 +90,16 @@ def test_one_firm_is_given_controls_and_its_rival_keeps_its_own(case):
     assert controls.rows["b"] == {"kind": "standardNesting", "limits": [10, 2]}
     assert controls.rows["a"] == rm.emsr(one.network).rows["a"]
     assert one.run(controls, replications=200)["products[bL].sold"].max() == 2
+
+
+def test_a_comparison_for_one_firm_is_by_its_profit_against_its_rivals_controls(case, project):
+    one = airlines(case, (1, 2))
+    found = json.loads(project.dtsim("rm", "compare", one.folder, "--firm", "A", "--method", "dlp", "--json").stdout)
+    assert found["best"]["statistic"] == "firms[A].profit"
+    assert [each["statistics"]["products[bL].sold"]["max"] for each in found["scenarios"]] == [2, 2]
+
+
+def test_rivals_pricing_trees_earn_more_for_evolving():
+    model = dtsim.load(ROOT / "worlds/rivals.world")
+    both, red = (model.run(parameters={"blueEvolves": each}, replications=4) for each in (True, False))
+    assert both["blueLast"].min() > max(red["blueLast"].max(), both["blueFirst"].max())

@@ -44,6 +44,12 @@ def _role_and_header(text: str) -> tuple[str, str]:
     metavar="ROLE=HEADER",
     help="Name a column, as in sold=Pax.",
 )
+@click.option(
+    "--departure",
+    type=click.DateTime(["%Y-%m-%d", "%Y-%m-%d %H:%M"]),
+    metavar="DATE",
+    help="Write the segments with dates, for a departure then.",
+)
 @click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Whether 01/02/2025 has the day first.")
 @click.option("--out", type=PATH, metavar="FILE", help=f"[default: {_DEFAULT_NAME}, beside FILE]")
 @click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
@@ -76,12 +82,18 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     yield ""
     yield from _table([_row(x, each) for x, each in zip(found["products"].values(), found["segments"], strict=True)])
     yield ""
-    yield f"Sales and demand are units for one departure. Selling runs from time 0 to {found['horizon']:g}."
+    yield f"Sales and demand are units for one departure. Selling runs {_when(found)}."
     edges = {x[end] for each in found["products"].values() for x in each["stretches"] for end in ("start", "end")}
     if cuts := sorted(edges - {0, found["horizon"]}):
         days = listed(f"{found['horizon'] - each:g}" for each in cuts)
         yield f"Rates change at {days} days before departure."
     yield f"The segments are in {found['file']}"
+
+
+def _when(found: dict[str, Any]) -> str:
+    if isinstance(found["segments"][0]["start"], str):
+        return f"from {min(x['start'] for x in found['segments'])} to {max(x['end'] for x in found['segments'])}"
+    return f"from time 0 to {found['horizon']:g}; if your other tables have dates, give --departure"
 
 
 def _row(figures: dict[str, Any], segment: dict[str, Any]) -> dict[str, str]:

@@ -1,8 +1,10 @@
 """Estimates demand, from a file's bytes to the table of segments."""
 
+import itertools
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
@@ -31,6 +33,7 @@ def estimate(
     checkpoints: Sequence[float] = (),
     columns: Mapping[str, str | Sequence[str]] | None = None,
     date_order: Literal["dmy", "mdy"] | None = None,
+    departure: datetime | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Estimate demand from past bookings, and give what `dtsim rm estimate --json` prints.
@@ -41,7 +44,8 @@ def estimate(
     named = {role: [each] if isinstance(each, str) else each for role, each in (columns or {}).items()}
     closing, target = (None if each is None else Path(each) for each in (closures, out))
     found = estimated(
-        Request(Path(file), closing, demand, horizon, tuple(checkpoints), named, date_order, target), Report()
+        Request(Path(file), closing, demand, horizon, tuple(checkpoints), named, date_order, target, departure),
+        Report(),
     )
     for each in found["warnings"]:
         warnings.warn(each, ModelWarning, stacklevel=2)
@@ -54,6 +58,8 @@ def estimated(request: Request, report: Report, default_name: str | None = None)
         sheet, closing, is_log = _sheets(request, report)
         found = rates.estimates(sheet, closing, request) if is_log else summary.estimates(sheet, request)
         segments = [each.segment() for each in found.demands]
+        for segment, end in itertools.product(segments, ("start", "end")) if request.departure else ():
+            segment[end] = _dated(request.departure, found.horizon, segment[end])
         if out := request.out or (sheet.table.path.with_name(default_name) if default_name else None):
             _write(out, as_table(segments), [each.table.path for each in (sheet, closing) if each is not None])
     except ModelError as error:
@@ -72,6 +78,11 @@ def estimated(request: Request, report: Report, default_name: str | None = None)
         "warnings": [str(each) for each in report.diagnostics if each.severity == "warning"],
         "file": str(out) if out else None,
     }
+
+
+def _dated(departure: Any, horizon: float, time: Any) -> str:
+    moment: datetime = departure - timedelta(seconds=round((horizon - time) * 86_400))
+    return moment.isoformat(" ").removesuffix(" 00:00:00")
 
 
 def _headers(sheet: Sheet) -> dict[str, list[str]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from dtsim.support.text import listed
@@ -31,6 +32,7 @@ class Request:
     columns: Mapping[str, Sequence[str]]
     date_order: DateOrder | None
     out: Path | None
+    departure: datetime | None = None
 
     def __post_init__(self) -> None:
         if self.demand not in ("poisson", "normal"):

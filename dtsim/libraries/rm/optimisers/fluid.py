@@ -48,8 +48,7 @@ def of_boardings(outlook: Outlook, held: Sequence[int], by_choice: bool = False)
     reliefs = [
         Relief(min(own), legs)
         for legs in dict.fromkeys(map(tuple, outlook.legs))
-        if (own := [cost for leg in legs if (cost := costs[leg]) is not None])
-        and (outlook.is_fickle or any(outlook.resources[leg].overbook for leg in legs))
+        if (own := [cost for leg in legs if (cost := costs[leg]) is not None]) and any(map(outlook.may_deny, legs))
     ]
     room = np.maximum(0, outlook.capacities[-1] + free - survivors(outlook, held, outlook.show_ups))
     return _solved(outlook, room, by_choice, outlook.show_ups, reliefs)

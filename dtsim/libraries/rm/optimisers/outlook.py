@@ -138,6 +138,11 @@ class Outlook:
         return replace(self, sources=sources, price_lists=price_lists, is_forecast=True)
 
     @cached_property
+    def as_counts(self) -> "Outlook":
+        """Requests by period vary as Poisson counts do, as nested limits assume when they are solved again."""
+        return replace(self, sources=[x._replace(variance=x.total) if x.is_by_period else x for x in self.sources])
+
+    @cached_property
     def legs(self) -> list[list[int]]:
         return [each.legs for each in self.products]
 
@@ -202,6 +207,11 @@ class Outlook:
     @cached_property
     def is_fickle(self) -> bool:
         return self.has_cancellations or any(each.show_up < 1 for each in self.sources)
+
+    def may_deny(self, leg: int) -> bool:
+        resource, capacities = self.resources[leg], self.capacities[:, leg]
+        is_cut = resource.denied_cost is not None and capacities[-1] < capacities.max()
+        return bool(self.is_fickle or resource.overbook or is_cut)
 
     @cached_property
     def phases(self) -> list[Phase]:

@@ -18,7 +18,7 @@ class Service(NamedTuple):
     denied_share: float = 0.0
 
 
-_BY_COST = Service()
+_BY_COST, _MOST_BOOKINGS = Service(), 5_000_000
 
 
 def _chance_of_more_than(count: int, held: ArrayLike, show_up: float) -> Reals:
@@ -68,10 +68,12 @@ def allowances(
         capacity = int(outlook.capacities[-1, leg])
         show_up = outlook.on_resource(outlook.show_ups * survival, leg)
         # Past this, only a denial that costs less than a fare would let the selling go on.
-        most = math.ceil((2 * capacity + 20) / max(show_up, 0.05))
+        most = math.ceil((2 * capacity + 20) / max(show_up, 1e-9))
         if top_fare:
             sources = [each for each in outlook.sources if not set(each.products).isdisjoint(users)]
             mean, variance = (sum(x.customers.sum() * x.size(power) for x in sources) for power in (1, 2))
             most = min(most, 2 * capacity + math.ceil(mean + 8 * math.sqrt(variance)))
+        if most > _MOST_BOOKINGS:
+            raise ValueError(f"the problem is too large: a resource could hold over {_MOST_BOOKINGS:,} bookings")
         found[leg] = limit(capacity, show_up, fare, resource.denied_cost, service, most) - capacity
     return found

@@ -42,8 +42,12 @@ def _prices(outlook: Outlook, market: Market, span: Span, reviews: Reals, only_d
     rungs, lengths = outlook.products[market.products[0]].rungs, np.append(np.diff(times), 0)
     events = (all_customers * ~is_by_period)[:, :, market.sources].sum(axis=(1, 2))
     counts = recursion.step_counts(outlook, events + span.cancel_rate * span.most * lengths, care)
+    if len(rungs) * len(span.held) * (sum(counts) + len(times)) > recursion.MOST_WORK / 20:
+        raise ValueError(
+            f"the dynamic program is too large: it has {len(rungs):,} prices for {span.most:,} units; "
+            "give a ladder of fewer prices, or quote to each customer"
+        )
     values, order, found = np.tile(span.last_values, (len(rungs), 1)), np.argsort(rungs), []
-    recursion.refuse_if_vast(len(span.held), len(reviews), 20.0 * values.size * (sum(counts) + len(times)), 1)
     is_review = np.isin(np.arange(len(times)), np.abs(times - reviews[:, None]).argmin(axis=1))
     for stretch, customers in reversed(list(enumerate(all_customers))):
         if counts[stretch]:
@@ -63,7 +67,7 @@ def _prices(outlook: Outlook, market: Market, span: Span, reviews: Reals, only_d
 def at_reviews(
     outlook: Outlook, allowances: Sequence[int], held: Sequence[int], review: float, only_down: bool
 ) -> Table:
-    """The table holds prices. Each product must have a resource and customers of its own."""
+    """The table holds prices, and has no value unless all products are priced."""
     first = float(outlook.times[selling(outlook).customers.any(axis=(1, 2)).argmax()])
     gap = review or (outlook.selling_ends - first) / _REVIEWS_IF_ANY_TIME or 1.0
     if (count := math.ceil((outlook.selling_ends - first) / gap - 1e-9)) > 10 * _REVIEWS_IF_ANY_TIME:
@@ -81,9 +85,13 @@ def at_reviews(
             raise ValueError(
                 "to keep a price between reviews, each product needs one resource and customers of its own"
             )
+        if len({each.prices[market.products[0]] for each in outlook.price_lists}) > 1:
+            raise ValueError("a price that is set at reviews cannot also be in the table of changes; take it out there")
         span = recursion.span_of(outlook, leg, allowances[leg], held[leg])
         prices, values = _prices(outlook, market, span, reviews, only_down)
         columns[leg] = Columns(sum(each.shape[1] for each in tables), 1, span.least, span.most)
         tables.append(prices)
         value += float(values[held[leg] - span.least])
+    if len(tables) < outlook.is_own.sum():
+        value = math.nan
     return Table(reviews, np.hstack([np.zeros((len(reviews), 0)), *tables]), columns, value)
