@@ -46,7 +46,8 @@ class NativeMachine:
 
     def run(self, *arguments: int) -> None:
         callback = _Callback(self._drain)
-        self._state[HOST.offset // WORD] = ctypes.cast(callback, ctypes.c_void_p).value or 0
+        # `ctypes.cast` would tie the callback, and so this machine, in a cycle that waits for the collector.
+        self._state[HOST.offset // WORD] = ctypes.c_void_p.from_address(ctypes.addressof(callback)).value or 0
         self._native.entry(self._state.ctypes.data, *arguments)
         for channel in np.flatnonzero(self._filled):
             self._drain(int(channel))
