@@ -115,3 +115,14 @@ def test_a_kind_that_a_table_spells_loosely_is_found_again_in_a_replay(project):
     project.json("a.world", "--engine", "interpreter", "--out", "out")
     story = project.dtsim("explain", "out", "--instance", "shops[Leeds]", "--engine", "interpreter")
     assert (story.exit_code, story.stderr) == (0, "")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["0.3.0-revenue", "0.4.0-revenue"])
+def test_a_run_that_solves_as_it_goes_is_replayed_with_its_own_library(project, name):
+    """Its kinds call today's Python functions, which must still take and give what they did."""
+    old = Path(shutil.copytree(HERE / name, "old"))
+    assert project.dtsim("report", old).exit_code == 0
+    assert "It is the mean of 3 replications, replayed." in (old / "report.html").read_text("utf-8")
+    story = project.dtsim("explain", old, "--instance", "resources[AB]")
+    assert (story.exit_code, story.stderr, "sold: 0 -> 1" in story.stdout) == (0, "", True)
