@@ -158,7 +158,8 @@ def test_a_workbook_is_optimised_run_and_explained(project):
     done = project.dtsim(
         "rm", "compare", "hotel.xlsx", "--method", "dlp", "--replications", 2, "--out", "out", "--json"
     )
-    assert json.loads(done.stdout)["bound"] == pytest.approx(300 * 200.5 + 9 * 80)
+    # Half of the nine who will pay 99 come after the price has risen to 100.
+    assert json.loads(done.stdout)["bound"] == pytest.approx(300 * 200.5 + 4.5 * 80)
     story = project.dtsim("explain", "out", "--instance", "changes[0]")
     assert "SET_PRICE { price = 100 }" in story.stdout and "warning" not in story.stderr
 
@@ -377,7 +378,8 @@ def demand(amount, shape=""):
         ("resources", "name,classes\nAB,Y|M", "the table has no column 'capacity'"),
         ("changes", "time,product,price\n9,Saver,100", "after the end of the run"),
         ("changes", "time,resource,capacity,price\n1,AB,900,Infinity", "Infinity is taken as no change"),
-        ("resources", "name,capacity,classes,expiry\nAB,9,Y|M,1", "all of their products have expired"),
+        ("resources", "name,capacity,classes,expiry\nAB,1200,Y|M,1", "all of their products have expired"),
+        ("resources", "name,capacity,classes\nAB,9,Y|M", "^controls.csv:2:1.*above the capacity, which still holds"),
         ("stocks", CHAIN["stocks"].replace(",0.5", ",N/A"), "other stocks have a holding cost"),
         ("controls", "resource,kind\nAB,bidPrice", "bid price is not given"),
         ("segments", "products,arrivals,end,customers,sd\nSaver,normalCount,2,5,4", "moves the mean number"),

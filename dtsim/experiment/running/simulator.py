@@ -188,9 +188,10 @@ class Simulator:
         for suspect in (each for each in suspects if each.identity >= 0):
             group, index = self.legend.texts.locate(suspect.identity)
             rows, place = self.plan.populations[scenario].get(group), told.location
+            kind = rows.kinds[index] if rows and index < len(rows.kinds) else group.kind
             # What a library refuses is mended in the table or the world, and not in the library.
             is_refusal = problem.labels is not None and any(
-                place and each.library and each.span.source.name == place.file for each in group.kind.lineage()
+                place and each.library and each.span.source.name == place.file for each in kind.lineage()
             )
             if rows and index < len(rows.table):
                 line = rows.table.lines[index]
