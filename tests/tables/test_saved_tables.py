@@ -350,8 +350,8 @@ def demand(amount, shape=""):
     ("name", "text", "words"),
     [
         ("stocks", CHAIN["stocks"], None),
-        ("stocks", CHAIN["stocks"].replace("-2", ""), "'r' is not given.*the column 'r' is empty.*row 2"),
-        ("stocks", CHAIN["stocks"].replace(",9,", ",N/A,"), "'S' is not given.*row 3"),
+        ("stocks", CHAIN["stocks"].replace("-2", ""), "^stocks.csv:2:1.*'r' is not given.*the column 'r' is empty"),
+        ("stocks", CHAIN["stocks"].replace(",9,", ",N/A,"), "^stocks.csv:3:1.*'S' is not given"),
         ("stocks", CHAIN["stocks"].replace("rate", "initial").replace(",4,", ",-1,"), "initial stock of -1"),
         ("stocks", CHAIN["stocks"].replace("uniform", "normal"), "raises the mean lead time"),
         (
