@@ -173,3 +173,27 @@ def test_every_control_can_overbook(case, control):
 def test_an_error_names_its_cause(case, project, command, tables, words):
     done = project.dtsim("rm", *command.split(), case(TWO_LEGS | tables).folder)
     assert done.exit_code == 1 and re.search(words, done.stderr, re.S), done.stderr
+
+
+def test_a_users_kind_may_price_a_product_out_of_reach(project):
+    world = """World {
+      rm.resource leg { capacity = 9 }
+      rm.product seat { resources = [leg]; price = 100 }
+      rm.choice taste { }
+      rm.segment people { choice = taste; maxPrice = 500 }
+      rm.onePerPeriod source { segment = people; probability = [1]; end = 5 }
+      at (1.5) [ send(rm.SET_PRICE { price = Infinity }, seat) ]
+    }"""
+    project.write({"a.world": world})
+    assert dtsim.load("a.world").run(replications=1, engine="interpreter")["people.revenue"][0] == 200
+
+
+def test_a_product_follows_its_class_again_on_each_departure(case):
+    one = case(
+        resources="name,capacity,classes,prices\nL,9,Y,100",
+        products="name,resources\nseat,L",
+        segments="products,arrivals,probability,end\nseat,onePerPeriod,1,4",
+        changes="time,product,price\n1.5,seat,30",
+    )
+    assert rm.dp(one.network).bound == pytest.approx(260)
+    assert one.run(parameters={"departures": 3}, replications=1)["revenue"][0] == 3 * 260
